@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test docs benchmark
+
+demo: .venv/.run
+	$(BIN)/lfbloqs verify --K 8
+	$(BIN)/lfbloqs count --K 63
+
+test: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto
+
+# Rewrites the catalogue and the stored outputs of the tutorials.
+docs: .venv/.dev
+	$(BIN)/python -m tests.catalogue
+	$(BIN)/python -m tests.notebooks
+
+# Rewrites every measured table and plot in docs/.
+benchmark: .venv/.dev
+	$(BIN)/python -m tests.benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.run
