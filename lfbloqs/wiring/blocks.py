@@ -1,0 +1,160 @@
+"""Functions on wires that appear in a decomposition as one named box."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache, wraps
+from itertools import chain
+from typing import Any, ParamSpec, TypeVar, cast
+
+import attrs
+from qualtran import Bloq, CtrlSpec, Register, Side, Signature
+
+from lfbloqs.wiring.bloq import WiredBloq
+from lfbloqs.wiring.circuit import Bit, Circuit, Qubits, Step, qubit, raw_dtype
+from lfbloqs.wiring.trace import Trace
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def _map_bits(function: Callable[[Bit], Bit], nest: Any, sequence: type) -> Any:
+    """Map over a bit, or over lists and named tuples of them, nested to any depth."""
+    if nest is None or isinstance(nest, int):
+        return None if nest is None else function(nest)
+    items = [function(x) if type(x) is int else _map_bits(function, x, sequence) for x in nest]
+    return type(nest)(*items) if hasattr(nest, "_fields") else sequence(items)
+
+
+def _bits_in(nest: Any) -> Iterator[Bit]:
+    if isinstance(nest, int):
+        yield nest
+    elif nest is not None:
+        for item in nest:
+            yield from _bits_in(item)
+
+
+def _claim(nest: Any, unclaimed: dict[int, None]) -> Qubits:
+    """Take from `unclaimed` the qubits that occur in `nest`, in order."""
+    found = tuple(q for q in dict.fromkeys(map(qubit, _bits_in(nest))) if q in unclaimed)
+    for member in found:
+        del unclaimed[member]
+    return found
+
+
+@attrs.frozen(cache_hash=True)
+class Block(WiredBloq):
+    """One call of a `block` function.
+
+    Its arguments are kept as registers. The qubits that it creates come out as `result` (or the
+    fields of a named tuple) and, if it leaves scratch, `junk`.
+    """
+
+    name: str
+    function: Callable[..., Any] = attrs.field(repr=False)
+    arguments: tuple[tuple[str, Any], ...] = attrs.field(repr=False)
+    options: tuple[tuple[str, Any], ...] = attrs.field(repr=False)
+    keep: bool
+
+    @cached_property
+    def _traced(self) -> tuple[Signature, Trace, Any]:
+        c = Circuit(keep=self.keep)
+        values = [_map_bits(int, value, list) for _, value in self.arguments]
+        given = dict.fromkeys(c.new_qubits(max(map(qubit, _bits_in(values)), default=0)))
+        kept = {name: _claim(value, given) for name, value in self.arguments}
+        result = self.function(c, *values, **dict(self.options))
+
+        created: dict[int, None] = {}
+        for step in c.steps:
+            if step.ins is not step.outs:
+                before, after = set(chain(*step.ins)), dict.fromkeys(chain(*step.outs))
+                for gone in before - after.keys():
+                    del created[gone]
+                created |= {q: None for q in after if q not in before}
+        fields = result._asdict() if hasattr(result, "_fields") else {"result": result}
+        made = {name + "_" * (name in kept): _claim(v, created) for name, v in fields.items()}
+        made["junk"] = tuple(created)
+
+        registers = [
+            Register(name, raw_dtype(len(qubits)), side=side)
+            for group, side in ((kept, Side.THRU), (made, Side.RIGHT))
+            for name, qubits in group.items()
+            if qubits
+        ]
+        ins = tuple(filter(None, kept.values()))
+        return (
+            Signature(registers),
+            Trace(ins, c.steps, (*ins, *filter(None, made.values()))),
+            result,
+        )
+
+    @property
+    def signature(self) -> Signature:
+        return self._traced[0]
+
+    def is_symbolic(self) -> bool:
+        return False
+
+    def trace(self) -> Trace:
+        return self._traced[1]
+
+    def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> Any:
+        return Bloq.get_ctrl_system(self, ctrl_spec)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+_shared_block = lru_cache(maxsize=1 << 14)(Block)
+
+
+def apply_block(
+    c: Circuit, name: str, function: Any, arguments: dict[str, Any], options: dict[str, Any]
+) -> Any:
+    local = {0: 0}  # numbered by first appearance, so that calls of the same shape share a block
+
+    def to_local(bit: Bit) -> Bit:
+        number = local.setdefault(qubit(bit), len(local))
+        return number if bit >= 0 else ~number
+
+    shapes = tuple((key, _map_bits(to_local, value, tuple)) for key, value in arguments.items())
+    box = _shared_block(name, function, shapes, tuple(options.items()), c.keep)
+    _, trace, result = box._traced
+    outer = dict(enumerate(local))
+    for register in trace.outs[len(trace.ins) :]:
+        outer.update(zip(register, c.new_qubits(len(register))))
+    if trace.steps:
+        outs = tuple(tuple([outer[q] for q in register]) for register in trace.outs)
+        c.steps.append(Step(box, outs[: len(trace.ins)], outs))
+    return _map_bits(lambda bit: outer[bit] if bit >= 0 else ~outer[~bit], result, list)
+
+
+def block(function: Callable[P, R]) -> Callable[P, R]:
+    """Make `function(c, *wires, **options)` a sub-bloq, traced once for each shape of its wires.
+
+    Positional arguments are bits, or lists or named tuples of them. Keyword arguments are
+    hashable options. The box takes the function's name, in CamelCase.
+    """
+    name = function.__name__.title().replace("_", "")
+    parameters = list(inspect.signature(function).parameters)[1:]
+
+    @wraps(function)
+    def boxed(c: Circuit, *wires: Any, **options: Any) -> Any:
+        return apply_block(c, name, function, dict(zip(parameters, wires)), options)
+
+    return cast(Callable[P, R], boxed)
+
+
+def tidy(function: Callable[P, R]) -> Callable[P, R]:
+    """Unless scratch is being kept, follow a computation by copying its result and undoing it."""
+
+    @wraps(function)
+    def tidied(c: Circuit, *wires: Any, **options: Any) -> Any:
+        with c.record(keep=True) as computation:
+            result = cast(Any, function)(c, *wires, **options)
+        if c.keep:
+            return result
+        result = _map_bits(lambda bit: c.copy([bit])[0] if qubit(bit) else bit, result, list)
+        c.undo(computation)
+        return result
+
+    return cast(Callable[P, R], tidied)

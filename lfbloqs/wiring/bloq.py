@@ -1,0 +1,295 @@
+"""The base class of our bloqs, with its adjoint and its controlled form."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
+from random import Random
+from typing import Any
+
+import attrs
+import qualtran
+from qualtran import (
+    Bloq,
+    BloqBuilder,
+    CompositeBloq,
+    CtrlSpec,
+    DecomposeNotImplementedError,
+    DecomposeTypeError,
+    QBit,
+    Register,
+    Side,
+    Signature,
+    SoquetT,
+)
+from qualtran.bloqs.mcmt import And
+from qualtran.drawing import Circle, Text, WireSymbol
+from qualtran.resource_counting import CostKey, QubitCount, get_cost_value
+from qualtran.symbolics import is_symbolic
+
+from lfbloqs.wiring.circuit import Bits, Circuit, Step
+from lfbloqs.wiring.trace import Trace, build, read, with_bookkeeping
+
+Wires = Mapping[str, Bits]
+
+
+def output(name: str, dtype: Any) -> Register:
+    """A register that the bloq allocates."""
+    return Register(name, dtype, side=Side.RIGHT)
+
+
+class WiredBloq(Bloq):
+    """A bloq whose decomposition is written with a `Circuit`.
+
+    The decomposition, the call graph and the qubit count are all read from the one trace of
+    `wire`, so they cannot disagree.
+    """
+
+    wire: Callable[..., Wires | None]
+    """`wire(c, **left_registers)` adds the gates and returns the registers that it creates.
+
+    A bloq that creates and consumes none must act only where `c.control` is set.
+    """
+
+    outline: Callable[..., Sequence[tuple[Sequence[Step], int]]] | None = None
+    """Like `wire`, to cost an in-place circuit too long to write: its runs and their repeats."""
+
+    def symbolic_toffolis(self) -> Any:
+        """The Toffoli count in closed form, for bloqs that take SymPy sizes."""
+        raise DecomposeTypeError(f"{self} has no closed form: give it integer sizes")
+
+    def domain(self) -> Mapping[str, Sequence[int]]:
+        """For `verify`: the values worth trying, where a register's dtype allows far more."""
+        return {}
+
+    def sample_input(self, rng: Random) -> dict[str, int]:
+        """For `verify`: values for registers that uniform sampling would serve badly."""
+        return {}
+
+    def edge_inputs(self) -> Iterable[dict[str, int]]:
+        """For `verify`: such values that every sampled run includes."""
+        return ()
+
+    def is_symbolic(self) -> bool:
+        return any(is_symbolic(register.total_bits()) for register in self.signature)
+
+    def trace(self) -> Trace:
+        if self.is_symbolic():
+            raise DecomposeTypeError(f"cannot decompose {self}, whose sizes are symbolic")
+        return _trace_wire(self)
+
+    def callees(self) -> Mapping[Bloq, Any]:
+        """The bloqs that are called, without the bookkeeping."""
+        if self.is_symbolic():
+            # The closed form does not say how many of these are later undone by measurement.
+            return {And(): self.symbolic_toffolis()}
+        counts: Counter[Bloq] = Counter()
+        for run, repeats in self._runs():
+            for callee, n in Counter(step.bloq for step in run.steps).items():
+                counts[callee] += n * repeats
+        return counts
+
+    def peak_qubits(self) -> int:
+        return max(peak_of_trace(run) for run, _ in self._runs())
+
+    def _runs(self) -> list[tuple[Trace, int]]:
+        if not self.outline:
+            return [(self.trace(), 1)]
+        c = Circuit()
+        wires = {reg.name: c.new_qubits(reg.total_bits()) for reg in self.signature}
+        qubits = tuple(wires.values())
+        return [(Trace(qubits, steps, qubits), n) for steps, n in self.outline(c, **wires) if n]
+
+    def build_composite_bloq(self, bb: BloqBuilder, **soqs: SoquetT) -> dict[str, SoquetT]:
+        return build(self.trace(), self.signature, bb, soqs)
+
+    def build_call_graph(self, ssa: Any) -> Mapping[Bloq, Any]:
+        if self.is_symbolic() or self.outline:
+            return self.callees()
+        return Counter(step.bloq for step in with_bookkeeping(self.trace(), self.signature))
+
+    def my_static_costs(self, cost_key: CostKey) -> Any:
+        # Qualtran would reorder the steps and count a schedule that we never export.
+        if isinstance(cost_key, QubitCount) and not self.is_symbolic():
+            return peak_qubits(self)
+        return NotImplemented
+
+    def adjoint(self) -> Bloq:
+        return Inverse(self)
+
+    def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> Any:
+        if not self.signature.thru_registers_only:
+            raise ValueError(
+                f"{self} allocates or consumes registers, so it cannot be controlled; "
+                "control lfbloqs.XorOutputs(bloq) instead"
+            )
+        if ctrl_spec != CtrlSpec():
+            return super().get_ctrl_system(ctrl_spec)
+        controlled = self.singly_controlled()
+
+        def add(bb: BloqBuilder, ctrl_soqs: Sequence[SoquetT], in_soqs: dict[str, SoquetT]) -> Any:
+            control = {controlled.signature[0].name: ctrl_soqs[0]}
+            ctrl, *rest = bb.add_t(controlled, **control, **in_soqs)
+            return [ctrl], rest
+
+        return controlled, add
+
+    def singly_controlled(self) -> Bloq:
+        return Controlled(self)
+
+    def wire_symbol(self, reg: Register | None, idx: tuple[int, ...] = ()) -> WireSymbol:
+        return Text(str(self)) if reg is None else super().wire_symbol(reg, idx)
+
+
+class Reversed(WiredBloq):
+    """The steps of `subbloq`, backwards."""
+
+    @property
+    def subbloq(self) -> WiredBloq:
+        raise NotImplementedError
+
+    @cached_property
+    def signature(self) -> Signature:
+        return self.subbloq.signature.adjoint()
+
+    def trace(self) -> Trace:
+        return trace_of(self.subbloq).adjoint()
+
+    def callees(self) -> Mapping[Bloq, Any]:
+        if self.is_symbolic():
+            return self.subbloq.callees()  # only bloqs whose adjoint costs the same are symbolic
+        return {callee.adjoint(): n for callee, n in self.subbloq.callees().items()}
+
+    @property
+    def outline(self) -> Any:  # type: ignore[override]
+        return self.subbloq.outline  # only its presence is read: `callees` asks the forward bloq
+
+    def peak_qubits(self) -> int:
+        return peak_qubits(self.subbloq)
+
+    def adjoint(self) -> Bloq:
+        return self.subbloq
+
+    def wire(self, c: Circuit, **wires: Bits) -> None:
+        """Used only under a control, and so only for bloqs that act in place."""
+        with c.record() as forward:
+            self.subbloq.wire(c, **wires)
+        del c.steps[len(c.steps) - len(forward) :]
+        c.undo(forward)
+
+
+@attrs.frozen
+class Inverse(Reversed):
+    """The adjoint of a bloq whose adjoint has no name of its own."""
+
+    forward: WiredBloq
+
+    @property
+    def subbloq(self) -> WiredBloq:
+        return self.forward
+
+    def singly_controlled(self) -> Bloq:
+        return self.subbloq.singly_controlled().adjoint()
+
+    def __str__(self) -> str:
+        return f"{self.subbloq}†"
+
+
+@attrs.frozen
+class Controlled(WiredBloq):
+    """An in-place bloq, wired with a control qubit as `Circuit.control`."""
+
+    subbloq: WiredBloq
+
+    @cached_property
+    def _generic(self) -> qualtran.Controlled:
+        return qualtran.Controlled(self.subbloq, CtrlSpec())
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature(
+            [Register(self._generic.ctrl_reg_names[0], QBit()), *self.subbloq.signature]
+        )
+
+    def _under_control(self, method: Any, c: Circuit, **wires: Bits) -> Any:
+        (ctrl,) = wires.pop(self.signature[0].name)
+        with c.record() as combined:
+            c.control = c.and_(c.control, ctrl)
+        runs = method(c, **wires)
+        with c.record() as separated:
+            c.undo(combined)
+        return runs and [(combined + list(runs[0][0]) + separated, 1), *runs[1:]]
+
+    def wire(self, c: Circuit, **wires: Bits) -> None:
+        self._under_control(self.subbloq.wire, c, **wires)
+
+    @property
+    def outline(self) -> Any:  # type: ignore[override]
+        return self.subbloq.outline and partial(self._under_control, self.subbloq.outline)
+
+    def on_classical_vals(self, **vals: Any) -> Any:
+        return self._generic.on_classical_vals(**vals)
+
+    def basis_state_phase(self, **vals: Any) -> Any:
+        return self._generic.basis_state_phase(**vals)
+
+    def domain(self) -> Mapping[str, Sequence[int]]:
+        return self.subbloq.domain()
+
+    def sample_input(self, rng: Random) -> dict[str, int]:
+        return self.subbloq.sample_input(rng)
+
+    def wire_symbol(self, reg: Register | None, idx: tuple[int, ...] = ()) -> WireSymbol:
+        return Circle() if reg == self.signature[0] else super().wire_symbol(reg, idx)
+
+    def __str__(self) -> str:
+        return f"C[{self.subbloq}]"
+
+
+@lru_cache(maxsize=512)
+def _trace_wire(bloq: WiredBloq) -> Trace:
+    c = Circuit()
+    wires: dict[str, Bits] = {r.name: c.new_qubits(r.total_bits()) for r in bloq.signature.lefts()}
+    ins = tuple(map(tuple, wires.values()))
+    wires |= bloq.wire(c, **wires) or {}
+    return Trace(ins, c.steps, tuple(tuple(wires[r.name]) for r in bloq.signature.rights()))
+
+
+def is_wired(bloq: Bloq) -> bool:
+    """Whether the bloq's decomposition is its trace; a subclass may have replaced it."""
+    kind = type(bloq)
+    return (
+        kind.build_composite_bloq is WiredBloq.build_composite_bloq
+        and kind.decompose_bloq is Bloq.decompose_bloq
+    )
+
+
+def trace_of(bloq: Bloq) -> Trace:
+    """One level of any bloq's decomposition."""
+    if isinstance(bloq, WiredBloq) and is_wired(bloq):
+        return bloq.trace()
+    return read(bloq if isinstance(bloq, CompositeBloq) else bloq.decompose_bloq())
+
+
+def peak_of_trace(trace: Trace) -> int:
+    live = peak = sum(map(len, trace.ins))
+    for step in trace.steps:
+        if not _is_small_gate(step):
+            idle = live - sum(map(len, step.ins))
+            peak = max(peak, idle + peak_qubits(step.bloq))
+            live = idle + sum(map(len, step.outs))
+    return peak
+
+
+def _is_small_gate(step: Step) -> bool:
+    return step.ins is step.outs and not isinstance(step.bloq, WiredBloq)
+
+
+@lru_cache(maxsize=1 << 15)
+def peak_qubits(bloq: Bloq) -> int:
+    """The most qubits alive at once when the steps run in order and ancillas are reused."""
+    if isinstance(bloq, WiredBloq) and is_wired(bloq):
+        return bloq.peak_qubits()
+    try:
+        return peak_of_trace(trace_of(bloq))
+    except (DecomposeTypeError, DecomposeNotImplementedError):
+        return get_cost_value(bloq, QubitCount())

@@ -1,0 +1,272 @@
+"""A list of bloqs applied in place to numbered qubits.
+
+A `Bit` is a qubit's number `q`, its negation `~q`, or one of the constants `ZERO` and `ONE`.
+Negation is free and constants fold away, so a circuit pays only for the bits that can vary.
+`Bits` are little-endian.
+
+Folding can hand back one of the operands: `and_(ONE, q)` is `q`. So `copy` a result before
+changing it, or before changing its operands while it is still needed.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, reduce
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from qualtran import Bloq, QAny, QBit, QDType, Side
+from qualtran.bloqs.basic_gates import CNOT, CZ, XGate, ZGate
+from qualtran.bloqs.bookkeeping import Allocate, Free
+from qualtran.bloqs.mcmt import And
+
+Bit = int
+Bits = Sequence[Bit]
+Qubits = tuple[int, ...]
+
+ZERO: Bit = 0
+ONE: Bit = ~ZERO
+
+_X, _Z, _CNOT, _CZ = XGate(), ZGate(), CNOT(), CZ()
+_AND = {(a, b): And(int(a), int(b)) for a in (False, True) for b in (False, True)}
+_AND_ADJOINT = {id(gate): gate.adjoint() for gate in _AND.values()}
+_AND_ADJOINT |= {id(_AND_ADJOINT[id(gate)]): gate for gate in _AND.values()}
+
+
+class Step(NamedTuple):
+    """A bloq with the qubits of each of its left and right registers."""
+
+    bloq: Bloq
+    ins: tuple[Qubits, ...]
+    outs: tuple[Qubits, ...]
+
+    def adjoint(self) -> "Step":
+        return Step(_AND_ADJOINT.get(id(self.bloq)) or self.bloq.adjoint(), self.outs, self.ins)
+
+
+def qubit(bit: Bit) -> int:
+    """The qubit under a bit, or 0 for a constant."""
+    return bit if bit >= 0 else ~bit
+
+
+def constant(value: int, width: int | None = None) -> list[Bit]:
+    """The bits of an integer, in two's complement."""
+    width = value.bit_length() if width is None else width
+    return [ONE if value >> i & 1 else ZERO for i in range(width)]
+
+
+def padded(bits: Bits, width: int, fill: Bit = ZERO) -> list[Bit]:
+    """Cut or extend to `width`."""
+    return [*bits[:width], *[fill] * (width - len(bits))]
+
+
+def shifted(bits: Bits, shift: int) -> list[Bit]:
+    """Multiply by `2**shift`, rounding down."""
+    return [ZERO] * shift + list(bits[max(0, -shift) :]) or [ZERO]
+
+
+def pieces(bits: Bits, widths: Iterable[int]) -> list[Bits]:
+    """Cut into consecutive fields, the lowest first."""
+    return [bits[start:stop] for start, stop in pairwise(accumulate(widths, initial=0))]
+
+
+def inverted(bits: Bits) -> list[Bit]:
+    return [~bit for bit in bits]
+
+
+@cache
+def raw_dtype(width: int) -> QDType:
+    return QBit() if width == 1 else QAny(width)
+
+
+@cache
+def _allocate(width: int) -> Allocate:
+    return Allocate(raw_dtype(width))
+
+
+class Circuit:
+    """Records the steps of one decomposition.
+
+    Attributes:
+        keep: Whether scratch qubits stay alive until an enclosing `undo`. That makes the undoing
+            free, since the adjoint of `And` is, and costs about a qubit per Toffoli.
+        control: The bit on which an in-place bloq must act; `ONE` unless it is being controlled.
+    """
+
+    def __init__(self, *, keep: bool = False) -> None:
+        self.steps: list[Step] = []
+        self.keep = keep
+        self.control: Bit = ONE
+        self._n_qubits = 0
+
+    def new_qubits(self, width: int) -> Qubits:
+        """Numbers not used before, for qubits that an input or a step brings."""
+        self._n_qubits += width
+        return tuple(range(self._n_qubits - width + 1, self._n_qubits + 1))
+
+    def add(self, bloq: Bloq, **wires: Bits) -> dict[str, list[Bit]]:
+        """Apply any bloq to plain qubits, and return its right registers."""
+        ins = tuple(tuple(wires[reg.name]) for reg in bloq.signature.lefts())
+        for reg, qubits in zip(bloq.signature.lefts(), ins):
+            if len(qubits) != reg.total_bits() or min(qubits) <= 0:
+                raise ValueError(f"{bloq}.{reg.name} takes {reg.total_bits()} plain qubits")
+        outs = {
+            reg.name: wires[reg.name]
+            if reg.side is Side.THRU
+            else self.new_qubits(reg.total_bits())
+            for reg in bloq.signature.rights()
+        }
+        self.steps.append(Step(bloq, ins, tuple(map(tuple, outs.values()))))
+        return {name: list(qubits) for name, qubits in outs.items()}
+
+    @contextmanager
+    def record(self, *, keep: bool = False) -> Iterator[list[Step]]:
+        """Collect the steps of a `with` body, for `undo` or `release`.
+
+        With `keep`, the body keeps its scratch whatever the circuit does elsewhere.
+        """
+        start, kept_before = len(self.steps), self.keep
+        steps: list[Step] = []
+        self.keep |= keep
+        yield steps
+        self.keep = kept_before
+        steps += self.steps[start:]
+
+    def undo(self, steps: Sequence[Step]) -> None:
+        self.steps += [step.adjoint() for step in reversed(steps)]
+
+    def release(self, steps: Sequence[Step]) -> None:
+        """Undo a computation now, unless scratch is being kept."""
+        if not self.keep:
+            self.undo(steps)
+
+    def zeros(self, width: int) -> list[Bit]:
+        qubits = self.new_qubits(width)
+        if qubits:
+            self.steps.append(Step(_allocate(width), (), (qubits,)))
+        return list(qubits)
+
+    def free(self, qubits: Bits) -> None:
+        """Give back plain qubits that are zero."""
+        if qubits:
+            self.steps.append(Step(Free(raw_dtype(len(qubits))), (tuple(qubits),), ()))
+
+    def gate(self, bloq: Bloq, *bits: Bit) -> None:
+        """Apply a gate whose registers are single qubits."""
+        qubits = tuple([(qubit(bit),) for bit in bits])
+        if (0,) in qubits or len(set(qubits)) < len(qubits):
+            raise ValueError(f"{bloq} needs distinct qubits, got the bits {bits}")
+        self.steps.append(Step(bloq, qubits, qubits))
+
+    def xor(self, target: Bit, source: Bit) -> None:
+        if source < 0:
+            self.gate(_X, target)
+        if qubit(source):
+            self.gate(_CNOT, source, target)
+
+    def xor_each(self, targets: Bits, sources: Bits) -> None:
+        for target, source in zip(targets, sources):
+            self.xor(target, source)
+
+    def flip_if(self, condition: Bit, targets: Bits) -> None:
+        self.xor_each(targets, [condition] * len(targets))
+
+    def copy(self, bits: Bits) -> list[Bit]:
+        """Fresh plain qubits that hold `bits`."""
+        copies = self.zeros(len(bits))
+        self.xor_each(copies, bits)
+        return copies
+
+    def parity(self, bits: Iterable[Bit]) -> Bit:
+        """The XOR of some bits."""
+        odd: dict[int, None] = {}
+        negated = False
+        for bit in bits:
+            negated ^= bit < 0
+            if qubit(bit) in odd:
+                del odd[qubit(bit)]
+            elif qubit(bit):
+                odd[qubit(bit)] = None
+        result = next(iter(odd), ZERO)
+        if len(odd) > 1:
+            (result,) = self.zeros(1)
+            self.xor_each([result] * len(odd), list(odd))
+        return ~result if negated else result
+
+    def and_(self, a: Bit, b: Bit) -> Bit:
+        if ZERO in (a, b) or a == ~b:
+            return ZERO
+        if ONE in (a, b) or a == b:
+            return b if a == ONE else a
+        controls, target = (qubit(a), qubit(b)), self.new_qubits(1)
+        self.steps.append(Step(_AND[a > 0, b > 0], (controls,), (controls, target)))
+        return target[0]
+
+    def or_(self, a: Bit, b: Bit) -> Bit:
+        return ~self.and_(~a, ~b)
+
+    def all_(self, bits: Iterable[Bit]) -> Bit:
+        bits = list(bits)
+        return ZERO if ZERO in bits else reduce(self.and_, bits, ONE)
+
+    def any_(self, bits: Iterable[Bit]) -> Bit:
+        return ~self.all_(~bit for bit in bits)
+
+    def mask(self, condition: Bit, bits: Bits) -> list[Bit]:
+        """`bits` if the condition holds, else zero."""
+        return [self.and_(condition, bit) for bit in bits]
+
+    def xor_if(self, condition: Bit, targets: Bits, sources: Bits) -> None:
+        """Toffoli gates, each as an `And` that is undone at once."""
+        for target, source in zip(targets, sources):
+            with self.record() as product:
+                both = self.and_(condition, source)
+            self.xor(target, both)
+            self.undo(product)
+
+    def and_differ(self, condition: Bit, a: Bit, b: Bit) -> Bit:
+        """`condition & (a ^ b)` in a qubit of its own."""
+        if qubit(b) in (0, qubit(a), qubit(condition)):
+            a, b = b, a
+        with self.record() as mixed:
+            if qubit(a) == 0 or qubit(b) in (0, qubit(a), qubit(condition)):
+                differ = self.parity([a, b])
+            else:
+                self.xor(b, a)
+                differ = b
+        result = self.and_(condition, differ)
+        if qubit(result) in (0, qubit(condition), qubit(differ)):
+            (result,) = self.copy([result])
+        self.undo(mixed)
+        return result
+
+    def choose(self, condition: Bit, if_one: Bits, if_zero: Bits) -> list[Bit]:
+        width = max(len(if_one), len(if_zero))
+        chosen = []
+        for a, b in zip(padded(if_one, width), padded(if_zero, width)):
+            if a == b or not qubit(condition):
+                chosen.append(a if condition == ONE else b)
+            else:
+                chosen.append(self.and_differ(condition, a, b))
+                self.xor(chosen[-1], b)
+        return chosen
+
+    def swap_if(self, condition: Bit, first: Bits, second: Bits) -> None:
+        """Swap in place, as far as the narrower reaches."""
+        if condition == ZERO:
+            return
+        for a, b in zip(first, second):
+            # The swap leaves a ^ b as it was, so the product can be undone after it.
+            with self.record() as product:
+                change = self.and_differ(condition, a, b)
+            self.flip_if(change, [a, b])
+            self.release(product)
+
+    def negate_phase(self, a: Bit, b: Bit = ONE) -> None:
+        """Multiply the amplitude by -1 where both bits are set."""
+        if ZERO in (a, b) or a == ~b:
+            return
+        with self.record() as made_plain:
+            bits = sorted({a, b} - {ONE}) or self.copy([ONE])
+            self.flip_if(ONE, [bit for bit in bits if bit < 0])
+        self.gate(_Z if len(bits) == 1 else _CZ, *bits)
+        self.undo(made_plain)
