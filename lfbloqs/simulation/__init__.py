@@ -1,0 +1,1 @@
+"""Compile any bloq to gates and run them on many basis states."""

@@ -1,0 +1,82 @@
+"""Integers to bit planes and back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfbloqs.simulation.kernel import Planes, compiled
+
+
+@compiled
+def _transpose_blocks(blocks: Any) -> None:
+    """Transpose each row of 64 words, seen as a 64 x 64 matrix of bits, in place."""
+    for words in blocks:
+        shift, mask = 32, np.uint64(0xFFFFFFFF)
+        while shift:
+            step = np.uint64(shift)
+            for base in range(0, 64, 2 * shift):
+                for i in range(base, base + shift):
+                    change = ((words[i] >> step) ^ words[i + shift]) & mask
+                    words[i] ^= change << step
+                    words[i + shift] ^= change
+            shift >>= 1
+            mask ^= mask << np.uint64(shift)
+
+
+def pack(values: NDArray[Any], width: int) -> Planes:
+    """The low `width` bits of each value. The last word is filled up with the last value."""
+    planes = np.empty((width, -(-len(values) // 64)), np.uint64)
+    for low in range(0, width, 64):
+        limb = (values >> low) & (2**64 - 1) if values.dtype == object else values
+        if low and values.dtype != object:
+            limb = np.where(values < 0, -1, 0)
+        blocks = np.empty(64 * planes.shape[1], np.uint64)
+        blocks[: len(values)] = limb.astype(np.uint64)
+        blocks[len(values) :] = blocks[len(values) - 1 : len(values)]
+        _transpose_blocks(blocks.reshape(-1, 64))
+        planes[low : low + 64] = blocks.reshape(-1, 64).T[: width - low]
+    return planes
+
+
+def _join_limbs(limbs: list[NDArray[np.uint64]], width: int, signed: bool) -> NDArray[Any]:
+    values: Any = limbs[0].view(np.int64)
+    if width > 63:
+        values = sum(limb.astype(object) << 64 * i for i, limb in enumerate(limbs))
+    return (values ^ 1 << width - 1) - (1 << width - 1) if signed else values
+
+
+def unpack(planes: Planes, count: int, *, signed: bool = False) -> NDArray[Any]:
+    """The first `count` values: as int64 up to 63 bits, and as Python ints beyond."""
+    limbs = []
+    for low in range(0, len(planes), 64):
+        blocks = np.zeros((planes.shape[1], 64), np.uint64)
+        blocks[:, : len(planes) - low] = planes[low : low + 64].T
+        _transpose_blocks(blocks)
+        limbs.append(blocks.reshape(-1)[:count])
+    return _join_limbs(limbs, len(planes), signed)
+
+
+def pick(planes: Planes, positions: NDArray[np.int64], *, signed: bool = False) -> NDArray[Any]:
+    """The values at a few positions, without unpacking the rest."""
+    words, shifts = positions >> 6, (positions & 63).astype(np.uint64)
+    limbs = [np.zeros(len(positions), np.uint64) for _ in range(0, len(planes) or 1, 64)]
+    for i, plane in enumerate(planes):
+        limbs[i // 64] |= (plane[words] >> shifts & np.uint64(1)) << np.uint64(i % 64)
+    return _join_limbs(limbs, len(planes), signed)
+
+
+def set_positions(plane: Planes) -> NDArray[np.int64]:
+    """The inputs whose bit is set in one plane."""
+    words = np.flatnonzero(plane)
+    bits = np.flatnonzero(np.unpackbits(plane[words].view(np.uint8), bitorder="little"))
+    return words[bits >> 6] * 64 + (bits & 63)
+
+
+def product(outer: NDArray[Any], width: int, inner: Planes) -> Planes:
+    """Each outer value beside every inner input: its `width` planes, then the inner ones."""
+    planes = np.empty((width + len(inner), len(outer), inner.shape[1]), np.uint64)
+    for i in range(width):
+        planes[i] = (-(outer >> i & 1).astype(np.int64)).view(np.uint64)[:, None]
+    planes[width:] = inner[:, None, :]
+    return planes.reshape(len(planes), -1)

@@ -1,0 +1,111 @@
+"""Run a bloq's gates on a superposition of few basis states, however many qubits it has."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qualtran import Bloq
+
+from lfbloqs.checks import fits_in_memory, integer
+from lfbloqs.simulation.kernel import run
+from lfbloqs.simulation.planes import pack, unpack
+from lfbloqs.simulation.program import Op, Program, compile_bloq, other_gate, wires_of
+
+_NEGLIGIBLE = 1e-13
+
+
+def _gather(values: Any, places: Sequence[int]) -> Any:
+    return sum(((values >> place & 1) << i for i, place in enumerate(places)), 0 * values)
+
+
+def _scatter(values: Any, places: Sequence[int]) -> Any:
+    return sum(((values >> i & 1) << place for i, place in enumerate(places)), 0 * values)
+
+
+def _branch(gate: Bloq, wires: Sequence[int], keys: Any, amplitudes: Any) -> tuple[Any, Any]:
+    matrix, wires = np.atleast_2d(gate.tensor_contract()), wires[::-1]  # its first wire is highest
+    fits_in_memory(
+        f"A superposition of {len(keys):,} states",
+        400 * len(keys) * len(matrix),
+        "Use a smaller case.",
+    )
+    local = _gather(keys, wires)
+    others, which = np.unique(keys ^ _scatter(local, wires), return_inverse=True)
+    table = np.zeros((len(others), len(matrix)), complex)
+    table[which, local.astype(int)] = amplitudes
+    table = table @ matrix.T
+    rows, columns = np.nonzero(abs(table) > _NEGLIGIBLE)
+    return others[rows] | _scatter(columns.astype(keys.dtype), wires), table[rows, columns]
+
+
+def simulate_superposition(
+    bloq: Bloq, amplitudes: Mapping[Any, complex]
+) -> dict[tuple[int, ...], complex]:
+    """Run the gates of any bloq, with rotations and Hadamards, on a sparse superposition.
+
+    Args:
+        bloq: Any bloq that decomposes into gates of at most three qubits.
+        amplitudes: By basis state: a tuple with the bits of each input register as an unsigned
+            integer, in the order of the signature.
+
+    Returns:
+        The amplitudes by the output registers, likewise. Those below 1e-13 are dropped on the way.
+
+    >>> from qualtran.bloqs.basic_gates import Hadamard
+    >>> {key: round(a.real, 3) for key, a in simulate_superposition(Hadamard(), {(1,): 1}).items()}
+    {(0,): 0.707, (1,): -0.707}
+    """
+    program, lefts = compile_bloq(bloq), list(bloq.signature.lefts())
+    codes = []
+    for key in amplitudes:
+        if not isinstance(key, tuple) or len(key) != len(lefts):
+            raise ValueError(
+                f"each key must be a tuple for {[reg.name for reg in lefts]}, got {key!r}"
+            )
+        codes.append(0)
+        for register, value in reversed(list(zip(lefts, key))):
+            width = register.total_bits()
+            codes[-1] = codes[-1] << width | integer(register.name, value, 0, 2**width - 1)
+    if not codes:
+        return {}
+    states = _scatter(np.array(codes, object), program.ins)
+
+    # Wires that no gate touches only tell the inputs apart, so a small label stands for them.
+    active = sorted({wire for row in program.gates.tolist() for wire in wires_of(row)})
+    idle, labels = np.unique(states & ~sum(1 << wire for wire in active), return_inverse=True)
+    width = len(active) + len(idle).bit_length()
+    keys = (_gather(states, active) | labels.astype(object) << len(active)).astype(
+        np.int64 if width < 64 else object
+    )
+    gates, everything = program.gates.copy(), tuple(range(width))
+    gates[:, 1:] = np.searchsorted(active, gates[:, 1:])
+
+    weights, start = np.array(list(amplitudes.values()), complex), 0
+    for stop in [*np.flatnonzero(gates[:, 0] >= Op.OTHER).tolist(), len(gates)]:
+        if stop > start:
+            outputs, signs, faults = run(
+                Program(gates[start:stop], width, everything, everything), pack(keys, width)
+            )
+            if faults.any():
+                raise ValueError(f"{bloq} leaves a dirty ancilla on part of the superposition")
+            keys, weights = (
+                unpack(outputs, len(keys)),
+                weights * (1 - 2 * unpack(signs[None], len(keys))),
+            )
+        for row in gates[stop : stop + 1].tolist():
+            keys, weights = _branch(other_gate(row[0]), wires_of(row), keys, weights)
+        start = stop + 1
+
+    passive = _gather(idle, program.outs)[(keys >> len(active)).astype(int)]
+    place_of = {wire: place for place, wire in enumerate(program.outs)}
+    kept = [i for i, wire in enumerate(active) if wire in place_of]
+    results = passive | _scatter(
+        _gather(keys, kept).astype(object), [place_of[active[i]] for i in kept]
+    )
+    widths = [register.total_bits() for register in bloq.signature.rights()]
+    shifts = list(itertools.accumulate(widths, initial=0))
+    return {
+        tuple(code >> shift & (1 << bits) - 1 for shift, bits in zip(shifts, widths)): amplitude
+        for code, amplitude in zip(results.tolist(), weights.tolist())
+    }
