@@ -1,0 +1,1 @@
+"""Reversible arithmetic on integers and fixed-point numbers."""

@@ -1,0 +1,180 @@
+"""Products of unsigned integers."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+from qualtran import QUInt, Register, Signature
+from qualtran.symbolics import smax, smin
+
+from lfbloqs.arithmetic.addition import add, add_if, add_or_subtract, negate_if
+from lfbloqs.checks import checked, integer, size
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, WiredBloq, Wires, block, output
+
+
+def _first_row(c: Circuit, digit: Bit, y: Bits, width: int) -> list[Bit]:
+    row = [c.and_differ(digit, bit, ZERO) for bit in y[:width]]
+    return row + c.zeros(width - len(row))
+
+
+def _schoolbook(c: Circuit, x: Bits, y: Bits, width: int) -> Bits:
+    total = _first_row(c, x[0], y, width)
+    for i in range(1, len(x)):
+        add_if(c, x[i], total[i : i + len(y) + 1], y)
+    return total
+
+
+def _signed_digits(c: Circuit, x: Bits, y: Bits, width: int) -> Bits:
+    """Add or subtract half of each row, which needs no masking (Litinski, arXiv:2410.00899).
+
+    After digit `i` the total is `(x mod 2**(i + 1) - 2**i) * y`, in two's complement.
+    """
+    total = _first_row(c, ~x[0], y, min(width, len(y) + 1))
+    negate_if(c, ONE, total)
+    for i in range(1, len(x)):
+        if len(total) < width:
+            total += c.copy(total[-1:])
+        add_or_subtract(c, ~x[i], total[i - 1 :], y)
+    add(c, total[len(x) - 1 :], y)
+    return total
+
+
+def _n_toffolis(method: Any, x: Bits, y: Bits, width: int) -> int:
+    n, m = len(x), len(y)
+    if method is _schoolbook:
+        return m + sum(min(m, width - i) + min(m, width - i - 1) for i in range(1, n))
+    ends = m + max(min(m - 1, width - 2), 0) + min(m, width - n)
+    return ends + sum(min(m + 1, width - i) for i in range(1, n))
+
+
+@block
+def multiply(c: Circuit, x: Bits, y: Bits, *, width: int | None = None) -> Bits:
+    """`x * y` in fresh plain qubits, modulo `2**width` if that is given."""
+    width = min(width or len(x) + len(y), len(x) + len(y))
+    x, y = x[:width], y[:width]
+    ways = [
+        (method, *order) for method in (_schoolbook, _signed_digits) for order in ((x, y), (y, x))
+    ]
+    method, digits, row = min(ways, key=lambda way: _n_toffolis(way[0], way[1], way[2], width))
+    return method(c, digits, row, width)
+
+
+def product_toffolis(n: Any, m: Any) -> Any:
+    return smin(n * m + n + m + smin(n, m) - 2, 2 * n * m - smax(n, m))
+
+
+@attrs.frozen
+class Product(WiredBloq):
+    """`|a>|b> -> |a>|b>|a * b>`.
+
+    Args:
+        a_bitsize: The width `n` of `a`.
+        b_bitsize: The width `m` of `b`.
+
+    Registers:
+        a: Kept.
+        b: Kept.
+        product: `n + m` bits.
+
+    Domain: Every `a` and `b`.
+
+    Cost: `n*m + n + 2*m - 2` Toffolis, or `4*n*m + 4*n + 8*m - 8` T, for `n >= m >= 4`.
+    The order of the operands makes no difference, and narrower ones cost at most this.
+
+    >>> Product(4, 3).call_classically(a=13, b=6)
+    (13, 6, 78)
+    """
+
+    a_bitsize: Any = checked(size)
+    b_bitsize: Any = checked(size)
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature(
+            [
+                Register("a", QUInt(self.a_bitsize)),
+                Register("b", QUInt(self.b_bitsize)),
+                output("product", QUInt(self.a_bitsize + self.b_bitsize)),
+            ]
+        )
+
+    def wire(self, c: Circuit, a: Bits, b: Bits) -> Wires:
+        return {"product": multiply(c, a, b)}
+
+    def on_classical_vals(self, a: int, b: int) -> dict[str, Any]:
+        return {"a": a, "b": b, "product": int(a) * int(b)}
+
+    def symbolic_toffolis(self) -> Any:
+        return product_toffolis(self.a_bitsize, self.b_bitsize)
+
+
+def _terms(constant: int) -> list[tuple[int, bool]]:
+    """Shifts and whether to subtract: the binary digits, or signed ones if fewer are added."""
+    binary = [(i, False) for i in range(constant.bit_length()) if constant >> i & 1]
+    changes = (3 * constant ^ constant) >> 1  # the places of the non-adjacent form
+    signed = [
+        (i, bool(constant >> i + 1 & 1)) for i in range(changes.bit_length()) if changes >> i & 1
+    ]
+    return signed if len(signed) + signed[0][1] < len(binary) else binary
+
+
+@attrs.frozen
+class ProductByConstant(WiredBloq):
+    """`|x> -> |x>|constant * x>`, by adding and subtracting shifted copies of `x`.
+
+    Args:
+        bitsize: The width `n` of `x`.
+        constant: A positive integer, with `w` ones in binary.
+
+    Registers:
+        x: Kept.
+        product: `n + constant.bit_length()` bits.
+
+    Domain: Every `x`.
+
+    Cost: `n*(w - 1)` Toffolis, or `4*n*(w - 1)` T. Where long runs of ones allow fewer additions
+    in signed digits, those are used, at up to `n + 1` Toffolis each.
+
+    >>> ProductByConstant(4, 10).call_classically(x=13)
+    (13, 130)
+    """
+
+    bitsize: Any = checked(size)
+    constant: int = checked(integer)
+
+    @property
+    def _width(self) -> Any:
+        return self.bitsize + self.constant.bit_length()
+
+    @property
+    def _is_signed(self) -> bool:
+        return any(subtracting for _, subtracting in _terms(self.constant))
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature(
+            [Register("x", QUInt(self.bitsize)), output("product", QUInt(self._width))]
+        )
+
+    def _top(self, shift: int) -> Any:
+        """Where the total ends, once the term with this shift is in it."""
+        return self.bitsize + min(shift + 1 + self._is_signed, self.constant.bit_length())
+
+    def wire(self, c: Circuit, x: Bits) -> Wires:
+        total: list[Bit] = []
+        for shift, subtracting in _terms(self.constant):
+            is_first = not total
+            sign = total[-1] if total and self._is_signed else ZERO
+            total += c.copy([sign] * (self._top(shift) - len(total)))
+            if is_first and not subtracting:
+                c.xor_each(total[shift:], x)
+            else:
+                add_or_subtract(c, ONE if subtracting else ZERO, total[shift:], x)
+        return {"product": total}
+
+    def on_classical_vals(self, x: int) -> dict[str, Any]:
+        return {"x": x, "product": self.constant * int(x)}
+
+    def symbolic_toffolis(self) -> Any:
+        terms = _terms(self.constant)
+        return sum(self._top(shift) - shift - 1 for shift, _ in terms[not terms[0][1] :])

@@ -1,0 +1,137 @@
+"""The integer square root, and squaring as its inverse."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import attrs
+from qualtran import QUInt, Register, Side, Signature
+
+from lfbloqs.arithmetic.addition import add_if, add_or_subtract
+from lfbloqs.checks import checked, size
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, WiredBloq, Wires, output
+
+
+def extract_root(c: Circuit, work: Bits) -> Bits:
+    """Turn a radicand of `2h` bits, with a zero on top, into its root and a trial remainder.
+
+    Non-restoring: each step takes two more bits and subtracts `4 * root + 1`, or adds
+    `4 * root + 3` if the last trial went negative. The sign of the trial then drops out of the
+    window, where it stays as the next bit of the root. The root ends in the top `h` qubits.
+    """
+    half = len(work) // 2
+    root: list[Bit] = []
+    for start in range(2 * half - 2, -1, -2):
+        low, high = work[start : start + 2], work[start + 2 : start + len(root) + 3]
+        subtracting = root[0] if root else ONE
+        # Both cases take one from the two low bits.
+        c.xor(low[0], ONE)
+        c.xor(low[1], low[0])
+        with c.record() as carrying:
+            carry = ~c.and_(*low)
+            c.xor(carry, subtracting)
+        add_or_subtract(c, subtracting, high, root, carry)
+        c.release(carrying)
+        c.xor(high[-1], ONE)
+        root.insert(0, high[-1])
+    return root
+
+
+def root_toffolis(half: Any) -> Any:
+    return half * (half + 1) // 2 if isinstance(half, int) else half * (half + 1) / 2
+
+
+@attrs.frozen
+class IntegerSqrt(WiredBloq):
+    """`|x> -> |root>|remainder>`, with `root = isqrt(x)` and `remainder = x - root**2`.
+
+    Args:
+        bitsize: The width `n` of `x`, odd or even.
+
+    Registers:
+        x: Consumed.
+        root: `h = ceil(n / 2)` bits.
+        remainder: `h + 1` bits.
+
+    Domain: Every `x`.
+
+    Cost: `h*(h + 5)/2 - 1` Toffolis, or `2*h*(h + 5) - 4` T.
+
+    >>> IntegerSqrt(8).call_classically(x=200)
+    (14, 4)
+    """
+
+    bitsize: Any = checked(size)
+
+    @property
+    def _half(self) -> Any:
+        return (self.bitsize + 1) // 2
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature(
+            [
+                Register("x", QUInt(self.bitsize), side=Side.LEFT),
+                output("root", QUInt(self._half)),
+                output("remainder", QUInt(self._half + 1)),
+            ]
+        )
+
+    def wire(self, c: Circuit, x: Bits) -> Wires:
+        work = [*x, *c.zeros(2 * self._half + 1 - len(x))]
+        root = extract_root(c, work)
+        remainder = work[: self._half + 1]
+        add_if(c, ~root[0], remainder, [ONE, ZERO, *root[1:]])
+        return {"root": root, "remainder": remainder}
+
+    def on_classical_vals(self, x: int) -> dict[str, Any]:
+        root = math.isqrt(int(x))
+        return {"root": root, "remainder": int(x) - root**2}
+
+    def symbolic_toffolis(self) -> Any:
+        return root_toffolis(self._half) + 2 * self._half - 1
+
+
+def root_of(c: Circuit, radicand: Bits) -> tuple[Bits, Bits]:
+    """Consume plain qubits for their root and remainder, keeping scratch if `c` does."""
+    bloq = IntegerSqrt(len(radicand))
+    results = bloq.wire(c, radicand) if c.keep else c.add(bloq, x=radicand)
+    return results["root"], results["remainder"]
+
+
+@attrs.frozen
+class Square(WiredBloq):
+    """`|x> -> |x>|x**2>`, by running the square root backwards from a remainder of zero.
+
+    Args:
+        bitsize: The width `n` of `x`.
+
+    Registers:
+        x: Kept.
+        square: `2n` bits.
+
+    Domain: Every `x`.
+
+    Cost: `n*(n + 5)/2 - 1` Toffolis, or `2*n*(n + 5) - 4` T.
+
+    >>> Square(4).call_classically(x=13)
+    (13, 169)
+    """
+
+    bitsize: Any = checked(size)
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature(
+            [Register("x", QUInt(self.bitsize)), output("square", QUInt(2 * self.bitsize))]
+        )
+
+    def wire(self, c: Circuit, x: Bits) -> Wires:
+        unroot = IntegerSqrt(2 * self.bitsize).adjoint()
+        return {"square": c.add(unroot, root=c.copy(x), remainder=c.zeros(len(x) + 1))["x"]}
+
+    def on_classical_vals(self, x: int) -> dict[str, Any]:
+        return {"x": x, "square": int(x) ** 2}
+
+    def symbolic_toffolis(self) -> Any:
+        return root_toffolis(self.bitsize) + 2 * self.bitsize - 1

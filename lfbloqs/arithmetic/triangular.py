@@ -1,0 +1,138 @@
+"""Number the pairs `k > l >= 1` in the order (2,1), (3,1), (3,2), (4,1), ..."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from random import Random
+from typing import Any
+
+import attrs
+from qualtran import Bloq, QUInt, Register, Side, Signature
+from qualtran.symbolics import bit_length, is_symbolic
+
+from lfbloqs.arithmetic.addition import add, add_if, less_than, subtract
+from lfbloqs.arithmetic.square_root import root_of, root_toffolis
+from lfbloqs.checks import checked, integer, size
+from lfbloqs.wiring import ONE, ZERO, Bits, Circuit, WiredBloq, Wires, output
+from lfbloqs.wiring.bloq import Reversed
+
+
+def triangular_pair(index: int) -> tuple[int, int]:
+    k = (math.isqrt(8 * index + 1) + 3) // 2
+    return k, index - (k - 1) * (k - 2) // 2 + 1
+
+
+def triangular_index(k: int, l: int) -> int:
+    return (k - 1) * (k - 2) // 2 + l - 1
+
+
+@attrs.frozen
+class TriangularDecoder(WiredBloq):
+    """`|index> -> |k>|l>`, where 0, 1, 2, 3, ... give (2,1), (3,1), (3,2), (4,1), ...
+
+    The square root of `2 * index` is `k - 2`, or overshoots it by one, and its remainder holds
+    `l`. So no multiplier is needed. The adjoint is `TriangularEncoder`.
+
+    Args:
+        K: The largest `k`, at least 2. It has `b` bits.
+
+    Registers:
+        index: Consumed.
+        k: `b` bits.
+        l: `b` bits.
+
+    Domain: `index < K * (K - 1) / 2`.
+
+    Cost: `b*(b + 15)/2 - 3` Toffolis, or `2*b*(b + 15) - 12` T.
+
+    >>> TriangularDecoder(5).call_classically(index=3)
+    (4, 1)
+    """
+
+    K: Any = checked(size, 2)
+
+    @property
+    def _width(self) -> Any:
+        return bit_length(self.K) if is_symbolic(self.K) else self.K.bit_length()
+
+    @property
+    def n_indices(self) -> Any:
+        return self.K * (self.K - 1) // 2
+
+    @cached_property
+    def signature(self) -> Signature:
+        last = self.n_indices - 1
+        index_width = bit_length(last) if is_symbolic(last) else max(1, last.bit_length())
+        return Signature(
+            [
+                Register("index", QUInt(index_width), side=Side.LEFT),
+                output("k", QUInt(self._width)),
+                output("l", QUInt(self._width)),
+            ]
+        )
+
+    def wire(self, c: Circuit, index: Bits) -> Wires:
+        b = self._width
+        radicand = [*c.zeros(1), *index, *c.zeros(2 * b - 1 - len(index))]
+        k, excess = root_of(c, radicand)
+        subtract(c, excess, k)  # now 2 * index - root * (root + 1), which is even
+        c.free(excess[:1])
+        l = excess[1:]
+        (overshot,) = c.copy(l[-1:])
+        add_if(c, overshot, l, k, carry=ONE)
+        add(c, k, [ONE], ~overshot)
+        if not c.keep:
+            with c.record(keep=True) as comparison:
+                upper_half = less_than(c, k, [ZERO, *l])
+            c.xor(overshot, upper_half)
+            c.undo(comparison)
+            c.free([overshot])
+        return {"k": k, "l": l}
+
+    def on_classical_vals(self, index: int) -> dict[str, Any]:
+        k, l = triangular_pair(integer("index", index, 0, self.n_indices - 1))
+        return {"k": k, "l": l}
+
+    def symbolic_toffolis(self) -> Any:
+        return root_toffolis(self._width) + 7 * self._width - 3
+
+    def domain(self) -> Mapping[str, Sequence[int]]:
+        return {"index": range(self.n_indices)}
+
+    def adjoint(self) -> Bloq:
+        return TriangularEncoder(self.K)
+
+
+@attrs.frozen
+class TriangularEncoder(Reversed):
+    """`|k>|l> -> |index>`, with `index = (k - 1)(k - 2)/2 + l - 1`: `TriangularDecoder` undone.
+
+    Args:
+        K: The largest `k`, at least 2. It has `b` bits.
+
+    Registers:
+        k: Consumed.
+        l: Consumed.
+        index: The number of the pair.
+
+    Domain: `K >= k > l >= 1`.
+
+    Cost: `b*(b + 15)/2 - 3` Toffolis, or `2*b*(b + 15) - 12` T.
+
+    >>> TriangularEncoder(5).call_classically(k=4, l=1)
+    (3,)
+    """
+
+    K: Any = checked(size, 2)
+
+    @property
+    def subbloq(self) -> WiredBloq:
+        return TriangularDecoder(self.K)
+
+    def on_classical_vals(self, k: int, l: int) -> dict[str, Any]:
+        k = integer("k", k, 2, self.K)
+        return {"index": triangular_index(k, integer("l", l, 1, k - 1))}
+
+    def sample_input(self, rng: Random) -> dict[str, int]:
+        k = rng.choice([2, self.K, rng.randint(2, self.K)])
+        return {"k": k, "l": rng.choice([1, k - 1, rng.randrange(1, k)])}
