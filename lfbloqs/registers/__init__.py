@@ -1,0 +1,1 @@
+"""Sorted lists held in qubits."""

@@ -1,0 +1,159 @@
+"""The equality-flag network: which entries of two sorted registers differ."""
+
+from functools import cached_property
+from random import Random
+from typing import Any, NamedTuple
+
+import attrs
+from qualtran import QAny, QUInt, Register, Signature
+from qualtran.symbolics import is_symbolic
+
+from lfbloqs.arithmetic.addition import equal
+from lfbloqs.checks import checked, instance, integer, one_of, size
+from lfbloqs.registers.layout import Entry, Slot, SlotLayout
+from lfbloqs.registers.moves import Slots, binary, select
+from lfbloqs.registers.sorted import uniform_sizes, width_of
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Oracle, Wires, block, output, padded, tidy
+
+
+class Unmatched(NamedTuple):
+    """One register's side of a comparison."""
+
+    occupied: Bits
+    flags: Bits
+    count: Bits  # type: ignore[assignment]
+    """One-hot: 0, 1, ... up to the limit, then more."""
+    entries: Slots
+
+
+def _gather(c: Circuit, slots: Slots, partners: list[list[Bit]], limit: int) -> Unmatched:
+    occupied = [c.any_(slot.key) for slot in slots]
+    flags = [c.and_(used, ~c.parity(matched)) for used, matched in zip(occupied, partners)]
+    count = [ONE, *[ZERO] * (limit + 1)]
+    ranks = []  # for each slot, one-hot: it is the first, second, ... to be flagged
+    for flag in flags:
+        ranks.append(c.mask(flag, count[:-1]))
+        count = [c.parity(bits) for bits in zip(count, [*ranks[-1], ZERO], [ZERO, *ranks[-1]])]
+    entries = []
+    for rank in range(limit):
+        picks = [row[rank] for row in ranks[rank:]]
+        keys, occupancies = zip(*slots[rank:])
+        entries.append(Slot(select(c, picks, keys), select(c, picks, occupancies)))
+    return Unmatched(occupied, flags, count, entries)
+
+
+@block
+@tidy
+def flag_network(c: Circuit, a: Slots, b: Slots, *, limit: int, band: int) -> list[Unmatched]:
+    """Compare entries at most `band` slots apart, and gather the first `limit` without a match."""
+    partners_of_a: list[list[Bit]] = [[] for _ in a]
+    partners_of_b: list[list[Bit]] = [[] for _ in b]
+    for i, first in enumerate(a):
+        for j in range(max(0, i - band), min(len(b), i + band + 1)):
+            width = max(len(first.key), len(b[j].key))
+            x, y = ([*padded(slot.key, width), *slot.occupancy] for slot in (first, b[j]))
+            partners_of_a[i].append(equal(c, x, y))
+            partners_of_b[j].append(partners_of_a[i][-1])
+    return [_gather(c, a, partners_of_a, limit), _gather(c, b, partners_of_b, limit)]
+
+
+@attrs.frozen
+class EqualityFlagNetwork(Oracle):
+    """Flags, counts and gathers the entries that each of two sorted registers has alone.
+
+    Entries match if both key and occupancy do; empty slots are never flagged. Lists that differ
+    by at most `d` entries each can match only within `d` slots of each other, so the banded
+    network compares just those. If they differ by more, it may flag an entry that has a distant
+    match, but one of the counts still reads `d + 1`.
+
+    Args:
+        layout: The `SlotLayout` of both: `I` slots, keys of `b` bits, occupancies of `w` bits.
+        max_difference: `d`, from 1 to `I`. The default is 2, or 1 if there is only one slot.
+        banded: Use the band, which is never dearer. `False` compares all pairs, as the paper does.
+
+    Registers:
+        a, b: The lists. Kept.
+        flags_a, flags_b: Bit `i` is set if the other list lacks the entry in slot `i`.
+        count_a, count_b: The number of flags, or `d + 1` if that is less.
+        only_a, only_b: The first `d` flagged entries, as lists in `gathered_layout`.
+
+    Domain: Two sorted lists.
+
+    Cost: `I*(11*b + 9*w + 1) - 8*(b + w) - 2` Toffolis, or `4*I*(11*b + 9*w + 1) - 32*(b + w) - 8`
+    T, when banded with `d = 2`.
+    """
+
+    layout: SlotLayout = checked(instance, SlotLayout)
+    max_difference: Any = checked(size, kw_only=True)
+    banded: bool = checked(one_of, (True, False), default=True, kw_only=True)
+
+    @max_difference.default
+    def _two_if_there_is_room(self) -> int:
+        return 1 if self.layout.n_slots == 1 else 2
+
+    def __attrs_post_init__(self) -> None:
+        if not is_symbolic(self.max_difference, self.layout.n_slots):
+            integer("max_difference", self.max_difference, 1, self.layout.n_slots)
+
+    @property
+    def gathered_layout(self) -> SlotLayout:
+        """The layout of `only_a` and `only_b`: the first `max_difference` slots."""
+        d, both = self.max_difference, (self.layout.key_bitsize, self.layout.occupancy_bitsize)
+        return SlotLayout(d, *(w[:d] if isinstance(w, tuple) else w for w in both))
+
+    @property
+    def _band(self) -> Any:
+        return self.max_difference if self.banded else self.layout.n_slots
+
+    @cached_property
+    def signature(self) -> Signature:
+        dtypes = {
+            "flags": QAny(self.layout.n_slots),
+            "count": QUInt(width_of(self.max_difference + 1)),
+            "only": QAny(self.gathered_layout.n_qubits),
+        }
+        lists = [Register(side, QAny(self.layout.n_qubits)) for side in "ab"]
+        return Signature(
+            lists + [output(f"{k}_{side}", v) for k, v in dtypes.items() for side in "ab"]
+        )
+
+    def compute(self, c: Circuit, a: Bits, b: Bits) -> Wires:
+        lists = self.layout.split(a), self.layout.split(b)
+        results: dict[str, Bits] = {}
+        for side, found in zip(
+            "ab", flag_network(c, *lists, limit=self.max_difference, band=self._band)
+        ):
+            results[f"flags_{side}"] = found.flags
+            results[f"count_{side}"] = binary(c, found.count, range(len(found.count)))
+            results[f"only_{side}"] = [bit for slot in found.entries for bit in slot.bits]
+        return results
+
+    def on_classical_vals(self, a: int, b: int) -> dict[str, Any]:
+        results, band, d = {"a": a, "b": b}, self._band, self.max_difference
+        for side, own, other in (("a", a, b), ("b", b, a)):
+            others = self.layout.entries(other)
+            alone = {
+                i: entry
+                for i, entry in enumerate(self.layout.entries(own))
+                if entry not in others[max(0, i - band) : i + band + 1]
+            }
+            results[f"flags_{side}"] = sum(1 << i for i in alone)
+            results[f"count_{side}"] = min(len(alone), d + 1)
+            results[f"only_{side}"] = self.gathered_layout.pack_entries(list(alone.values())[:d])
+        return results
+
+    def sample_input(self, rng: Random) -> dict[str, int]:
+        shared, thinning = self.layout.random_entries(rng), rng.random() ** 2
+
+        def thinned() -> list[Entry]:
+            kept = [entry for entry in shared if rng.random() > thinning]
+            return [(key, 1 if rng.random() < thinning else occupancy) for key, occupancy in kept]
+
+        second = rng.choice([thinned(), thinned(), self.layout.random_entries(rng)])
+        return {"a": self.layout.pack_entries(thinned()), "b": self.layout.pack_entries(second)}
+
+    def symbolic_toffolis(self) -> Any:
+        (n, b, w), d, band = uniform_sizes(self.layout), self.max_difference, self._band
+        comparisons = (n * (2 * band + 1) - band * (band + 1)) * (b + w - 1)
+        flags_and_ranks = 2 * n * b + 2 * (n - 1) * (d + 1) - d * (d - 1)
+        return comparisons + flags_and_ranks + (2 * d * n - d * (d - 1)) * (b + w)

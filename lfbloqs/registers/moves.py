@@ -1,0 +1,76 @@
+"""Searching and shifting the slots of a sorted list."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from lfbloqs.arithmetic.addition import equal, less_than
+from lfbloqs.registers.layout import Slot
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded
+
+Slots = Sequence[Slot]
+
+
+def _fits(c: Circuit, key: Bits, slots: Slots, enabled: Bit = ONE) -> list[Bit]:
+    """For each slot: `enabled`, and the key has no bit beyond that slot's width."""
+    high_bits = [~bit for bit in reversed(key[len(slots[-1].key) :])]
+    clear = list(accumulate(high_bits, c.and_, initial=enabled))
+    return [clear[max(0, len(key) - len(slot.key))] for slot in slots]
+
+
+def matches(c: Circuit, slots: Slots, key: Bits, enabled: Bit = ONE) -> list[Bit]:
+    """For each slot, whether it holds the key. A key of zero matches the empty ones."""
+    fits = _fits(c, key, slots, enabled)
+    return [equal(c, slot.key, key[: len(slot.key)], fit) for slot, fit in zip(slots, fits)]
+
+
+def below(c: Circuit, slots: Slots, key: Bits, or_equal: Bit = ZERO) -> list[Bit]:
+    """For each slot, whether its key is below `key`. The flags are set from some slot on."""
+    return [
+        less_than(c, slot.key, [*padded(key, len(slot.key)), ~fit], or_equal)
+        for slot, fit in zip(slots, _fits(c, key, slots))
+    ]
+
+
+def from_first(c: Circuit, one_hot: Bits) -> list[Bit]:
+    """Flags that are set from the one set flag on."""
+    return list(accumulate(one_hot, lambda seen, flag: c.copy([c.parity([seen, flag])])[0]))
+
+
+def select(c: Circuit, one_hot: Bits, options: Sequence[Bits]) -> list[Bit]:
+    """The option whose flag is set, or zero."""
+    chosen = c.zeros(max(map(len, options), default=0))
+    for flag, option in zip(one_hot, options):
+        with c.record() as masking:
+            masked = c.mask(flag, option)
+        c.xor_each(chosen, masked)
+        c.release(masking)
+    return chosen
+
+
+def binary(c: Circuit, one_hot: Bits, values: Sequence[int]) -> list[Bit]:
+    """The constant whose flag is set, or zero. It costs no Toffoli."""
+    return [
+        c.parity(flag for flag, value in zip(one_hot, values) if value >> i & 1)
+        for i in range(max(values, default=0).bit_length())
+    ]
+
+
+def empty_slot(c: Circuit, like: Slot) -> Slot:
+    return Slot(c.zeros(len(like.key)), c.zeros(len(like.occupancy)))
+
+
+@block
+def swap_slots(c: Circuit, condition: Bit, first: Slot, second: Slot) -> None:
+    c.swap_if(condition, first.key, second.key)
+    c.swap_if(condition, first.occupancy, second.occupancy)
+
+
+def push(c: Circuit, slots: Slots, flags: Bits, carry: Slot) -> None:
+    """Put `carry` in the first flagged slot and move the rest down. It ends as the last was."""
+    for slot, flag in zip(slots, flags):
+        swap_slots(c, flag, carry, slot)
+
+
+def pull(c: Circuit, slots: Slots, flags: Bits, carry: Slot) -> None:
+    """Undo `push`: an empty `carry` receives the first flagged slot, and the rest move up."""
+    push(c, slots[::-1], flags[::-1], carry)
