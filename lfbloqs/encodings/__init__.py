@@ -1,0 +1,1 @@
+"""Fock states to bits and back."""

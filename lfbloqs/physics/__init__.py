@@ -1,0 +1,1 @@
+"""Fock states, the Hamiltonian and its classical solution. Nothing here imports Qualtran."""
