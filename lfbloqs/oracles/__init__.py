@@ -1,0 +1,1 @@
+"""The oracles of the Hamiltonian and of its observables."""

@@ -1,0 +1,167 @@
+"""Oracles that say which sector a code is in, and whether it is a state at all."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+from random import Random
+from typing import Any
+
+import attrs
+from qualtran import QBit, QInt, QUInt, Signature
+
+from lfbloqs.arithmetic.addition import add, add_or_subtract, equal, less_than
+from lfbloqs.arithmetic.multiplication import multiply
+from lfbloqs.checks import checked, integer
+from lfbloqs.encodings.compact import CompactEncoding, split_bits, split_code
+from lfbloqs.oracles.base import OnStates
+from lfbloqs.registers.moves import Slots
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Oracle, Wires, block, constant, output
+
+
+def _momentum_of(encoding: CompactEncoding, code: int) -> int:
+    lists = split_code(code, encoding.layouts)
+    return sum(n * w for layout, part in lists for n, w in layout.fields(part))
+
+
+@block
+def total_momentum(c: Circuit, state: Bits, *, encoding: CompactEncoding) -> Bits:
+    """Exact on any code. The small terms go first, so that the total widens late."""
+    slots = [slot for slots in split_bits(state, encoding.layouts) for slot in slots]
+    total: list[Bit] = []
+    largest = 0
+    for key, occupancy in sorted(slots, key=lambda slot: len(slot.bits)):
+        largest += (2 ** len(key) - 1) * max(1, 2 ** len(occupancy) - 1)
+        total += c.zeros(largest.bit_length() - len(total))
+        add(c, total, multiply(c, key, occupancy) if occupancy else key)
+    return total
+
+
+@block
+def is_sorted(c: Circuit, slots: Slots) -> Bit:
+    """Whether keys decrease, the empty slots are last, and only those have no occupancy."""
+    used = [c.any_(slot.key) for slot in slots]
+    checks = [c.or_(~u, less_than(c, b.key, a.key)) for (a, b), u in zip(pairwise(slots), used[1:])]
+    checks += [~c.parity([u, c.any_(s.occupancy)]) for s, u in zip(slots, used) if s.occupancy]
+    return c.all_(checks)
+
+
+@attrs.frozen(slots=False)
+class _OnAnyCode(OnStates, Oracle):
+    K: int = checked(integer)
+
+    def domain(self) -> Mapping[str, Sequence[int]]:
+        return {}
+
+    def sample_input(self, rng: Random) -> dict[str, int]:
+        """A state, one with a bit or two flipped, or noise."""
+        code, n_qubits = super().sample_input(rng)["state"], self.encoding.n_qubits
+        for _ in range(rng.choice([0, 0, 1, 1, 2, n_qubits])):
+            code ^= 1 << rng.randrange(n_qubits)
+        return {"state": code} if rng.random() < 0.95 else {}
+
+
+@attrs.frozen
+class MomentumOracle(_OnAnyCode):
+    """`|state> -> |state>|momentum>`: the sum over all slots of momentum times occupancy.
+
+    Args:
+        K: The harmonic resolution of the encoding.
+        layout: That of the `CompactEncoding`.
+
+    Registers:
+        state: Kept.
+        momentum: `K` on a valid state, and wide enough never to wrap on any other code.
+
+    Domain: Any code.
+
+    Cost: `1` Toffolis, or `4` T, at `K = 15`.
+    """
+
+    @cached_property
+    def signature(self) -> Signature:
+        largest = _momentum_of(self.encoding, 2**self.encoding.n_qubits - 1)
+        return Signature([*self._states, output("momentum", QUInt(largest.bit_length()))])
+
+    def compute(self, c: Circuit, state: Bits) -> Wires:
+        return {"momentum": total_momentum(c, state, encoding=self.encoding)}
+
+    def on_classical_vals(self, state: int) -> dict[str, Any]:
+        return {"state": state, "momentum": _momentum_of(self.encoding, state)}
+
+
+@block
+def total_charge(c: Circuit, state: Bits, *, encoding: CompactEncoding) -> Bits:
+    fermions, antifermions, _ = split_bits(state, encoding.layouts)
+    charge = c.zeros(encoding.n_slots.bit_length() + 1)
+    for subtracting, slots in ((ZERO, fermions), (ONE, antifermions)):
+        used = [c.any_(slot.key) for slot in slots]
+        for i in range(0, len(used), 2):  # one as the addend, one as the carry
+            add_or_subtract(c, subtracting, charge, used[i : i + 1], *used[i + 1 : i + 2])
+    return charge
+
+
+@attrs.frozen
+class ChargeOracle(_OnAnyCode):
+    """`|state> -> |state>|charge>`: the occupied fermion slots less the antifermion ones.
+
+    Args:
+        K: The harmonic resolution of the encoding.
+        layout: That of the `CompactEncoding`.
+
+    Registers:
+        state: Kept.
+        charge: Signed.
+
+    Domain: Any code.
+
+    Cost: `1` Toffolis, or `4` T, at `K = 15`.
+    """
+
+    @cached_property
+    def signature(self) -> Signature:
+        charge = output("charge", QInt(self.encoding.n_slots.bit_length() + 1))
+        return Signature([*self._states, charge])
+
+    def compute(self, c: Circuit, state: Bits) -> Wires:
+        return {"charge": total_charge(c, state, encoding=self.encoding)}
+
+    def on_classical_vals(self, state: int) -> dict[str, Any]:
+        lists = split_code(state, self.encoding.layouts)
+        fermions, antifermions, _ = (sum(n > 0 for n, _ in lay.fields(part)) for lay, part in lists)
+        return {"state": state, "charge": fermions - antifermions}
+
+
+@attrs.frozen
+class ValidStateOracle(_OnAnyCode):
+    """`|state> -> |state>|valid>`: whether a code is that of a state of momentum `K`.
+
+    Args:
+        K: The harmonic resolution.
+        layout: That of the `CompactEncoding`.
+
+    Registers:
+        state: Kept.
+        valid: Set exactly where `encoding.decode` succeeds.
+
+    Domain: Any code.
+
+    Cost: `1` Toffolis, or `4` T, at `K = 15`.
+    """
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature([*self._states, output("valid", QBit())])
+
+    def compute(self, c: Circuit, state: Bits) -> Wires:
+        momentum = total_momentum(c, state, encoding=self.encoding)
+        ordered = c.all_(
+            [is_sorted(c, slots) for slots in split_bits(state, self.encoding.layouts)]
+        )
+        return {"valid": [equal(c, momentum, constant(self.K), ordered)]}
+
+    def on_classical_vals(self, state: int) -> dict[str, Any]:
+        try:
+            self.encoding.decode(state)
+        except ValueError:
+            return {"state": state, "valid": 0}
+        return {"state": state, "valid": 1}
