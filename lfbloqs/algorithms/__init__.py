@@ -1,0 +1,1 @@
+"""Block encodings and the algorithms built on them."""
