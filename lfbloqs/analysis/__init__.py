@@ -1,0 +1,1 @@
+"""Verification, cost reports, plots and export."""

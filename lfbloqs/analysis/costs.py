@@ -1,0 +1,140 @@
+"""Toffoli, T and qubit counts."""
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import lru_cache
+from html import escape
+from typing import Any
+
+import attrs
+from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
+from qualtran.resource_counting import QECGatesCost, get_bloq_callee_counts, get_cost_value
+from qualtran.symbolics import is_symbolic
+
+from lfbloqs.analysis.stored import stamped, unstamped
+from lfbloqs.checks import instance, integer
+from lfbloqs.wiring.bloq import WiredBloq, is_wired, peak_qubits
+
+
+@attrs.frozen
+class CostReport:
+    """What a bloq costs. With symbolic sizes the counts are SymPy expressions.
+
+    Attributes:
+        bloq: Its `repr`.
+        toffolis: `And`, Toffoli and controlled-swap gates. The adjoint of `And` is free.
+        t_count: 4 for each Toffoli, plus any bare T gates. Rotations are not in it.
+        rotations: Rotations by arbitrary angles, which need synthesis.
+        qubits: The most alive at once, as in the exported circuit. None if symbolic.
+        breakdown: The Toffolis by sub-bloq, largest first. They add up to `toffolis`.
+    """
+
+    bloq: str
+    toffolis: Any
+    t_count: Any
+    rotations: Any
+    qubits: int | None
+    breakdown: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """A versioned form for JSON."""
+        if is_symbolic(self.toffolis):
+            raise ValueError(
+                "a symbolic cost cannot be stored as JSON: give the bloq integer sizes"
+            )
+        return stamped("cost", attrs.asdict(self))
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "CostReport":
+        return cls(**unstamped("cost", data, attrs.fields_dict(cls)))
+
+    def _rows(self) -> list[tuple[str, str]]:
+        totals = {"T gates": self.t_count, "rotations": self.rotations, "qubits": self.qubits}
+        rows = (
+            {"Toffolis": self.toffolis} | {f"  {k}": v for k, v in self.breakdown.items()} | totals
+        )
+        return [
+            (k, f"{v:,}" if isinstance(v, int) else str(v))
+            for k, v in rows.items()
+            if v is not None
+        ]
+
+    def __str__(self) -> str:
+        rows = self._rows()
+        left, right = (max(map(len, column)) for column in zip(*rows))
+        return "\n".join(f"{name:<{left}}  {value:>{right}}" for name, value in rows)
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align: left; white-space: pre">'
+        rows = "".join(
+            f"<tr>{cell}{escape(k)}</td><td>{escape(v)}</td></tr>" for k, v in self._rows()
+        )
+        return f"<table><caption>{escape(self.bloq.partition('(')[0])}</caption>{rows}</table>"
+
+
+def _callees(bloq: Bloq) -> Mapping[Bloq, Any]:
+    if isinstance(bloq, WiredBloq) and is_wired(bloq):
+        return bloq.callees()
+    if isinstance(bloq, WiredBloq):  # its author replaced the decomposition, so the trace is stale
+        return bloq.decompose_bloq().bloq_counts()
+    return dict(get_bloq_callee_counts(bloq))
+
+
+@lru_cache(maxsize=1 << 16)
+def _counts(bloq: Bloq) -> tuple[Any, ...]:
+    """Toffolis, bare T gates and rotations. As `QECGatesCost`, without the bookkeeping."""
+    if isinstance(bloq, WiredBloq):
+        parts = [[n * count for count in _counts(callee)] for callee, n in _callees(bloq).items()]
+        return tuple(map(sum, zip((0, 0, 0), *parts)))
+    counts = get_cost_value(bloq, QECGatesCost())
+    totals = counts.toffoli + counts.and_bloq + counts.cswap, counts.t, counts.rotation
+    return tuple(total if is_symbolic(total) else int(total) for total in totals)
+
+
+def _breakdown(bloq: Bloq, depth: int) -> Counter[str]:
+    parts: Counter[str] = Counter()
+    for callee, n in _callees(bloq).items():
+        if toffolis := _counts(callee)[0]:
+            inner = (
+                _breakdown(callee, depth - 1) if depth > 1 and isinstance(callee, WiredBloq) else {}
+            )
+            for name, count in inner.items():
+                parts[f"{callee} > {name}"] += n * count
+            if not inner:
+                parts[str(callee)] += n * toffolis
+    return parts
+
+
+def cost(bloq: Bloq, *, depth: int = 1) -> CostReport:
+    """Count the gates and qubits of a bloq. The counts agree with Qualtran's `QECGatesCost`.
+
+    Ours are read from their circuits. For other bloqs, a declared call graph is believed.
+
+    Args:
+        bloq: Any bloq.
+        depth: How many levels of sub-bloqs the breakdown opens.
+
+    >>> import lfbloqs as lf
+    >>> print(cost(lf.Square(8)))
+    Toffolis         51
+      IntegerSqrt†   51
+    T gates         204
+    rotations         0
+    qubits           40
+    """
+    try:
+        toffolis, bare_t, rotations = _counts(instance("bloq", bloq, Bloq))
+    except (DecomposeNotImplementedError, DecomposeTypeError) as error:
+        raise ValueError(f"cannot cost {bloq}: {error}") from None
+    parts = _breakdown(bloq, integer("depth", depth))
+    if sum(parts.values()) != toffolis:  # a gate, or a cost declared outright
+        parts = Counter({str(bloq): toffolis})
+    symbolic = is_symbolic(toffolis) or any(is_symbolic(reg.total_bits()) for reg in bloq.signature)
+    return CostReport(
+        bloq=repr(bloq),
+        toffolis=toffolis,
+        t_count=4 * toffolis + bare_t,
+        rotations=rotations,
+        qubits=None if symbolic else int(peak_qubits(bloq)),
+        breakdown=dict(parts if symbolic else parts.most_common()),
+    )

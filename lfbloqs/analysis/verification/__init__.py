@@ -1,0 +1,1 @@
+"""Compare a bloq's gates with what it should compute."""

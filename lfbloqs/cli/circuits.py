@@ -1,0 +1,311 @@
+"""The commands that build bloqs: verify, count, export and estimate."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import lfbloqs as lf
+from lfbloqs.analysis.stored import check_writable, write_whole
+from lfbloqs.cli.options import (
+    Index,
+    IndexFlag,
+    Json,
+    Layout,
+    LayoutFlag,
+    Minimize,
+    MinimizeFlag,
+    Precision,
+    built_from,
+    takes_model,
+)
+from lfbloqs.cli.output import describe, print_json, print_table, say, working
+
+
+class Name(StrEnum):
+    enumeration = "enumeration"
+    matrix_element = "matrix-element"
+    occupation = "occupation"
+    cutoff = "cutoff"
+    momentum = "momentum"
+    charge = "charge"
+    valid_state = "valid-state"
+    block_encoding = "block-encoding"
+    sparse_block_encoding = "sparse-block-encoding"
+
+
+class GateSet(StrEnum):
+    native = "native"
+    toffoli = "toffoli"
+    clifford_t = "clifford+t"
+
+
+Names = Annotated[
+    list[Name] | None, Option("--bloq", help="A bloq to include; repeat for more. Default: all.")
+]
+Builder = Callable[[Any, Name], Any]
+
+
+def _builder(
+    precision: Precision = 16,
+    index: IndexFlag = Index.dense,
+    layout: LayoutFlag = Layout.narrow,
+    minimize: MinimizeFlag = Minimize.toffolis,
+    momentum: Annotated[
+        int | None, Option(help="For the occupation oracle. Default: from a register.")
+    ] = None,
+    scale: Annotated[
+        float | None, Option(help="For the cutoff oracle. Default: half the largest.", min=0)
+    ] = None,
+) -> Builder:
+    plain: Any = {"layout": layout.value}
+    tuned: Any = {"minimize": minimize.value, **plain}
+    indexed: Any = {"index": index.value, **tuned}
+
+    def build(model: Any, name: Name) -> Any:
+        def scale_squared() -> float:
+            return lf.largest_scale_squared(model) / 4 if scale is None else scale * scale
+
+        return {
+            Name.enumeration: lambda: lf.EnumerationOracle(model, **indexed),
+            Name.matrix_element: lambda: lf.MatrixElementOracle(model, precision, **tuned),
+            Name.occupation: lambda: lf.OccupationOracle(model.K, momentum, **plain),
+            Name.cutoff: lambda: lf.CutoffOracle(model, scale_squared(), precision, **tuned),
+            Name.momentum: lambda: lf.MomentumOracle(model.K, **plain),
+            Name.charge: lambda: lf.ChargeOracle(model.K, **plain),
+            Name.valid_state: lambda: lf.ValidStateOracle(model.K, **plain),
+            Name.block_encoding: lambda: lf.HamiltonianBlockEncoding(model, precision, **tuned),
+            Name.sparse_block_encoding: lambda: lf.SparseBlockEncoding(model, precision, **indexed),
+        }[name]()
+
+    return build
+
+
+takes_builder = built_from("build", _builder)
+_LARGEST_DEFAULT_BLOCK_K = 31
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            '--scheduler needs the dask extra: in the checkout, run pip install ".[dask]"'
+        ) from None
+    with Client(address, timeout=10) as client:
+        yield client.get_executor(pure=False)
+
+
+@takes_model
+@takes_builder
+def verify(
+    model: Any,
+    build: Builder,
+    names: Names = None,
+    exhaustive: Annotated[
+        bool | None,
+        Option("--exhaustive/--sampled", help="Default: exhaustive where that is quick."),
+    ] = None,
+    samples: Annotated[int | None, Option(help="How many inputs, or rows of H, to sample.")] = None,
+    seed: Annotated[int, Option(help="Seed of the samples.")] = 0,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Run the gates of the oracles and check them. Exits with 1 if a check fails."""
+    from lfbloqs.analysis.verification.plans import plan_for
+    from lfbloqs.analysis.verification.verify import VerificationInterrupted
+
+    too_slow = [] if names or model.K <= _LARGEST_DEFAULT_BLOCK_K else list(Name)[-2:]
+    bloqs = {name: build(model, name) for name in names or Name if name not in too_slow}
+    reports, interrupted = {}, False
+    with working("Building the circuits"):
+        for bloq in bloqs.values():  # refuse work that is too large before any of it starts
+            plan_for(bloq, exhaustive, samples, seed)
+    with _executor(scheduler) as executor:
+        for name, bloq in bloqs.items():
+            try:
+                with working(f"Verifying {bloq}") as progress:
+                    reports[name] = lf.verify(
+                        bloq,
+                        exhaustive=exhaustive,
+                        samples=samples,
+                        seed=seed,
+                        executor=executor,
+                        progress=progress,
+                    )
+            except VerificationInterrupted as interruption:
+                reports[name], interrupted = interruption.report, True
+                break
+
+    not_run = [name.value for name in names or Name if name not in reports]
+    ok = all(reports.values()) and not interrupted
+    if json:
+        print_json(
+            "verify",
+            model,
+            ok=ok,
+            reports={k: r.to_dict() for k, r in reports.items()},
+            not_run=not_run,
+        )
+    else:
+        rows = [
+            (
+                str(bloqs[k]),
+                "ok" if r else "FAILED" if r.counterexample else "INCOMPLETE",
+                r.n_checked,
+                "all" if r.exhaustive else "sampled",
+                r.reference,
+            )
+            for k, r in reports.items()
+        ]
+        print_table(describe(model), ["bloq", "result", "inputs", "which", "gates against"], rows)
+        for report in reports.values():
+            if not report:
+                say(str(report))
+        if not_run:
+            say(f"Not run: {', '.join(not_run)}. Ask for them with --bloq.")
+    raise Exit(130 if interrupted else int(not ok))
+
+
+@takes_model
+@takes_builder
+def count(
+    model: Any,
+    build: Builder,
+    names: Names = None,
+    depth: Annotated[int, Option(help="Levels of sub-bloqs to list under each.", min=0)] = 0,
+    json: Json = False,
+) -> None:
+    """Count the Toffolis, T gates and qubits of the oracles and block encodings."""
+    bloqs, reports = {name: build(model, name) for name in names or Name}, {}
+    with working("Counting") as progress:
+        for name, bloq in bloqs.items():
+            reports[name] = lf.cost(bloq, depth=depth or 1)
+            progress(len(reports), len(bloqs))
+    alphas = {name: bloq.alpha for name, bloq in bloqs.items() if hasattr(bloq, "alpha")}
+    if json:
+        print_json(
+            "count", model, reports={k: r.to_dict() for k, r in reports.items()}, alpha=alphas
+        )
+        return
+    rows: list[Any] = []
+    for name, report in reports.items():
+        rows.append(
+            (str(bloqs[name]), report.toffolis, report.t_count, report.qubits, alphas.get(name, ""))
+        )
+        rows += [(f"  {part}", n, "", "", "") for part, n in report.breakdown.items() if depth]
+    print_table(describe(model), ["bloq", "Toffolis", "T gates", "qubits", "alpha"], rows)
+    say(f"One state takes {next(iter(bloqs.values())).encoding.n_qubits:,} qubits.")
+
+
+@takes_model
+@takes_builder
+def export(
+    model: Any,
+    build: Builder,
+    name: Annotated[
+        Name, Argument(metavar="BLOQ", help=f"One of: {', '.join(Name)}.")
+    ] = Name.enumeration,
+    gate_set: Annotated[
+        GateSet, Option(help="The gates that the circuit may hold.")
+    ] = GateSet.native,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            help="OpenQASM, or Cirq's JSON if it ends in .json. Default: print OpenQASM.",
+        ),
+    ] = None,
+) -> None:
+    """Write a bloq's circuit as OpenQASM 2.0 or Cirq JSON."""
+    if output:
+        check_writable(output)
+    with working("Exporting"):
+        import cirq
+
+        exported = lf.export(build(model, name), gate_set.value)
+        text = (
+            cirq.to_json(exported.circuit)
+            if output and output.suffix == ".json"
+            else exported.to_qasm()
+        )
+    if output:
+        write_whole(output, lambda scratch: scratch.write_text(text))
+        say(f"Wrote {output}: {len(exported.qubits):,} qubits.")
+    else:
+        print(text, end="")
+
+
+@takes_model
+def estimate(
+    model: Any,
+    accuracy: Annotated[float, Option(help="Root-mean-square error of the mass.")] = 0.01,
+    mass: Annotated[
+        float | None, Option(help="A lower bound on the mass. Default: the lighter bare mass.")
+    ] = None,
+    paper_route: Annotated[
+        Index | None,
+        Option(help="Use the block encoding made of the two oracles, with this index."),
+    ] = None,
+    minimize: MinimizeFlag = Minimize.toffolis,
+    physical_error: Annotated[float, Option(help="Error rate of a physical operation.")] = 1e-4,
+    cycle_time: Annotated[float, Option(help="Code cycle, in microseconds.")] = 1.0,
+    failure_budget: Annotated[float, Option(help="Allowed chance of a logical error.")] = 0.01,
+    json: Json = False,
+) -> None:
+    """Estimate the cost of measuring one mass by phase estimation."""
+    with working("Estimating"):
+        default = lf.MassEstimation(model, accuracy, **({} if mass is None else {"mass": mass}))
+        kind: Any = lf.SparseBlockEncoding if paper_route else lf.HamiltonianBlockEncoding
+        options = {"minimize": minimize.value} | (
+            {"index": paper_route.value} if paper_route else {}
+        )
+        encoding = kind(model, default.block_encoding.precision, **options)
+        algorithm = lf.MassEstimation(encoding, accuracy, mass=default.mass)
+        found = lf.estimate_resources(
+            algorithm,
+            physical_error=physical_error,
+            cycle_time_us=cycle_time,
+            failure_budget=failure_budget,
+        )
+    logical = {
+        "alpha": encoding.alpha,
+        "precision": encoding.precision,
+        "walk_steps": algorithm.n_steps,
+    }
+    if json:
+        print_json(
+            "estimate",
+            model,
+            accuracy=accuracy,
+            mass=algorithm.mass,
+            **logical,
+            resources=found.to_dict(),
+        )
+        return
+    rows = {key.replace("_", " "): value for key, value in logical.items()} | {
+        "logical qubits": found.logical_qubits,
+        "Toffolis": found.toffolis,
+        "code distance": found.code_distance,
+        "physical qubits": found.physical_qubits,
+        "hours": found.hours,
+    }
+    print_table(
+        describe(model), [f"One mass to within {accuracy:g}, with {encoding}", ""], rows.items()
+    )
+    own = [
+        f"the mass is at least {algorithm.mass:g}",
+        "one run, on an eigenstate whose preparation is not counted",
+    ]
+    say("Assumptions:\n" + "\n".join(f"- {line}" for line in own + found.assumptions))
