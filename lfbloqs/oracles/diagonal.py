@@ -67,10 +67,12 @@ def add_seagull(
     width = round(strength).bit_length()
     by_reciprocals = len(total) + 3 * largest_gap.bit_length()
     by_reciprocals += sum(round(estimated_toffolis(x, width)) for x in (largest_sum, largest_gap))
-    if estimated_toffolis(sum(reach), width) <= by_reciprocals:
+    # A table of two momenta has ragged rows, which measure at about half as much again.
+    if 1.5 * estimated_toffolis(sum(reach), width) <= by_reciprocals:
+        # An empty boson slot may read anything. Reading as momentum 1 saves a row of products.
         table = {
-            fermion | boson << len(f): _pair_energy(strength, fermion, boson)
-            for boson, most in enumerate(reach, 1)
+            fermion | boson << len(f): _pair_energy(strength, fermion, boson or 1)
+            for boson, most in enumerate([reach[0], *reach])
             for fermion in range(most + 1)
         }
         with c.record(keep=True) as reading:
