@@ -222,8 +222,10 @@ class Diagonal:
         energy = c.copy(lookup(c, slot.key, table, width))
         if any(self._strengths):
             seagulls = self._seagull_sum(c, lists, j)
-            divide = DivMod(len(seagulls), len(slot.key))
-            add(c, energy, call(c, divide, dividend=seagulls, divisor=slot.key)["quotient"])
+            if len(slot.key) > 1:
+                divide = DivMod(len(seagulls), len(slot.key))
+                seagulls = call(c, divide, dividend=seagulls, divisor=slot.key)["quotient"]
+            add(c, energy, seagulls)
         return with_sign(energy, min(lows))
 
     def compute(self, c: Circuit, lists: Lists) -> Bits:

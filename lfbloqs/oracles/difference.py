@@ -8,7 +8,7 @@ from lfbloqs.oracles.change_circuit import fermionic_sign
 from lfbloqs.oracles.legs import Leg, Legs
 from lfbloqs.registers.flag_network import Unmatched, flag_network
 from lfbloqs.registers.layout import Slot
-from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded, staged
 
 
 class Difference(NamedTuple):
@@ -68,6 +68,7 @@ def _changed_modes(c: Circuit, sides: list[Unmatched]) -> tuple[_ModeChange, _Mo
 
 
 @block
+@staged
 def compare_states(c: Circuit, row: Bits, column: Bits, *, encoding: CompactEncoding) -> Difference:
     """The change from `column` to `row`. One alters at most an entry of each set and two bosons."""
     limits = (1, 1, min(2, encoding.n_slots))

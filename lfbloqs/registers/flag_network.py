@@ -13,7 +13,19 @@ from lfbloqs.checks import checked, instance, integer, one_of, size
 from lfbloqs.registers.layout import Entry, Slot, SlotLayout
 from lfbloqs.registers.moves import Slots, binary, select
 from lfbloqs.registers.sorted import uniform_sizes, width_of
-from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Oracle, Wires, block, output, padded
+from lfbloqs.wiring import (
+    ONE,
+    ZERO,
+    Bit,
+    Bits,
+    Circuit,
+    Oracle,
+    Wires,
+    block,
+    output,
+    padded,
+    staged,
+)
 
 
 class Unmatched(NamedTuple):
@@ -43,6 +55,7 @@ def _gather(c: Circuit, slots: Slots, partners: list[list[Bit]], limit: int) -> 
 
 
 @block
+@staged
 def flag_network(c: Circuit, a: Slots, b: Slots, *, limit: int, band: int) -> list[Unmatched]:
     """Compare entries at most `band` slots apart, and gather the first `limit` without a match."""
     partners_of_a: list[list[Bit]] = [[] for _ in a]

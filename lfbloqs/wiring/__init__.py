@@ -1,6 +1,6 @@
 """In-place wires and compute/uncompute on top of Qualtran's `BloqBuilder`."""
 
-from lfbloqs.wiring.blocks import block, tidy
+from lfbloqs.wiring.blocks import block, staged, tidy
 from lfbloqs.wiring.bloq import WiredBloq, Wires, output
 from lfbloqs.wiring.circuit import (
     ONE,
@@ -33,5 +33,6 @@ __all__ = [
     "padded",
     "pieces",
     "shifted",
+    "staged",
     "tidy",
 ]

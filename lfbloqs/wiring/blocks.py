@@ -144,12 +144,10 @@ def block(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], boxed)
 
 
-def tidy(function: Callable[P, R]) -> Callable[P, R]:
-    """Unless scratch is being kept, follow a computation by copying its result and undoing it."""
-
+def _copied_out(function: Callable[P, R], *, keep_inside: bool) -> Callable[P, R]:
     @wraps(function)
-    def tidied(c: Circuit, *wires: Any, **options: Any) -> Any:
-        with c.record(keep=True) as computation:
+    def wrapped(c: Circuit, *wires: Any, **options: Any) -> Any:
+        with c.record(keep=keep_inside) as computation:
             result = cast(Any, function)(c, *wires, **options)
         if c.keep:
             return result
@@ -157,4 +155,14 @@ def tidy(function: Callable[P, R]) -> Callable[P, R]:
         c.undo(computation)
         return result
 
-    return cast(Callable[P, R], tidied)
+    return cast(Callable[P, R], wrapped)
+
+
+def tidy(function: Callable[P, R]) -> Callable[P, R]:
+    """Unless scratch is being kept, copy a small computation's result and undo it, for free."""
+    return _copied_out(function, keep_inside=True)
+
+
+def staged(function: Callable[P, R]) -> Callable[P, R]:
+    """Like `tidy`, for a large computation: it saves qubits inside too, and so is paid twice."""
+    return _copied_out(function, keep_inside=False)
