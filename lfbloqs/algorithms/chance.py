@@ -44,15 +44,17 @@ class Chances:
     def near(cls, weights: Mapping[int, float], tolerance: float) -> "Chances":
         """The one with the fewest lots whose error is within the tolerance."""
         n_values = 1 << max(1, max(weights).bit_length())
-        total = sum(map(Fraction, weights.values()))
-        exact = [Fraction(weights.get(value, 0)) / total for value in range(n_values)]
+        fractions = [Fraction(weights.get(value, 0)) for value in range(n_values)]
+        denominator = math.lcm(*(weight.denominator for weight in fractions))
+        shares = [int(weight * denominator) for weight in fractions]
+        total = sum(shares)
         for coin_bits in count(max(1, -math.ceil(math.log2(tolerance)) - 4)):
             n_lots = n_values << coin_bits
-            lots, spare = map(list, zip(*(divmod(p * n_lots, 1) for p in exact)))
+            lots, spare = map(list, zip(*(divmod(share * n_lots, total) for share in shares)))
             for value in sorted(range(n_values), key=lambda v: -spare[v])[: n_lots - sum(lots)]:
                 lots[value] += 1
-                spare[value] = 1 - spare[value]
-            if (error := math.fsum(spare) / n_lots) <= tolerance:
+                spare[value] = total - spare[value]
+            if (error := sum(spare) / (total * n_lots)) <= tolerance:
                 break
         return cls(tuple(lots), coin_bits, error)
 

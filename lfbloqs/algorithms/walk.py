@@ -31,7 +31,9 @@ def add_controlled(c: Circuit, control: Bit, bloq: Bloq, **wires: Bits) -> None:
     controlled = bloq.controlled()
     with c.record() as made_plain:
         c.flip_if(ONE, [control] if control < 0 else [])
-    c.add(controlled, **{controlled.signature[0].name: [max(control, ~control)]}, **wires)
+    names = (register.name for register in controlled.signature)  # Qualtran may rename them
+    in_order = ([max(control, ~control)], *(wires[register.name] for register in bloq.signature))
+    c.add(controlled, **dict(zip(names, in_order)))
     c.undo(made_plain)
 
 

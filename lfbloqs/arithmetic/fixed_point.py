@@ -88,7 +88,9 @@ class _FixedPoint(Oracle):
     @property
     def _room(self) -> Any:
         """The bits of the result that a magnitude may reach."""
-        return self.result_dtype.bitsize - (self.result_dtype.signed and not self._may_be_negative)
+        return self.result_dtype.bitsize - int(
+            self.result_dtype.signed and not self._may_be_negative
+        )
 
     @cached_property
     def signature(self) -> Signature:
@@ -121,9 +123,9 @@ class _FixedPoint(Oracle):
 
     def symbolic_toffolis(self) -> Any:
         toffolis, width, n_flags = self._magnitude_cost()
-        n_flags += smax(width - self._room, 0) + self._may_be_negative
+        n_flags += smax(width - self._room, 0) + int(self._may_be_negative)
         toffolis += sum(dtype.bitsize - 1 for dtype in self._operands.values() if dtype.signed)
-        toffolis += (2 * self._room - 1) * self._may_be_negative
+        toffolis += (2 * self._room - 1) * int(self._may_be_negative)
         return toffolis + smax(n_flags - 1, 0) + self._room * smin(n_flags, 1)
 
     def _quotient(self, c: Circuit, dividend: Bits, divisor: Bits) -> tuple[Bits, list[Bit]]:

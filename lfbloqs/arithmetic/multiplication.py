@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 from qualtran import QUInt, Register, Signature
 from qualtran.symbolics import smax, smin
+from sympy import Piecewise
 
 from lfbloqs.arithmetic.addition import add, add_if, add_or_subtract, negate_if
 from lfbloqs.checks import checked, integer, size
@@ -106,6 +107,11 @@ class Product(WiredBloq):
 
     def symbolic_toffolis(self) -> Any:
         return product_toffolis(self.a_bitsize, self.b_bitsize)
+
+    def symbolic_adjoint_toffolis(self) -> Any:
+        """Undoing the first row is free. Only the schoolbook way makes it the wider operand."""
+        n, m = smax(self.a_bitsize, self.b_bitsize), smin(self.a_bitsize, self.b_bitsize)
+        return self.symbolic_toffolis() - Piecewise((n, (n - 2) * (m - 2) <= 2), (m, True))
 
 
 def _terms(constant: int) -> list[tuple[int, bool]]:

@@ -1,5 +1,7 @@
 """The entry point. Nothing that it imports loads Qualtran or NumPy, so `--help` answers at once."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -34,6 +36,9 @@ def _options(
 
 
 def main() -> None:
+    # Circuits are millions of small tuples, and searching them for cycles takes seconds.
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="lfbloqs")
     except (ValueError, OSError, OverflowError, MemoryError) as error:

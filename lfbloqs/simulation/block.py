@@ -107,8 +107,6 @@ class BlockReader:
             raise ValueError(f"{bloq} does not undo all of its Hadamards")
         self._opened = list(dict.fromkeys(self._opened))
         self._flags = tuple(q for q in self._registers.pop("ancilla") if q not in self._opened)
-        self._choices = [(draw.value, draw.values) for draw in self._draws]
-        self._choices += [((q,), [0, 1]) for q in self._opened]
         self._outs = [self._registers["system"], self._flags]
         self._outs += [qubits for draw in self._draws for qubits in (draw.probe, draw.value)]
         self._steps = c.steps
@@ -123,15 +121,16 @@ class BlockReader:
 
     @property
     def n_branches(self) -> int:
-        """How many runs of the circuit one column takes."""
-        return math.prod(len(values) for _, values in self._choices)
+        """A bound on the runs of the circuit that one column takes."""
+        return 2 ** (len(self._opened) + sum(len(draw.value) for draw in self._draws))
 
     def columns(self, codes: Sequence[int], **fixed: int) -> dict[int, dict[int, float]]:
         """For each code of `system`, the amplitude of each code that it reaches within the block.
 
         `fixed` gives the values of any other registers, such as a control.
         """
-        inner = list(self._choices)
+        inner = [(draw.value, draw.values) for draw in self._draws]
+        inner += [((q,), [0, 1]) for q in self._opened]
         outer = [(self._registers["system"], codes), (self._flags, [0])]
         outer += [(self._registers[name], [value]) for name, value in fixed.items()]
         while math.prod(len(values) for _, values in inner) > _BATCH:

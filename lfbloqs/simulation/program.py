@@ -14,7 +14,7 @@ from qualtran.bloqs import basic_gates as gates
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
 
-from lfbloqs import checks
+from lfbloqs.checks import fits_in_memory, instance
 from lfbloqs.wiring.bloq import Reversed, WiredBloq, is_wired, trace_of
 from lfbloqs.wiring.trace import Trace
 
@@ -146,7 +146,7 @@ def _decomposition(bloq: Bloq) -> Trace | None:
 
 def compile_bloq(bloq: Bloq) -> Program:
     """The gates of a bloq's decomposition. Each distinct sub-bloq is compiled once."""
-    checks.instance("bloq", bloq, Bloq)
+    instance("bloq", bloq, Bloq)
     if any(r.is_symbolic() for r in bloq.signature):
         raise ValueError(f"cannot run {bloq}: its sizes are symbolic")
     try:
@@ -201,9 +201,7 @@ def link(trace: Trace) -> Program:
         else:
             n_gates += len(part.gates)
             if n_gates > 1 << 24:
-                checks.fits_in_memory(
-                    "The flat circuit", 100 * n_gates, "lfbloqs.cost still works."
-                )
+                fits_in_memory("The flat circuit", 100 * n_gates, "lfbloqs.cost still works.")
             placed = part.gates.copy()
             placed[:, 1:] = np.array(wires, np.int32)[placed[:, 1:]]
             pieces += [rows, placed]

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from random import Random
+from types import MappingProxyType
 from typing import Any
 
 import attrs
@@ -21,13 +22,14 @@ from qualtran import (
     Signature,
     SoquetT,
 )
+from qualtran.bloqs.basic_gates import CNOT
 from qualtran.bloqs.mcmt import And
 from qualtran.drawing import Circle, Text, WireSymbol
 from qualtran.resource_counting import CostKey, QubitCount, get_cost_value
 from qualtran.symbolics import is_symbolic
 
 from lfbloqs.wiring.circuit import Bits, Circuit, Step
-from lfbloqs.wiring.trace import Trace, build, read, with_bookkeeping
+from lfbloqs.wiring.trace import RENAMINGS, Trace, build, read, with_bookkeeping
 
 Wires = Mapping[str, Bits]
 
@@ -53,9 +55,15 @@ class WiredBloq(Bloq):
     outline: Callable[..., Sequence[tuple[Sequence[Step], int]]] | None = None
     """Like `wire`, to cost an in-place circuit too long to write: its runs and their repeats."""
 
+    runs_when_off = False
+    """Whether the domain must be respected even where a control is off."""
+
     def symbolic_toffolis(self) -> Any:
         """The Toffoli count in closed form, for bloqs that take SymPy sizes."""
         raise DecomposeTypeError(f"{self} has no closed form: give it integer sizes")
+
+    def symbolic_adjoint_toffolis(self) -> Any:
+        return self.symbolic_toffolis()
 
     def domain(self) -> Mapping[str, Sequence[int]]:
         """For `verify`: the values worth trying, where a register's dtype allows far more."""
@@ -80,13 +88,11 @@ class WiredBloq(Bloq):
     def callees(self) -> Mapping[Bloq, Any]:
         """The bloqs that are called, without the bookkeeping."""
         if self.is_symbolic():
-            # The closed form does not say how many of these are later undone by measurement.
-            return {And(): self.symbolic_toffolis()}
-        counts: Counter[Bloq] = Counter()
-        for run, repeats in self._runs():
-            for callee, n in Counter(step.bloq for step in run.steps).items():
-                counts[callee] += n * repeats
-        return counts
+            return {
+                And(): self.symbolic_toffolis(),
+                And().adjoint(): self.symbolic_adjoint_toffolis(),
+            }
+        return _count_steps(self)
 
     def peak_qubits(self) -> int:
         return max(peak_of_trace(run) for run, _ in self._runs())
@@ -104,7 +110,7 @@ class WiredBloq(Bloq):
 
     def build_call_graph(self, ssa: Any) -> Mapping[Bloq, Any]:
         if self.is_symbolic() or self.outline:
-            return self.callees()
+            return dict(self.callees())
         return Counter(step.bloq for step in with_bookkeeping(self.trace(), self.signature))
 
     def my_static_costs(self, cost_key: CostKey) -> Any:
@@ -155,8 +161,6 @@ class Reversed(WiredBloq):
         return trace_of(self.subbloq).adjoint()
 
     def callees(self) -> Mapping[Bloq, Any]:
-        if self.is_symbolic():
-            return self.subbloq.callees()  # only bloqs whose adjoint costs the same are symbolic
         return {callee.adjoint(): n for callee, n in self.subbloq.callees().items()}
 
     @property
@@ -226,7 +230,13 @@ class Controlled(WiredBloq):
     def outline(self) -> Any:  # type: ignore[override]
         return self.subbloq.outline and partial(self._under_control, self.subbloq.outline)
 
+    @property
+    def runs_when_off(self) -> bool:  # type: ignore[override]
+        return self.subbloq.runs_when_off
+
     def on_classical_vals(self, **vals: Any) -> Any:
+        if self.runs_when_off:  # raises outside the domain
+            self.subbloq.on_classical_vals(**{r.name: vals[r.name] for r in self.subbloq.signature})
         return self._generic.on_classical_vals(**vals)
 
     def basis_state_phase(self, **vals: Any) -> Any:
@@ -254,6 +264,17 @@ def _trace_wire(bloq: WiredBloq) -> Trace:
     return Trace(ins, c.steps, tuple(tuple(wires[r.name]) for r in bloq.signature.rights()))
 
 
+@lru_cache(maxsize=1 << 14)
+def _count_steps(bloq: WiredBloq) -> Mapping[Bloq, int]:
+    counts: Counter[Bloq] = Counter()
+    for run, repeats in bloq._runs():
+        callees = [step.bloq for step in run.steps]
+        by_id = dict(zip(map(id, callees), callees))  # far quicker than hashing each
+        for identity, n in Counter(map(id, callees)).items():
+            counts[by_id[identity]] += n * repeats
+    return MappingProxyType(counts)
+
+
 def is_wired(bloq: Bloq) -> bool:
     """Whether the bloq's decomposition is its trace; a subclass may have replaced it."""
     kind = type(bloq)
@@ -267,21 +288,18 @@ def trace_of(bloq: Bloq) -> Trace:
     """One level of any bloq's decomposition."""
     if isinstance(bloq, WiredBloq) and is_wired(bloq):
         return bloq.trace()
-    return read(bloq if isinstance(bloq, CompositeBloq) else bloq.decompose_bloq())
+    is_graph = isinstance(bloq, (CompositeBloq, *RENAMINGS))
+    return read(bloq.as_composite_bloq() if is_graph else bloq.decompose_bloq())
 
 
 def peak_of_trace(trace: Trace) -> int:
     live = peak = sum(map(len, trace.ins))
-    for step in trace.steps:
-        if not _is_small_gate(step):
-            idle = live - sum(map(len, step.ins))
-            peak = max(peak, idle + peak_qubits(step.bloq))
-            live = idle + sum(map(len, step.outs))
+    for bloq, ins, outs in trace.steps:
+        if type(bloq) is not CNOT:  # most steps are, and need no qubit of their own
+            idle = live - sum(map(len, ins))
+            peak = max(peak, idle + peak_qubits(bloq))
+            live = idle + sum(map(len, outs))
     return peak
-
-
-def _is_small_gate(step: Step) -> bool:
-    return step.ins is step.outs and not isinstance(step.bloq, WiredBloq)
 
 
 @lru_cache(maxsize=1 << 15)

@@ -10,7 +10,7 @@ changing it, or before changing its operands while it is still needed.
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -40,6 +40,8 @@ class Step(NamedTuple):
     outs: tuple[Qubits, ...]
 
     def adjoint(self) -> "Step":
+        if self.bloq is _CNOT:
+            return self
         return Step(_AND_ADJOINT.get(id(self.bloq)) or self.bloq.adjoint(), self.outs, self.ins)
 
 
@@ -81,6 +83,17 @@ def raw_dtype(width: int) -> QDType:
 @cache
 def _allocate(width: int) -> Allocate:
     return Allocate(raw_dtype(width))
+
+
+def _gate_step(bloq: Bloq, *bits: Bit) -> Step:
+    qubits = tuple([(qubit(bit),) for bit in bits])
+    if (0,) in qubits or len(set(qubits)) < len(qubits):
+        raise ValueError(f"{bloq} needs distinct qubits, got the bits {bits}")
+    return Step(bloq, qubits, qubits)
+
+
+# Large tables are millions of CNOTs on the same few pairs of qubits, so their steps are shared.
+_cnot_step = lru_cache(maxsize=1 << 18)(partial(_gate_step, _CNOT))
 
 
 class Circuit:
@@ -152,16 +165,13 @@ class Circuit:
 
     def gate(self, bloq: Bloq, *bits: Bit) -> None:
         """Apply a gate whose registers are single qubits."""
-        qubits = tuple([(qubit(bit),) for bit in bits])
-        if (0,) in qubits or len(set(qubits)) < len(qubits):
-            raise ValueError(f"{bloq} needs distinct qubits, got the bits {bits}")
-        self.steps.append(Step(bloq, qubits, qubits))
+        self.steps.append(_gate_step(bloq, *bits))
 
     def xor(self, target: Bit, source: Bit) -> None:
         if source < 0:
             self.gate(_X, target)
-        if qubit(source):
-            self.gate(_CNOT, source, target)
+        if source not in (ZERO, ONE):
+            self.steps.append(_cnot_step(source, target))
 
     def xor_each(self, targets: Bits, sources: Bits) -> None:
         for target, source in zip(targets, sources):

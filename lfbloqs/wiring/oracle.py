@@ -79,13 +79,15 @@ class XorOutputs(WiredBloq):
     Registers:
         Those of `bloq`, under the same names, each both input and output.
 
-    Domain: That of `bloq`.
+    Domain: That of `bloq`, even where a control is off.
 
     Cost: Our oracles cost what they do alone; other bloqs also pay for their adjoint.
     A control adds one Toffoli (4 T) for each output bit.
     """
 
     bloq: Bloq = checked(instance, Bloq)
+
+    runs_when_off = True
 
     def __attrs_post_init__(self) -> None:
         names = [register.name for register in self.bloq.signature]

@@ -19,7 +19,7 @@ from qualtran.bloqs.bookkeeping import Cast, Join, Join2, Partition, Split, Spli
 
 from lfbloqs.wiring.circuit import Qubits, Step
 
-_RENAMINGS = (Split, Join, Cast, Partition, Split2, Join2)
+RENAMINGS = (Split, Join, Cast, Partition, Split2, Join2)
 
 
 class Trace(NamedTuple):
@@ -141,7 +141,7 @@ def read(composite: CompositeBloq) -> Trace:
     for instance, _, _ in composite.iter_bloqnections():
         signature = instance.bloq.signature
         taken = take(instance, signature.lefts())
-        if isinstance(instance.bloq, _RENAMINGS):
+        if isinstance(instance.bloq, RENAMINGS):
             put(instance, signature.rights(), iter(big_endian(signature.lefts(), taken)))
         else:
             before = dict(zip(signature.lefts(), taken))
