@@ -131,12 +131,12 @@ class HamiltonianBlockEncoding(ModelBlockEncoding):
 
     Domain: Superpositions of valid states, with any `ancilla`.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15` and precision 16. A control adds two.
+    Cost: `1322` Toffolis, or `5288` T, at `K = 15` and precision 16. A control adds two.
 
     >>> import lfbloqs as lf
     >>> block_encoding = HamiltonianBlockEncoding(lf.Yukawa(K=15), precision=16)
     >>> round(block_encoding.alpha), block_encoding.epsilon < 2**-16
-    (1130, True)
+    (1107, True)
     """
 
     @cached_property

@@ -97,7 +97,7 @@ class PrepareMesonReference(WiredBloq):
 
     Domain: Any code; zero gives the reference state.
 
-    Cost: `1` Toffolis, or `4` T, and 8 rotations at the paper's size.
+    Cost: `47` Toffolis, or `188` T, and 8 rotations at the paper's size.
     """
 
     qcd: QCD = checked(instance, QCD)

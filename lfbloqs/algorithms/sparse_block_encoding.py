@@ -55,7 +55,7 @@ class SparseBlockEncoding(ModelBlockEncoding):
 
     Domain: Superpositions of valid states, with any `ancilla`.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15` and precision 16. A control adds one.
+    Cost: `7263` Toffolis, or `29052` T, at `K = 15` and precision 16. A control adds two.
     """
 
     index: Index = option(INDICES)

@@ -57,7 +57,7 @@ class ChangeAllowed(_OnChanges, Oracle):
 
     Domain: A valid state and a valid change.
 
-    Cost: `143` Toffolis, or `572` T, at `K = 15`.
+    Cost: `138` Toffolis, or `552` T, at `K = 15`.
     """
 
     @cached_property
@@ -112,7 +112,7 @@ class ApplyChange(_OnChanges):
 
     Domain: A valid state and a valid change.
 
-    Cost: `767` Toffolis, or `3068` T, at `K = 15`.
+    Cost: `847` Toffolis, or `3388` T, at `K = 15`.
     """
 
     minimize: Minimize = option(MINIMIZE)

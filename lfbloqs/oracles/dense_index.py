@@ -57,7 +57,8 @@ class DenseIndex:
         largest_k, _ = triangular_pair(2 ** len(pair) - 1)  # so that no index is out of its range
         k, l = call(c, TriangularDecoder(largest_k), index=pair).values()
         subtract(c, k, [ONE])
-        field = leg_of(c, index[:b], index[b])
+        *momentum, created = c.copy(index[: b + 1])  # so that diagrams keep `index` as one wire
+        field = leg_of(c, momentum, created)
         first, second = (leg_of(c, padded(rank[1:], b), ~rank[0]) for rank in (k, l))
         conjugate, fits = balancing_leg(c, field, first, second)
         legs = Legs(field, conjugate, first, second)

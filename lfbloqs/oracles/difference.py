@@ -12,16 +12,18 @@ from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded, staged
 
 
 class Difference(NamedTuple):
-    """Only `same` and `connected` mean anything unless the latter is set."""
-
-    same: Bit
     connected: Bit
-    """The states differ by one fermion line and one or two bosons."""
+    """The states differ by one fermion line and one or two bosons. If not, ignore the rest."""
     legs: Legs
     occupancies: list[Bits]
     """For each boson leg, the number under its ladder operator's square root."""
     shared_mode: Bit
     sign: Bit
+
+
+class Comparison(NamedTuple):
+    same: Bit
+    difference: Difference
 
 
 class _ModeChange(NamedTuple):
@@ -69,7 +71,7 @@ def _changed_modes(c: Circuit, sides: list[Unmatched]) -> tuple[_ModeChange, _Mo
 
 @block
 @staged
-def compare_states(c: Circuit, row: Bits, column: Bits, *, encoding: CompactEncoding) -> Difference:
+def compare_states(c: Circuit, row: Bits, column: Bits, *, encoding: CompactEncoding) -> Comparison:
     """The change from `column` to `row`. One alters at most an entry of each set and two bosons."""
     limits = (1, 1, min(2, encoding.n_slots))
     networks = [
@@ -98,11 +100,12 @@ def compare_states(c: Circuit, row: Bits, column: Bits, *, encoding: CompactEnco
     crossings = c.parity(
         flag for pair in networks[:2] for side in pair for flag in side.flags[1::2]
     )
-    return Difference(
-        same=c.all_(side.count[0] for pair in networks for side in pair),
+    same = c.all_(side.count[0] for pair in networks for side in pair)
+    difference = Difference(
         connected=c.all_([one_field, one_conjugate, no_third, small, one_or_two]),
         legs=legs,
         occupancies=[first.occupancy, c.choose(shared, one_fewer, second.occupancy)],
         shared_mode=shared,
         sign=fermionic_sign(c, legs, crossings, new_fermion.occupied),
     )
+    return Comparison(same, difference)

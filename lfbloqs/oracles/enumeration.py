@@ -119,7 +119,7 @@ class EnumerationOracle(Indexed):
 
     Domain: A valid state, or zero, which gives zero. Any index.
 
-    Cost: `523` Toffolis, or `2092` T, at `K = 15`.
+    Cost: `545` Toffolis, or `2180` T, at `K = 15`.
 
     >>> import lfbloqs as lf
     >>> oracle = EnumerationOracle(lf.Yukawa(K=2))
@@ -184,7 +184,7 @@ class ChangeDecoder(Indexed):
 
     Domain: Any index, and a valid state.
 
-    Cost: `162` Toffolis, or `648` T, at `K = 15`.
+    Cost: `128` Toffolis, or `512` T, at `K = 15`.
     """
 
     @property

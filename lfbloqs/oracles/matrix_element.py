@@ -82,7 +82,7 @@ class DiagonalOracle(Valued):
 
     Domain: A valid state, or zero, which gives zero.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15` and precision 16.
+    Cost: `2382` Toffolis, or `9528` T, at `K = 15` and precision 16.
     """
 
     def compute(self, c: Circuit, state: Bits) -> Wires:
@@ -134,11 +134,11 @@ class OffDiagonalOracle(OnPairs):
 
     Domain: Valid states or zero, which gives zero.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15` and precision 16.
+    Cost: `1847` Toffolis, or `7388` T, at `K = 15` and precision 16.
     """
 
     def compute(self, c: Circuit, row: Bits, column: Bits) -> Wires:
-        difference = compare_states(c, row, column, encoding=self.encoding)
+        _, difference = compare_states(c, row, column, encoding=self.encoding)
         value = off_diagonal_element(c, difference, off_diagonal=self._off_diagonal)
         return {"value": extended(value, int(self.value_dtype.bitsize))}
 
@@ -165,7 +165,7 @@ class MatrixElementOracle(OnPairs):
 
     Domain: Any two valid states. Either may be zero, which gives zero.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15` and precision 16.
+    Cost: `4256` Toffolis, or `17024` T, at `K = 15` and precision 16.
 
     >>> import lfbloqs as lf
     >>> oracle = MatrixElementOracle(lf.Yukawa(K=4), precision=16)
@@ -178,10 +178,10 @@ class MatrixElementOracle(OnPairs):
     def compute(self, c: Circuit, row: Bits, column: Bits) -> Wires:
         # The diagonal goes first, so that with few qubits its scratch does not add to the rest.
         diagonal = diagonal_element(c, column, diagonal=self._diagonal, encoding=self.encoding)
-        difference = compare_states(c, row, column, encoding=self.encoding)
+        same, difference = compare_states(c, row, column, encoding=self.encoding)
         off_diagonal = off_diagonal_element(c, difference, off_diagonal=self._off_diagonal)
         width = int(self.value_dtype.bitsize)
-        return {"value": combine(c, difference.same, diagonal, off_diagonal, width=width)}
+        return {"value": combine(c, same, diagonal, off_diagonal, width=width)}
 
     def on_classical_vals(self, row: int, column: int) -> dict[str, Any]:
         return self._entry(row, column, with_diagonal=True)
@@ -205,7 +205,7 @@ class SparseAccessOracle(Valued):
 
     Domain: A valid state or zero, and any index.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15` and precision 16.
+    Cost: `4801` Toffolis, or `19204` T, at `K = 15` and precision 16.
     """
 
     index: Index = option(INDICES)

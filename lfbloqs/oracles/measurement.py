@@ -62,7 +62,7 @@ class OccupationOracle(OnStates, Oracle):
 
     Domain: A valid state.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15` for momentum 1 and all species.
+    Cost: `43` Toffolis, or `172` T, at `K = 15` for momentum 1 and all species.
 
     >>> import lfbloqs as lf
     >>> oracle = OccupationOracle(6, momentum=1)
@@ -128,7 +128,7 @@ class CutoffOracle(OnStates, Oracle):
 
     Domain: A valid state.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15`, precision 16 and a scale of 20.
+    Cost: `994` Toffolis, or `3976` T, at `K = 15`, precision 16 and a scale of 20.
     """
 
     model: Yukawa = model_field()

@@ -65,7 +65,7 @@ class QCDOccupationOracle(OnQCDStates):
 
     Domain: A valid state.
 
-    Cost: `1` Toffolis, or `4` T, at the paper's size, for up quarks of momentum 1.
+    Cost: `132` Toffolis, or `528` T, at the paper's size, for up quarks of momentum 1.
     """
 
     momentum: int = checked(integer)
@@ -123,7 +123,7 @@ class QCDCutoffOracle(OnQCDStates):
 
     Domain: A valid state.
 
-    Cost: `1` Toffolis, or `4` T, at the paper's size, precision 16 and a scale of 100.
+    Cost: `13988` Toffolis, or `55952` T, at the paper's size, precision 16 and a scale of 100.
     """
 
     scale_squared: float = checked(real, 0)

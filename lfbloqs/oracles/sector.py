@@ -74,7 +74,7 @@ class MomentumOracle(_OnAnyCode):
 
     Domain: Any code.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15`.
+    Cost: `143` Toffolis, or `572` T, at `K = 15`.
     """
 
     @cached_property
@@ -114,7 +114,7 @@ class ChargeOracle(_OnAnyCode):
 
     Domain: Any code.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15`.
+    Cost: `34` Toffolis, or `136` T, at `K = 15`.
     """
 
     @cached_property
@@ -145,7 +145,7 @@ class ValidStateOracle(_OnAnyCode):
 
     Domain: Any code.
 
-    Cost: `1` Toffolis, or `4` T, at `K = 15`.
+    Cost: `252` Toffolis, or `1008` T, at `K = 15`.
     """
 
     @cached_property
