@@ -9,9 +9,11 @@ import cirq
 import numpy as np
 from qualtran import Bloq, Register
 
+from lfbloqs.analysis.costs import cost
 from lfbloqs.checks import fits_in_memory, one_of
 from lfbloqs.simulation.program import Op, compile_bloq, other_gate, wires_of
 from lfbloqs.simulation.simulate import classical_program
+from lfbloqs.wiring import WiredBloq
 
 GateSet = Literal["native", "toffoli", "clifford+t"]
 GATE_SETS = ("native", "toffoli", "clifford+t")
@@ -133,6 +135,11 @@ def _by_register(
         yield register.name, [wire for element in elements for wire in reversed(element)]
 
 
+def _check_size(n_gates: int) -> None:
+    way_round = "Export a smaller bloq; lfbloqs.cost still works."
+    fits_in_memory(f"A circuit of at least {n_gates:,} gates", 2500 * n_gates, way_round)
+
+
 def export(bloq: Bloq, gate_set: GateSet = "native") -> Export:
     """Flatten a bloq to a `cirq.Circuit` on named qubits, with its ancillas reused.
 
@@ -152,13 +159,10 @@ def export(bloq: Bloq, gate_set: GateSet = "native") -> Export:
     product_1: ───X───
     """
     one_of("gate_set", gate_set, GATE_SETS)
+    if isinstance(bloq, WiredBloq) and not bloq.is_symbolic():  # known long before it is flat
+        _check_size(cost(bloq).toffolis)
     program = classical_program(bloq) if gate_set == "toffoli" else compile_bloq(bloq)
-    n_gates = len(program.gates)
-    fits_in_memory(
-        f"A circuit of {n_gates:,} gates",
-        2500 * n_gates,
-        "Export a smaller bloq; lfbloqs.cost still works.",
-    )
+    _check_size(len(program.gates))
     inputs = dict(_by_register(bloq.signature.lefts(), program.ins))
     outputs = dict(_by_register(bloq.signature.rights(), program.outs))
     names = {

@@ -1,5 +1,6 @@
 """Plots and diagrams."""
 
+import io
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,9 +17,18 @@ if TYPE_CHECKING:
     from qualtran import Bloq
 
 
+class _ShownFigure(Figure):
+    """Shows in a notebook without pyplot, which would keep it alive and choose a backend."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 def plot_distributions(distributions: Mapping[str, Distribution], title: str = "") -> Figure:
     """One panel for each species, with a labelled curve for each distribution."""
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    figure = _ShownFigure(figsize=(10, 3.4), layout="constrained")
     for axes, species in zip(figure.subplots(1, 3), SPECIES):
         for (label, found), marker in zip(distributions.items(), "osD^v<>" * len(distributions)):
             errors = found.errors[species] if found.errors else None

@@ -41,7 +41,7 @@ class DirectEncoding:
 
     >>> encoding = DirectEncoding(3)
     >>> encoding.n_qubits, len(encoding.hamiltonian(Yukawa(K=3)))
-    (10, 1)
+    (10, 245)
     """
 
     FORMAT_VERSION: ClassVar[int] = 1
@@ -165,11 +165,13 @@ class DirectEncoding:
         one = FockState(*([n] if kind == species else [] for kind in SPECIES))
         return self._operator(Change(one, one))
 
-    def _hamiltonian(self, model: Yukawa) -> Paulis:
+    def _hamiltonian(self, model: Yukawa, bytes_per_term: int) -> Paulis:
         if instance("model", model, Yukawa).K != self.K:
             raise ValueError(f"model has K={model.K}, and this encoding K={self.K}")
-        n_terms = 150 * self.K**3.5  # a fit to the largest of the encodings
-        fits_in_memory(f"A sum of about {n_terms:.0e} Pauli strings", 400 * n_terms, "Lower K.")
+        n_terms = 60 * self.K**4  # a fit to the largest of the encodings
+        fits_in_memory(
+            f"A sum of about {n_terms:.0e} Pauli strings", bytes_per_term * n_terms, "Lower K."
+        )
         total: Paulis = {}
         for species in SPECIES:
             for n, energy in enumerate(model.one_body_energies(species).tolist(), 1):
@@ -187,7 +189,7 @@ class DirectEncoding:
         those of lower momentum, it has other eigenvalues, so a variational search must stay among
         the encoded states.
         """
-        return to_pauli_sum(self._hamiltonian(model), self.n_qubits)
+        return to_pauli_sum(self._hamiltonian(model, 4000), self.n_qubits)
 
     def number_operator(self, momentum: int, species: Species | None = None) -> "cirq.PauliSum":
         """The number of particles with one momentum, of one species or of all."""
@@ -198,5 +200,5 @@ class DirectEncoding:
 
     def terms_and_locality(self, model: Yukawa) -> tuple[int, int]:
         """The number of Pauli strings in `hamiltonian`, and the most qubits in one."""
-        terms = self._hamiltonian(model)
+        terms = self._hamiltonian(model, 600)
         return len(terms), max(((x | z).bit_count() for x, z in terms), default=0)

@@ -69,7 +69,7 @@ def _amplitudes(name: str, given: Any) -> dict[QCDState, complex]:
     return {state: amplitude / norm for state, amplitude in amplitudes.items()}
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False)
 class QCDWaveFunction:
     """A hadron's wave function that you supply.
 
@@ -79,11 +79,14 @@ class QCDWaveFunction:
     """
 
     qcd: QCD = checked(instance, QCD)
-    amplitudes: dict[QCDState, complex] = checked(_amplitudes, repr=False)
+    amplitudes: dict[QCDState, complex] = checked(_amplitudes)
 
     def __attrs_post_init__(self) -> None:
         for state in self.amplitudes:
             self.qcd.check(state)
+
+    def __repr__(self) -> str:
+        return f"<QCDWaveFunction of {len(self.amplitudes):,} states on {self.qcd}>"
 
     @classmethod
     def meson(

@@ -26,8 +26,8 @@ def _n_branches(block_encoding: Any) -> int:
     n_branches = block_reader(block_encoding).n_branches
     if n_branches > _MOST_BRANCHES:
         raise ValueError(
-            f"one column of {block_encoding} at K={block_encoding.model.K} takes {n_branches:,} "
-            f"runs, and the limit is {_MOST_BRANCHES:,}. Verify it at a lower K"
+            f"one column of {block_encoding} at K={block_encoding.model.K} takes up to "
+            f"{n_branches:,} runs, and the limit is {_MOST_BRANCHES:,}. Verify it at a lower K"
         )
     return n_branches
 
@@ -69,8 +69,7 @@ class BlockEncodingPlan(RowPlan):
 
     @property
     def _work(self) -> float:
-        # Weighing the branches takes a few times as long as running them.
-        n_gates = 3 * len(compile_bloq(self.bloq).gates)
+        n_gates = len(compile_bloq(self.bloq).gates)
         return self.bloq.model.dimension() * self._inputs_per_state() * n_gates
 
     @property

@@ -95,10 +95,10 @@ class RowPlan(ABC):
         return self.samples or self._default_samples
 
     def _sampled_state(self, shard: int, rng: Random) -> FockState:
-        """First one that every interaction can change; then edges and random states in turn."""
+        """First one with every species, for every interaction; then edges and random ones."""
         K = self.bloq.model.K
-        if shard == 0 and K >= 12:
-            return FockState([K // 4], [K // 4], [1, 1, K - 2 - 2 * (K // 4)])
+        if shard == 0 and K >= 6:
+            return FockState([K // 4 + 1], [K // 4], [1, 1, K - 3 - 2 * (K // 4)])
         edges = Random(self.seed).sample(edge_states(K), len(edge_states(K)))
         return edges[shard // 2] if shard % 2 and shard // 2 < len(edges) else sample_state(K, rng)
 
