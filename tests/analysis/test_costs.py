@@ -1,0 +1,102 @@
+import json
+
+import pytest
+import sympy
+from qualtran import QUInt
+from qualtran.bloqs.arithmetic import Add
+from qualtran.bloqs.basic_gates import Toffoli
+
+import lfbloqs as lf
+
+# Toffolis and qubits by K, at the default parameters and precision 16.
+ACHIEVED = {
+    ("EnumerationOracle", ""): {15: (545, 735), 63: (1352, 1728), 255: (3335, 4135)},
+    ("EnumerationOracle", "index=sparse"): {15: (1020, 1349), 63: (2458, 3050), 255: (5935, 7098)},
+    ("EnumerationOracle", "minimize=qubits"): {15: (969, 373), 63: (2435, 761), 255: (6071, 1639)},
+    ("MatrixElementOracle", ""): {15: (4256, 6240), 63: (18206, 25895), 255: (103240, 139855)},
+    ("MatrixElementOracle", "minimize=qubits"): {15: (14329, 596), 63: (70374, 994)},
+    ("HamiltonianBlockEncoding", ""): {15: (1322, 1523), 63: (3392, 3311), 255: (8540, 7655)},
+    ("HamiltonianBlockEncoding", "minimize=qubits"): {15: (2152, 1056), 63: (5823, 2059)},
+    ("SparseBlockEncoding", ""): {15: (7263, 9466)},
+    ("SparseBlockEncoding", "index=sparse"): {15: (9907, 11152)},
+}
+LOBE_ALPHA_TIMES_TOFFOLIS = {15: 2541.9 * 57_170, 63: 24_687 * 7_074_396}
+
+
+@pytest.mark.parametrize(("name", "option"), ACHIEVED)
+def test_no_count_rises(name, option):
+    options = dict([option.split("=")]) if option else {}
+    for K, (toffolis, qubits) in ACHIEVED[name, option].items():
+        report = lf.cost(getattr(lf, name)(lf.Yukawa(K), **options))
+        assert report.toffolis <= toffolis and report.qubits <= qubits
+
+
+@pytest.mark.parametrize(("K", "factor"), [(15, 99), (63, 6900)])
+def test_the_block_encoding_against_lobe(K, factor):
+    bloq = lf.HamiltonianBlockEncoding(lf.Yukawa(K), 16)
+    report = lf.cost(bloq.controlled())
+    assert report.rotations == 0 and report.t_count == 4 * report.toffolis
+    assert factor * bloq.alpha * report.toffolis <= LOBE_ALPHA_TIMES_TOFFOLIS[K]
+
+
+@pytest.mark.parametrize("K", [1, 2, 3, 8, 15, 64, 255])
+def test_occupation_oracles_cost_about_a_toffoli_a_qubit(K):
+    ceiling = 4 * lf.CompactEncoding(K).n_slots * K.bit_length() + 2 * K.bit_length()
+    assert all(lf.cost(lf.OccupationOracle(K, n)).toffolis <= ceiling for n in (None, 1, K))
+
+
+def test_the_uniform_layout_costs_qubits_only():
+    narrow, uniform = (
+        lf.cost(lf.EnumerationOracle(lf.Yukawa(20), layout=x)) for x in ("narrow", "uniform")
+    )
+    assert narrow.toffolis == uniform.toffolis and narrow.qubits < uniform.qubits
+
+
+def test_counts_do_not_depend_on_how_far_a_bloq_is_decomposed():
+    bloq = lf.DivMod(4, 3)
+    levels = [
+        bloq,
+        bloq.decompose_bloq(),
+        bloq.decompose_bloq().flatten_once(),
+        bloq.as_composite_bloq().flatten(),
+    ]
+    assert {lf.cost(level).toffolis for level in levels} == {17}
+    for depth in (1, 2, 9):
+        assert (
+            sum(lf.cost(lf.EnumerationOracle(lf.Yukawa(6)), depth=depth).breakdown.values())
+            == lf.cost(lf.EnumerationOracle(lf.Yukawa(6))).toffolis
+        )
+
+
+def test_other_peoples_bloqs_and_symbols():
+    assert lf.cost(Add(QUInt(8))).toffolis == 7
+    assert lf.cost(Toffoli()).breakdown == {"Toffoli": 1}
+    n = sympy.Symbol("n")
+    report = lf.cost(lf.DivMod(n, n))
+    assert sympy.expand(report.toffolis) == n**2 + 2 * n - 1 and report.qubits is None
+    assert "<table>" in report._repr_html_()
+
+
+def test_reports_of_format_version_1_open():
+    stored = """{"format": "lfbloqs.cost", "version": 1, "bloq": "Square(bitsize=8)",
+        "toffolis": 51, "t_count": 204, "rotations": 0, "qubits": 40,
+        "breakdown": {"IntegerSqrt†": 51}}"""
+    report = lf.CostReport.from_dict(json.loads(stored))
+    assert (report.toffolis, report.to_dict()) == (51, json.loads(stored))
+    with pytest.raises(ValueError, match="format"):
+        lf.CostReport.from_dict({"format": "lfbloqs.verification"})
+
+
+def test_physical_estimates_respond_to_their_assumptions():
+    algorithm = lf.MassEstimation(lf.Yukawa(7), 0.01)
+    base, noisy = (lf.estimate_resources(algorithm, physical_error=rate) for rate in (1e-4, 1e-3))
+    assert (base.toffolis, base.logical_qubits) == (
+        lf.cost(algorithm).toffolis,
+        lf.cost(algorithm).qubits,
+    )
+    assert base.failure_probability <= 0.01 and base.physical_qubits < noisy.physical_qubits
+    assert lf.estimate_resources(algorithm, cycle_time_us=10).hours == pytest.approx(
+        10 * base.hours
+    )
+    with pytest.raises(ValueError, match="no two-level factory"):
+        lf.estimate_resources(algorithm, physical_error=0.009)

@@ -1,0 +1,253 @@
+import json
+import os
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from random import Random
+
+import attrs
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from qualtran import Bloq, QInt, QUInt, Register, Signature
+from qualtran.bloqs.basic_gates import CNOT, CZ, Hadamard, XGate, ZGate
+from qualtran.bloqs.mcmt import And
+
+import lfbloqs as lf
+from lfbloqs.wiring.circuit import Step
+from tests.helpers import PARAMETERS, assert_verified, gate_paths, mutant
+
+MODEL = lf.Yukawa(6, **PARAMETERS["strong"])
+
+
+@attrs.frozen
+class Gray(Bloq):
+    """A user's bloq: the Gray code of each element, with the gate on bit `skipped` left out."""
+
+    width: int
+    skipped: int | None = None
+
+    @property
+    def signature(self):
+        return Signature([Register("x", QUInt(self.width), shape=(2,))])
+
+    def build_composite_bloq(self, bb, x):
+        for j in range(2):
+            bits = bb.split(x[j])[::-1]
+            for i in set(range(self.width - 1)) - {self.skipped}:
+                bits[i + 1], bits[i] = bb.add(CNOT(), ctrl=bits[i + 1], target=bits[i])
+            x[j] = bb.join(bits[::-1], QUInt(self.width))
+        return {"x": x}
+
+    def on_classical_vals(self, x):
+        return {"x": x ^ x >> 1}
+
+
+def test_a_users_bloq_exhaustively_and_by_samples():
+    assert str(lf.verify(Gray(4))) == "Gray: ok on all 256 inputs, against on_classical_vals"
+    assert str(lf.verify(Gray(70), seed=3)).endswith(
+        "sampled inputs (seed 3), against on_classical_vals"
+    )
+    assert_verified(Gray(4).adjoint())
+    assert not lf.verify(Gray(70, skipped=68)).ok
+
+
+def test_the_first_counterexample_is_reported():
+    report = lf.verify(Gray(4, skipped=2))
+    assert not report and report.n_checked == 8
+    assert str(report.counterexample) == "on x=[0, 8]: x is [0, 8], expected [0, 12]"
+    assert "FAILED" in str(report) and "crimson" in report._repr_html_()
+
+
+@attrs.frozen
+class Claims(Bloq):
+    """No gates, and a specification that differs from them as `flaw` says."""
+
+    flaw: str
+
+    @property
+    def signature(self):
+        return Signature([Register("x", QInt(40))])
+
+    def build_composite_bloq(self, bb, x):
+        return {"x": x}
+
+    def on_classical_vals(self, x):
+        if self.flaw == "refuses":
+            raise ValueError("outside the domain")
+        edges = {"lowest": -(2**39), "highest": 2**39 - 1, "minus one": -1}
+        return (
+            NotImplemented
+            if self.flaw == "absent"
+            else {"x": 0 if x == edges.get(self.flaw) else x}
+        )
+
+    def basis_state_phase(self, x):
+        return -1 if self.flaw == "sign" else None
+
+
+@pytest.mark.parametrize("flaw", ["lowest", "highest", "minus one", "sign", "refuses"])
+def test_edges_signs_and_an_empty_domain_never_pass(flaw):
+    assert lf.verify(Claims("none"), samples=1).ok
+    assert not lf.verify(Claims(flaw), samples=1).ok
+
+
+@pytest.mark.parametrize(
+    ("bloq", "options", "message"),
+    [
+        (Claims("absent"), {}, "no on_classical_vals"),
+        (Hadamard(), {}, "not a classical gate"),
+        (Gray(70), {"exhaustive": True}, "too many to try all"),
+        (Gray(2), {"samples": 0}, "samples must be"),
+        (lf.EnumerationOracle(lf.Yukawa(63)), {"exhaustive": True}, "too large for memory"),
+        (lf.EnumerationOracle(lf.Yukawa(1023)), {}, "too many to check"),
+    ],
+)
+def test_refusals(bloq, options, message):
+    with pytest.raises(ValueError, match=message):
+        lf.verify(bloq, **options)
+
+
+def flip_a_control(step):
+    return [step._replace(bloq=attrs.evolve(step.bloq, cv1=1 - step.bloq.cv1))]
+
+
+def flip_the_target_too(step):
+    return [step, Step(XGate(), step.ins[1:], step.ins[1:])]
+
+
+def outputs_differ(bloq, other):
+    """Decided without `verify`, since a gate may act only on values that no valid input has."""
+    values = {
+        r.name: bloq.domain().get(r.name) or range(2**r.bitsize) for r in bloq.signature.lefts()
+    }
+    inputs = dict(zip(values, (g.ravel() for g in np.meshgrid(*map(list, values.values())))))
+    try:
+        first, second = lf.simulate(bloq, **inputs), lf.simulate(other, **inputs)
+    except lf.SimulationError:
+        return True
+    slack = {"value": 2}  # a value may move within its precision
+    return any(abs(first[k] - second[k]).max() > slack.get(k, 0) for k in first)
+
+
+@pytest.mark.parametrize(
+    "bloq",
+    [lf.IntegerSqrt(8), lf.EnumerationOracle(MODEL), lf.MatrixElementOracle(MODEL, 8)],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    ("kind", "edit", "both_ways"),
+    [
+        (CNOT, lambda step: [], False),
+        (And, flip_a_control, False),
+        (CNOT, flip_the_target_too, True),
+    ],
+    ids=["dropped", "altered", "altered in its uncomputation too"],
+)
+def test_single_gate_faults_are_caught(bloq, kind, edit, both_ways):
+    paths = Random(0).sample(list(gate_paths(bloq, kind)), 8)
+    mutants = [mutant(bloq, path, edit, both_ways=both_ways) for path in paths]
+    harmful = [m for m in mutants if outputs_differ(bloq, m)]
+    assert len(harmful) >= 4
+    assert all(lf.verify(m).counterexample for m in harmful)
+
+
+@pytest.mark.parametrize(
+    "kind", [lf.EnumerationOracle, lf.MatrixElementOracle, lf.HamiltonianBlockEncoding]
+)
+@pytest.mark.parametrize("samples", [None, 8])
+def test_right_gates_for_another_hamiltonian_are_caught(kind, samples):
+    class FewerTerms(lf.Yukawa):
+        interactions = property(lambda self: MODEL.interactions[:-1])
+
+    gates = kind(FewerTerms(**attrs.asdict(MODEL)))
+    impostor = type("Impostor", (kind,), {"trace": lambda self: gates.trace()})(MODEL)
+    assert lf.verify(impostor, samples=samples).counterexample
+
+
+@pytest.mark.parametrize("kind", [lf.HamiltonianBlockEncoding, lf.SparseBlockEncoding])
+def test_faults_in_a_block_encoding_are_caught(kind):
+    bloq = kind(lf.Yukawa(3, **PARAMETERS["strong"]), 8)
+    (sign,) = gate_paths(bloq, (ZGate, CZ))
+    assert "column is off" in lf.verify(mutant(bloq, sign)).counterexample.reason
+    with pytest.raises(ValueError, match="Hadamard"):
+        lf.verify(mutant(bloq, next(gate_paths(bloq, Hadamard))))
+    with_extra_sign = mutant(
+        bloq, sign, lambda step: [step, Step(ZGate(), *[(bloq.trace().ins[1][:1],)] * 2)]
+    )
+    assert "square is not the identity" in lf.verify(with_extra_sign).counterexample.reason
+
+
+def test_reports_of_format_version_1_open():
+    stored = """{"format": "lfbloqs.verification", "version": 1, "ok": false,
+        "bloq": "Gray(width=4, skipped=2)", "reference": "on_classical_vals", "exhaustive": true,
+        "seed": 0, "n_shards": 1, "shards_done": 0, "n_checked": 8, "n_skipped": 0, "terms": {},
+        "stopped": null,
+        "counterexample": {"inputs": {"x": [0, 8]}, "reason": "x is [0, 8], expected [0, 12]"}}"""
+    report = lf.verify(Gray(4, skipped=2))
+    assert lf.VerificationReport.from_dict(json.loads(stored)) == report
+    assert json.loads(json.dumps(report.to_dict())) == json.loads(stored)
+    with pytest.raises(ValueError, match="version 2"):
+        lf.VerificationReport.from_dict(report.to_dict() | {"version": 2})
+
+
+class Losing(ThreadPoolExecutor):
+    """Loses shard 1 a number of times."""
+
+    def __init__(self, n_losses):
+        super().__init__(2)
+        self.n_losses = n_losses
+
+    def submit(self, function, plan, shard):
+        if shard != 1 or not self.n_losses:
+            return super().submit(function, plan, shard)
+        self.n_losses -= 1
+        lost = Future()
+        lost.set_exception(ConnectionError("worker gone"))
+        return lost
+
+
+def test_a_lost_shard_is_tried_again_and_never_counted_as_passed():
+    bloq = lf.IntegerSqrt(13)
+    with Losing(2) as executor:
+        assert lf.verify(bloq, executor=executor) == assert_verified(bloq)
+    with Losing(99) as executor:
+        report = lf.verify(bloq, executor=executor)
+    assert not report.ok and (report.shards_done, report.n_checked) == (1, 2048)
+    assert "INCOMPLETE, shard 1 was lost" in str(report)
+
+
+def test_processes_give_the_same_report_and_a_broken_pool_does_not_pass():
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        assert lf.verify(Gray(7, 5), executor=executor) == lf.verify(Gray(7, 5))
+        executor.submit(os._exit, 1).exception()
+        assert lf.verify(Gray(7), executor=executor).stopped
+
+
+def test_an_interrupted_run_says_how_far_it_got():
+    def interrupt(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt, match=r"interrupted; 2 of 4 shards \(4,096 inputs\)"):
+        lf.verify(lf.IntegerSqrt(13), progress=interrupt)
+
+
+def test_dask_gives_the_same_report_with_a_worker_lost_midway(cli):
+    oracle, killed = lf.EnumerationOracle(lf.Yukawa(13)), []
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster) as client:
+        pids = list(client.run(os.getpid).values())
+
+        def kill_a_worker(done, total):
+            if done == 2:
+                os.kill(pids[0], 9)
+                killed.append(total - done)
+
+        report = lf.verify(oracle, executor=client.get_executor(pure=False), progress=kill_a_worker)
+        remote = cli(
+            "verify --K 4 --bloq enumeration --json --scheduler " + cluster.scheduler_address
+        )
+    assert killed[0] > 10 and report == assert_verified(oracle)
+    assert remote == cli("verify --K 4 --bloq enumeration --json")
