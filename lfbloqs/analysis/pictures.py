@@ -59,6 +59,8 @@ def diagram(bloq: "Bloq") -> Any:
             "diagrams need the program `dot` from Graphviz: `apt-get install graphviz` or "
             "`brew install graphviz`. lfbloqs.cost(bloq) lists the sub-bloqs without it"
         )
+    from qualtran import CompositeBloq
     from qualtran.drawing import PrettyGraphDrawer
 
-    return PrettyGraphDrawer(bloq.decompose_bloq()).get_svg()
+    graph = bloq if isinstance(bloq, CompositeBloq) else bloq.decompose_bloq()
+    return PrettyGraphDrawer(graph).get_svg()

@@ -14,7 +14,7 @@ from qualtran import Adjoint, Bloq, Register
 
 from lfbloqs.analysis.verification.report import Counterexample, ShardResult
 from lfbloqs.simulation.simulate import SimulationError, simulate, value_range
-from lfbloqs.wiring.bloq import Inverse, WiredBloq
+from lfbloqs.wiring.bloq import Inverse
 
 Values = dict[str, Any]
 _SHARD = 2048
@@ -72,9 +72,14 @@ class SpecificationPlan:
         """An adjoint has no specification: it is run from the outputs of its forward bloq."""
         return self.bloq.subbloq if isinstance(self.bloq, Inverse | Adjoint) else self.bloq
 
+    def _hint(self, name: str, *arguments: Any) -> Any:
+        """The answer of an optional method that `WiredBloq` describes, and any bloq may have."""
+        method = getattr(self._specified, name, None)
+        return method(*arguments) if callable(method) else {}
+
     @cached_property
     def _elements(self) -> list[tuple[Register, Sequence[int]]]:
-        given = self._specified.domain() if isinstance(self._specified, WiredBloq) else {}
+        given = self._hint("domain")
         lefts = self._specified.signature.lefts()
         return [
             (r, given[r.name] if r.name in given else value_range(r))
@@ -118,15 +123,13 @@ class SpecificationPlan:
         return self._assemble(elements[::-1])
 
     def _sampled(self, rng: Random, given: Values) -> Values:
-        if isinstance(self._specified, WiredBloq):
-            given = self._specified.sample_input(rng) | given
+        given = self._hint("sample_input", rng) | given
         return self._assemble(
             [given[r.name] if r.name in given else _sample(v, rng) for r, v in self._elements]
         )
 
     def _edges(self, rng: Random) -> Iterator[Values]:
-        if isinstance(self._specified, WiredBloq):
-            yield from (self._sampled(rng, edge) for edge in self._specified.edge_inputs())
+        yield from (self._sampled(rng, edge) for edge in self._hint("edge_inputs"))
         if all(isinstance(values, range) for _, values in self._elements):
             ends = [
                 sorted({v[0], v[-1], *(x for x in (-1, 0, 1) if x in v)}) for _, v in self._elements

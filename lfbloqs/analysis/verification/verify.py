@@ -107,7 +107,9 @@ def verify(
 
     Our two oracles and block encodings are compared with the Hamiltonian. Any other reversible
     bloq, yours too, is compared with its `on_classical_vals` and `basis_state_phase`; an input on
-    which those raise `ValueError` is outside its domain, and is skipped.
+    which those raise `ValueError` is outside its domain, and is skipped. Where valid inputs are
+    rare, give it a method `domain()` or `sample_input(rng)` that returns, by register, all the
+    values to try or a random one.
 
     Args:
         bloq: The bloq.
