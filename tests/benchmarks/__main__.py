@@ -1,0 +1,13 @@
+"""Rewrites every measured table and plot in docs/. Name some parts to run only those."""
+
+import importlib
+import sys
+
+# `commands` is first: a child's peak memory starts at its parent's, so Qualtran is not yet loaded.
+PARTS = ("commands", "simulator", "counts", "scaling")
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}")
+for part in PARTS:
+    if part in (sys.argv[1:] or PARTS):
+        importlib.import_module(f"tests.benchmarks.{part}").main()

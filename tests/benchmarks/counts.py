@@ -1,0 +1,140 @@
+"""Our Toffolis and qubits, beside other libraries' and the paper's."""
+
+import math
+
+from qualtran.bloqs import arithmetic
+
+import lfbloqs as lf
+from lfbloqs.analysis.encoding_table import encoding_table
+from tests.benchmarks import peers
+from tests.generated import publish, table
+
+SIZES = (15, 63, 255)
+BY_SIZE = [f"K={K}" for K in SIZES]
+
+
+def toffolis(bloq):
+    return lf.cost(bloq).toffolis
+
+
+def toffolis_and_qubits(bloq):
+    report = lf.cost(bloq)
+    return f"{report.toffolis:,} ({report.qubits:,})"
+
+
+def arithmetic_table():
+    widths = (8, 16, 32, 64)
+    counts = {
+        "square root: **`IntegerSqrt(n)`**": lambda n: toffolis(lf.IntegerSqrt(n)),
+        "square root: quant-arith-re": peers.quant_arith_re_sqrt,
+        "division: **`DivMod(n, n - 1)`**": lambda n: toffolis(lf.DivMod(n, n - 1)),
+        "division: quant-arith-re": peers.quant_arith_re_division,
+        "product: **`Product(n, n)`**": lambda n: toffolis(lf.Product(n, n)),
+        "product: Litinski": peers.litinski_product,
+        "product: Qualtran, declared": lambda n: toffolis(arithmetic.Product(n, n)),
+        "square: **`Square(n)`**": lambda n: toffolis(lf.Square(n)),
+        "square: Qualtran, declared": lambda n: toffolis(arithmetic.Square(n)),
+    }
+    rows = [(name, *map(count, widths)) for name, count in counts.items()]
+    return table(["Toffolis", *(f"n={n}" for n in widths)], rows)
+
+
+def oracle_table():
+    sparse, lean = {"index": "sparse"}, {"minimize": "qubits"}
+    cases = {
+        lf.EnumerationOracle: [{}, lean, sparse],
+        lf.MatrixElementOracle: [{}, lean],
+        lf.HamiltonianBlockEncoding: [{}, lean],
+        lf.SparseBlockEncoding: [{}, sparse],
+    }
+    rows = [
+        (
+            f"`{kind.__name__}`",
+            "".join(f'`{key}="{value}"`' for key, value in options.items()),
+            *(toffolis_and_qubits(kind(lf.Yukawa(K), **options)) for K in SIZES),
+        )
+        for kind, variants in cases.items()
+        for options in variants
+    ]
+    occupation = (toffolis_and_qubits(lf.OccupationOracle(K, None)) for K in SIZES)
+    cutoff = (toffolis_and_qubits(lf.CutoffOracle(lf.Yukawa(K), 400)) for K in SIZES)
+    rows += [("`OccupationOracle`", "any momentum", *occupation)]
+    rows += [("`CutoffOracle`", "scale 20", *cutoff)]
+    return table(["Toffolis (qubits)", "option", *BY_SIZE], rows)
+
+
+def breakdown_table():
+    kinds = (lf.EnumerationOracle, lf.MatrixElementOracle, lf.HamiltonianBlockEncoding)
+    parts = {kind.__name__: lf.cost(kind(lf.Yukawa(63))).breakdown for kind in kinds}
+    rows = [
+        (f"`{name}`", ", ".join(f"{part} {n:,}" for part, n in found.items()))
+        for name, found in parts.items()
+    ]
+    return table(["at K=63", "Toffolis by sub-bloq"], rows)
+
+
+def paper_bound(K, precision=16):
+    slots, bits = math.sqrt(2 * K), math.ceil(math.log2(K))
+    return math.ceil(10 * slots * bits + 5 * slots + 11 * bits + precision)
+
+
+def qubit_table():
+    def registers(K):
+        return lf.MatrixElementOracle(lf.Yukawa(K)).signature.n_qubits()
+
+    def peak(minimize):
+        return lambda K: lf.cost(lf.MatrixElementOracle(lf.Yukawa(K), minimize=minimize)).qubits
+
+    counts = {
+        "the paper's bound": paper_bound,
+        "our two states and value": registers,
+        'our peak with `minimize="qubits"`': peak("qubits"),
+        "our peak by default": peak("toffolis"),
+    }
+    rows = [(name, *map(count, SIZES)) for name, count in counts.items()]
+    return table(["qubits of the matrix-element oracle", *BY_SIZE], rows)
+
+
+def lobe_table():
+    rows = []
+    for K, lobe in peers.LOBE.items():
+        model = lf.Yukawa(K)
+        norm = model.entry(*[lf.FockState(bosons=[1] * K)] * 2)
+        entries = {"LOBE": lobe}
+        for minimize in ("toffolis", "qubits"):
+            bloq = lf.HamiltonianBlockEncoding(model, minimize=minimize)
+            report = lf.cost(bloq.controlled())
+            entries[f"ours, fewest {minimize}"] = report.toffolis, report.qubits, bloq.alpha
+        for name, (count, qubits, alpha) in entries.items():
+            gain = lobe.alpha * lobe.toffolis / (alpha * count)
+            rows.append((K, name, count, qubits, round(alpha), f"{alpha / norm:.2f}", round(gain)))
+    return table(["K", "", "Toffolis", "qubits", "alpha", "alpha / norm", "gain"], rows)
+
+
+def encodings_table():
+    rows = encoding_table(lf.Yukawa(8))
+    return table(list(rows[0]), [[value or "" for value in row.values()] for row in rows])
+
+
+def qcd_table():
+    qcd, lean = lf.QCD(), {"minimize": "qubits"}
+    quarks, _, gluons = lf.QCDEncoding(qcd).layouts
+    bloqs = {
+        "`SortedInsert` of a quark": [lf.SortedInsert(quarks)],
+        "`SortedInsert` of a gluon": [lf.SortedInsert(gluons)],
+        "`QCDOccupationOracle`, up quarks at n=1": [lf.QCDOccupationOracle(qcd, 1, "quark", 0)],
+        "`QCDCutoffOracle`, scale 100": [lf.QCDCutoffOracle(qcd, 1e4, **o) for o in ({}, lean)],
+        "`FormFactorMap`, transfer (20, 0)": [
+            lf.FormFactorMap(qcd, (20, 0), **o) for o in ({}, lean)
+        ],
+        "`PrepareMesonReference`, besides 8 rotations": [lf.PrepareMesonReference(qcd, 0, 1)],
+    }
+    rows = [[name, *map(toffolis_and_qubits, forms), ""][:3] for name, forms in bloqs.items()]
+    return table(["Toffolis (qubits)", "default", '`minimize="qubits"`'], rows)
+
+
+def main():
+    for make in (oracle_table, breakdown_table, qubit_table, lobe_table, arithmetic_table):
+        publish("costs.md", make.__name__.removesuffix("_table"), make())
+    publish("encodings.md", "encodings", encodings_table())
+    publish("qcd.md", "qcd", qcd_table())

@@ -1,0 +1,29 @@
+"""Other libraries' costs on the same work. docs/costs.md gives the sources."""
+
+from typing import NamedTuple
+
+
+class Lobe(NamedTuple):
+    toffolis: int
+    qubits: int
+    alpha: float
+
+
+LOBE = {
+    7: Lobe(3_777, 61, 850.94),
+    15: Lobe(57_170, 123, 2_541.9),
+    31: Lobe(677_299, 257, 7_606.1),
+    63: Lobe(7_074_396, 551, 24_687),
+}
+
+
+def quant_arith_re_sqrt(n):
+    return n * n // 4 + 2 * n - 2
+
+
+def quant_arith_re_division(n):
+    return n * n + n - 3
+
+
+def litinski_product(n):
+    return n * n + 4 * n + 3
