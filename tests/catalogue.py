@@ -1,0 +1,72 @@
+"""Writes docs/catalogue.md from the docstrings."""
+
+import inspect
+import re
+from itertools import groupby
+
+import attrs
+
+import lfbloqs as lf
+from lfbloqs.examples import EXAMPLES
+from tests.generated import DOCS
+
+PAGE = DOCS / "catalogue.md"
+INTRODUCTION = """\
+# Catalogue of bloqs
+
+`make docs` writes this page from the docstrings, and tests hold each stated cost to the gates. A
+Toffoli is 4 T gates. `help(lf.DivMod)` also explains the arguments, and
+`lfbloqs.examples.EXAMPLES["DivMod"]` is a Qualtran `BloqExample`. Costs at a given `K` are for the
+default model and options. The paper's size of QCD is `lf.QCD()`.
+"""
+TITLES = {
+    "arithmetic": "Arithmetic",
+    "registers": "Sorted registers",
+    "wiring": "Control",
+    "oracles": "Oracles",
+    "algorithms": "Algorithms",
+}
+
+
+def _paragraph(doc, heading):
+    return " ".join(re.search(rf"^{heading}:(.*?)(\n\n|\Z)", doc, re.M | re.S)[1].split())
+
+
+def _call(kind):
+    def show(field):
+        if field.default is attrs.NOTHING:
+            return field.name
+        is_derived = isinstance(field.default, attrs.Factory)
+        return f"{field.name}={'...' if is_derived else repr(field.default)}"
+
+    positional = [show(field) for field in attrs.fields(kind) if not field.kw_only]
+    keywords = [show(field) for field in attrs.fields(kind) if field.kw_only]
+    return f"{kind.__name__}({', '.join([*positional, *['*'] * bool(keywords), *keywords])})"
+
+
+def _entry(kind):
+    doc = inspect.getdoc(kind)
+    listed = doc.partition("Registers:\n")[2].partition("\n\n")[0]
+    registers = [" ".join(item.split()) for item in re.split(r"\n {4}(?=\S)", listed)]
+    items = [re.sub(r"^([\w, ]+):", r"`\1`:", register) for register in registers]
+    return "\n".join(
+        [
+            f"### {kind.__name__}\n",
+            f"`{_call(kind)}`\n",
+            doc.partition("\n")[0] + "\n",
+            "- **Registers.** " + " ".join(items),
+            *(f"- **{name}.** {_paragraph(doc, name)}" for name in ("Domain", "Cost")),
+            "",
+        ]
+    )
+
+
+def catalogue():
+    parts, kinds = [INTRODUCTION], (getattr(lf, name) for name in EXAMPLES)
+    for layer, members in groupby(kinds, lambda kind: kind.__module__.split(".")[1]):
+        parts += [f"## {TITLES[layer]}\n", *map(_entry, members)]
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(catalogue(), encoding="utf-8")
