@@ -195,7 +195,7 @@ FORMULAS = {
     "Square": [(lambda n: lf.Square(n), 9)],
     "TriangularDecoder": [(lambda b: lf.TriangularDecoder(2**b - 1), 6)],
     "TriangularEncoder": [(lambda b: lf.TriangularEncoder(2**b - 1), 5)],
-    "DivMod": [(lambda n, m: lf.DivMod(n, m), 11, 4), (lambda n, m: lf.DivMod(n, m), 1, 1)],
+    "DivMod": [(lambda n, m: lf.DivMod(n, m), 11, 4), (lambda n, m: lf.DivMod(n, m), 6, 7)],
     "Product": [(lambda n, m: lf.Product(n, m), 9, 4), (lambda n, m: lf.Product(m, n), 12, 7)],
     "ProductByConstant": [(lambda n, w: lf.ProductByConstant(n, int("10" * w, 2)), 7, 3)],
     "FixedPointMultiply": [(_fixed(lf.FixedPointMultiply, 2), 9, 4)],
@@ -254,7 +254,8 @@ def test_docstrings_that_state_the_cost_in_words():
         toffolis(lf.XorOutputs(oracle).controlled())
         == toffolis(oracle) + oracle.value_dtype.bitsize
     )
-    assert toffolis(BLOQS["XorOutputs"]) == 2 * toffolis(BLOQS["XorOutputs"].bloq)
+    xor = BLOQS["XorOutputs"]
+    assert toffolis(xor) == toffolis(xor.bloq) + toffolis(xor.bloq.adjoint())
 
     walk = BLOQS["QubitizedWalk"]
     assert toffolis(walk) == toffolis(walk.block_encoding) + walk.block_encoding.ancilla_bitsize - 1

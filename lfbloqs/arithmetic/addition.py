@@ -4,8 +4,15 @@ Qualtran's adders always clear their carries. These can keep them, which makes u
 they take constant and negated bits.
 """
 
+from typing import Any
+
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded, tidy
 from lfbloqs.wiring.circuit import Step, qubit
+
+
+def halved(even: Any) -> Any:
+    """For closed forms: an integer stays one, and a SymPy expression gets no `floor`."""
+    return even // 2 if isinstance(even, int) else even / 2
 
 
 def majority(c: Circuit, x: Bit, y: Bit, z: Bit) -> Bit:

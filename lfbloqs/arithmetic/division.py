@@ -1,30 +1,54 @@
 """Non-restoring integer division."""
 
 from functools import cached_property
+from itertools import accumulate
 from random import Random
 from typing import Any
 
 import attrs
 from qualtran import QUInt, Register, Side, Signature
-from qualtran.symbolics import is_symbolic
+from qualtran.symbolics import is_symbolic, smax, smin
 
-from lfbloqs.arithmetic.addition import add_if, add_or_subtract
+from lfbloqs.arithmetic.addition import add_if, add_or_subtract, halved
 from lfbloqs.checks import checked, integer, size
-from lfbloqs.wiring import ONE, Bits, Circuit, WiredBloq, Wires, output
+from lfbloqs.wiring import ONE, ZERO, Bits, Circuit, WiredBloq, Wires, inverted, output
 
 
-def extract_quotient(c: Circuit, work: Bits, divisor: Bits) -> Bits:
-    """Turn a dividend into a quotient, above a trial remainder as wide as the divisor.
+def extract_quotient(c: Circuit, dividend: Bits, divisor: Bits, n_bits: int) -> tuple[Bits, Bits]:
+    """Consume a dividend for a quotient, which must fit `n_bits`, and a trial remainder.
 
-    The quotient must fit. The trial remainder lacks one divisor if the quotient is even.
+    The trial remainder lacks one divisor if the quotient is even. While it is narrower than the
+    divisor, only its own width is computed: the sign is right if the divisor is that narrow too,
+    and otherwise the quotient's bit is zero anyway.
     """
-    subtracting = ONE
-    for start in reversed(range(len(work) - len(divisor))):
-        window = work[start : start + len(divisor) + 1]
-        add_or_subtract(c, subtracting, window, divisor)
-        subtracting = window[-1]
-        c.xor(subtracting, ONE)
-    return work[len(divisor) :]
+    m, trial = len(divisor), list(dividend[n_bits:])
+    trial += c.zeros(int(len(trial) < m))
+    with c.record() as testing:
+        high_bits = inverted(divisor[len(trial) :])
+        has_zeros_on_top = list(accumulate(reversed(high_bits), c.and_, initial=ONE))
+    quotient, subtracting = [], ONE
+    for bit in reversed(dividend[:n_bits]):
+        trial.insert(0, bit)
+        add_or_subtract(c, subtracting, trial, divisor)
+        if len(trial) > m:
+            subtracting = trial.pop()
+            c.xor(subtracting, ONE)
+        else:
+            subtracting = c.and_differ(has_zeros_on_top[m + 1 - len(trial)], ~trial[-1], ZERO)
+        quotient.append(subtracting)
+    c.release(testing)
+    return quotient[::-1], trial
+
+
+def _n_narrow_steps(n: Any, m: Any, n_bits: Any) -> tuple[Any, Any]:
+    """How many bits the first trial remainder is short of the divisor, and how many steps are."""
+    short = m - 1 if n == n_bits else smax(m - 1 - (n - n_bits), 0)
+    return short, smin(short, n_bits)
+
+
+def quotient_toffolis(n: Any, m: Any, n_bits: Any) -> Any:
+    short, steps = _n_narrow_steps(n, m, n_bits)
+    return n_bits * m - halved(steps * (2 * short - steps - 1)) + smax(short - 1, 0)
 
 
 @attrs.frozen
@@ -35,7 +59,7 @@ class DivMod(WiredBloq):
         dividend_bitsize: The width `n` of the dividend.
         divisor_bitsize: The width `m` of the divisor.
         quotient_bitsize: A narrower width for the quotient, from `n - m` up, if it is known to
-            fit. It then replaces `n` in the cost.
+            fit. Each bit less saves a step.
 
     Registers:
         dividend: Consumed.
@@ -46,7 +70,8 @@ class DivMod(WiredBloq):
     Domain: A non-zero divisor. On zero the gates still run and leave no dirty ancilla, but the
     outputs mean nothing; `FixedPointDivide` flags that case.
 
-    Cost: `n*m + 2*m - 1` Toffolis, or `4*n*m + 8*m - 4` T.
+    Cost: `n*m - m*(m - 9)/2 - 4` Toffolis, or `4*n*m - 2*m*(m - 9) - 16` T, for
+    `2 <= m <= n + 1`. It is never above `n*m + 2*m - 1` Toffolis.
 
     >>> DivMod(6, 3).call_classically(dividend=47, divisor=5)
     (5, 9, 2)
@@ -77,10 +102,10 @@ class DivMod(WiredBloq):
         )
 
     def wire(self, c: Circuit, dividend: Bits, divisor: Bits) -> Wires:
-        work = [*dividend, *c.zeros(self.quotient_bitsize + len(divisor) - len(dividend))]
-        quotient, remainder = extract_quotient(c, work, divisor), work[: len(divisor)]
+        quotient, remainder = extract_quotient(c, dividend, divisor, self.quotient_bitsize)
         add_if(c, ~quotient[0], remainder, divisor)
-        return {"quotient": quotient, "remainder": remainder}
+        unused = c.zeros(len(divisor) - len(remainder))
+        return {"quotient": quotient, "remainder": [*remainder, *unused]}
 
     def on_classical_vals(self, dividend: int, divisor: int) -> dict[str, Any]:
         if divisor == 0:
@@ -100,4 +125,8 @@ class DivMod(WiredBloq):
         return {"divisor": divisor, "dividend": rng.choice([limit - 1, rng.randrange(limit)])}
 
     def symbolic_toffolis(self) -> Any:
-        return (self.quotient_bitsize + 2) * self.divisor_bitsize - 1
+        n, m, q = attrs.astuple(self)
+        return quotient_toffolis(n, m, q) + 2 * smin(n + 1, m) - 1
+
+    def symbolic_adjoint_toffolis(self) -> Any:
+        return self.symbolic_toffolis() - _n_narrow_steps(*attrs.astuple(self))[1]

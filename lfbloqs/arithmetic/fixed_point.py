@@ -15,7 +15,7 @@ from qualtran import QBit, QFxp, Register, Signature
 from qualtran.symbolics import smax, smin
 
 from lfbloqs.arithmetic.addition import less_than, magnitude, negate_if
-from lfbloqs.arithmetic.division import extract_quotient
+from lfbloqs.arithmetic.division import extract_quotient, quotient_toffolis
 from lfbloqs.arithmetic.multiplication import multiply, product_toffolis
 from lfbloqs.arithmetic.square_root import extract_root, root_toffolis
 from lfbloqs.checks import checked, instance, integer, real, size
@@ -130,13 +130,15 @@ class _FixedPoint(Oracle):
 
     def _quotient(self, c: Circuit, dividend: Bits, divisor: Bits) -> tuple[Bits, list[Bit]]:
         width = min(len(dividend), self._room)
-        work = c.copy(padded(dividend, max(len(dividend), width + len(divisor))))
+        work = c.copy(dividend)
         (fits,) = c.copy([less_than(c, work[width:], divisor)])
-        return extract_quotient(c, work[: width + len(divisor)], divisor), [~fits]
+        return extract_quotient(c, work[: width + len(divisor)], divisor, width)[0], [~fits]
 
     def _quotient_cost(self, n: Any, m: Any) -> tuple[Any, Any, int]:
-        width = smin(smax(n, 1), self._room)
-        return width * m + smax(m, n - width), width, 1
+        n = smax(n, 1)
+        width = smin(n, self._room)
+        comparison = smax(m, n - width) - 1 + smin(n - width, 1)
+        return quotient_toffolis(n, m, width) + comparison, width, 1
 
 
 @attrs.frozen
@@ -199,8 +201,9 @@ class FixedPointDivide(_FixedPoint):
 
     Domain: Every dividend and divisor.
 
-    Cost: `n**2 + 2*n` Toffolis, or `4*n**2 + 8*n` T, when all three formats are unsigned
-    `QFxp(n, f)`.
+    Cost: `n**2 + 2*n - (n - f - 2)*(n - f - 3)/2` Toffolis, or
+    `4*n**2 + 8*n - 2*(n - f - 2)*(n - f - 3)` T, when all three formats are unsigned `QFxp(n, f)`
+    with `1 <= f <= n - 2`.
 
     >>> FixedPointDivide(QFxp(4, 0), QFxp(4, 0), QFxp(8, 4)).call_classically(dividend=5, divisor=2)
     (5, 2, 40, 0)
@@ -243,8 +246,9 @@ class FixedPointReciprocal(_FixedPoint):
 
     Domain: Every `x`.
 
-    Cost: `n**2 + 2*n` Toffolis, or `4*n**2 + 8*n` T, when both formats are unsigned `QFxp(n, f)`
-    with `n/2 <= f < n`.
+    Cost: `n**2 + 2*n - (n - f - 2)*(2*n - 2*f - 3)` Toffolis, or
+    `4*n**2 + 8*n - 4*(n - f - 2)*(2*n - 2*f - 3)` T, when both formats are unsigned `QFxp(n, f)`
+    with `n/2 <= f <= n - 2`.
 
     >>> FixedPointReciprocal(QFxp(4, 0), QFxp(8, 7)).call_classically(x=3)
     (3, 42, 0)

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 from qualtran import QUInt, Register, Side, Signature
 
-from lfbloqs.arithmetic.addition import add_if, add_or_subtract
+from lfbloqs.arithmetic.addition import add_if, add_or_subtract, halved
 from lfbloqs.checks import checked, size
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, WiredBloq, Wires, output
 
@@ -38,7 +38,7 @@ def extract_root(c: Circuit, work: Bits) -> Bits:
 
 
 def root_toffolis(half: Any) -> Any:
-    return half * (half + 1) // 2 if isinstance(half, int) else half * (half + 1) / 2
+    return halved(half * (half + 1))
 
 
 @attrs.frozen

@@ -82,7 +82,7 @@ class DiagonalOracle(Valued):
 
     Domain: A valid state, or zero, which gives zero.
 
-    Cost: `2382` Toffolis, or `9528` T, at `K = 15` and precision 16.
+    Cost: `2381` Toffolis, or `9524` T, at `K = 15` and precision 16.
     """
 
     def compute(self, c: Circuit, state: Bits) -> Wires:
@@ -134,7 +134,7 @@ class OffDiagonalOracle(OnPairs):
 
     Domain: Valid states or zero, which gives zero.
 
-    Cost: `1847` Toffolis, or `7388` T, at `K = 15` and precision 16.
+    Cost: `1845` Toffolis, or `7380` T, at `K = 15` and precision 16.
     """
 
     def compute(self, c: Circuit, row: Bits, column: Bits) -> Wires:
@@ -165,7 +165,7 @@ class MatrixElementOracle(OnPairs):
 
     Domain: Any two valid states. Either may be zero, which gives zero.
 
-    Cost: `4256` Toffolis, or `17024` T, at `K = 15` and precision 16.
+    Cost: `4253` Toffolis, or `17012` T, at `K = 15` and precision 16.
 
     >>> import lfbloqs as lf
     >>> oracle = MatrixElementOracle(lf.Yukawa(K=4), precision=16)
@@ -205,7 +205,7 @@ class SparseAccessOracle(Valued):
 
     Domain: A valid state or zero, and any index.
 
-    Cost: `4801` Toffolis, or `19204` T, at `K = 15` and precision 16.
+    Cost: `4798` Toffolis, or `19192` T, at `K = 15` and precision 16.
     """
 
     index: Index = option(INDICES)

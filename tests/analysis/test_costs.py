@@ -13,12 +13,12 @@ ACHIEVED = {
     ("EnumerationOracle", ""): {15: (545, 735), 63: (1352, 1728), 255: (3335, 4135)},
     ("EnumerationOracle", "index=sparse"): {15: (1020, 1349), 63: (2458, 3050), 255: (5935, 7098)},
     ("EnumerationOracle", "minimize=qubits"): {15: (969, 373), 63: (2435, 761), 255: (6071, 1639)},
-    ("MatrixElementOracle", ""): {15: (4256, 6240), 63: (18206, 25895), 255: (103240, 139855)},
-    ("MatrixElementOracle", "minimize=qubits"): {15: (14329, 596), 63: (70374, 994)},
+    ("MatrixElementOracle", ""): {15: (4253, 6223), 63: (18179, 25831), 255: (103121, 139642)},
+    ("MatrixElementOracle", "minimize=qubits"): {15: (14299, 596), 63: (70226, 994)},
     ("HamiltonianBlockEncoding", ""): {15: (1322, 1523), 63: (3392, 3311), 255: (8540, 7655)},
     ("HamiltonianBlockEncoding", "minimize=qubits"): {15: (2152, 1056), 63: (5823, 2059)},
-    ("SparseBlockEncoding", ""): {15: (7263, 9466)},
-    ("SparseBlockEncoding", "index=sparse"): {15: (9907, 11152)},
+    ("SparseBlockEncoding", ""): {15: (7260, 9449)},
+    ("SparseBlockEncoding", "index=sparse"): {15: (9904, 11135)},
 }
 LOBE_ALPHA_TIMES_TOFFOLIS = {15: 2541.9 * 57_170, 63: 24_687 * 7_074_396}
 
@@ -72,8 +72,8 @@ def test_other_peoples_bloqs_and_symbols():
     assert lf.cost(Add(QUInt(8))).toffolis == 7
     assert lf.cost(Toffoli()).breakdown == {"Toffoli": 1}
     n = sympy.Symbol("n")
-    report = lf.cost(lf.DivMod(n, n))
-    assert sympy.expand(report.toffolis) == n**2 + 2 * n - 1 and report.qubits is None
+    report = lf.cost(lf.Square(n))
+    assert sympy.expand(2 * report.toffolis) == n**2 + 5 * n - 2 and report.qubits is None
     assert "<table>" in report._repr_html_()
 
 

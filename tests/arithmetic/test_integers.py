@@ -99,7 +99,7 @@ def test_triangular_pairs_in_order_and_back(K):
 @pytest.mark.parametrize("n", [2, 4, 8, 16, 32, 64])
 def test_budgets(n):
     assert toffolis_in_gates(lf.IntegerSqrt(n)) == n * (n + 10) // 8 - 1 <= n * n / 8 + 2 * n + 2
-    assert toffolis_in_gates(lf.DivMod(n, n - 1)) < n * (n - 1) + 2 * (n - 1)
+    assert toffolis_in_gates(lf.DivMod(n + 1, n)) == n * (n + 11) // 2 - 4 < (n + 1) * n + 2 * n
     assert toffolis_in_gates(lf.Product(n, n)) <= n * n + 3 * n - 2
 
 
@@ -113,6 +113,8 @@ def test_budgets(n):
         lambda n, m: lf.ProductByConstant(n, 0b1110111),
         lambda n, m: lf.ProductByConstant(n, 0b100101),
         lambda n, m: lf.Product(n, m).adjoint(),
+        lambda n, m: lf.DivMod(n, m).adjoint(),
+        lambda n, m: lf.DivMod(n + 1, m, quotient_bitsize=n),
         lf.DivMod,
         lf.Product,
     ],
