@@ -32,7 +32,7 @@ def pack(values: NDArray[Any], width: int) -> Planes:
         if low and values.dtype != object:
             limb = np.where(values < 0, -1, 0)
         blocks = np.empty(64 * planes.shape[1], np.uint64)
-        blocks[: len(values)] = limb.astype(np.uint64)
+        blocks[: len(values)] = limb
         blocks[len(values) :] = blocks[len(values) - 1 : len(values)]
         _transpose_blocks(blocks.reshape(-1, 64))
         planes[low : low + 64] = blocks.reshape(-1, 64).T[: width - low]

@@ -91,7 +91,7 @@ def _as_batch(register: Register, given: Any) -> NDArray[Any]:
                 f"{register.name}={extreme} does not fit its {register.bitsize}-bit register, "
                 f"which holds {allowed.start} to {allowed.stop - 1}"
             )
-    return values.astype(np.int64) if register.bitsize < 64 else values
+    return values.astype(np.int64, copy=False) if register.bitsize < 64 else values
 
 
 def split_planes(registers: Iterable[Register], planes: Planes) -> dict[str, Planes]:
@@ -109,7 +109,8 @@ def _read(registers: Iterable[Register], planes: Planes, reader: Any, which: Any
     for register, rows in zip(registers, split_planes(registers, planes).values()):
         elements = np.split(rows, math.prod(register.shape))
         columns = [reader(element, which, signed=is_signed(register)) for element in elements]
-        values[register.name] = np.stack(columns, axis=1).reshape(len(columns[0]), *register.shape)
+        table = np.stack(columns, axis=1) if register.shape else columns[0]
+        values[register.name] = table.reshape(len(table), *register.shape)
     return values
 
 
@@ -186,5 +187,5 @@ def simulate(bloq: Bloq, /, **inputs: Any) -> Results:
         planes += [pack(element, register.bitsize) for element in elements]
     outputs, signs, _ = run_checked(bloq, np.concatenate(planes))
     results = Results(_read(bloq.signature.rights(), outputs, unpack, count))
-    results.signs = 1 - 2 * unpack(signs[None], count)
+    results.signs = 1 - 2 * unpack(signs[None], count) if signs.any() else np.ones(count, np.int64)
     return results

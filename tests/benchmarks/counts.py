@@ -10,6 +10,7 @@ from tests.benchmarks import peers
 from tests.generated import publish, table
 
 SIZES = (15, 63, 255)
+HEADLINE = (lf.EnumerationOracle, lf.MatrixElementOracle, lf.HamiltonianBlockEncoding)
 BY_SIZE = [f"K={K}" for K in SIZES]
 
 
@@ -63,9 +64,15 @@ def oracle_table():
     return table(["Toffolis (qubits)", "option", *BY_SIZE], rows)
 
 
+def headline_table():
+    rows = [
+        (f"`{kind.__name__}`", *(toffolis(kind(lf.Yukawa(K))) for K in SIZES)) for kind in HEADLINE
+    ]
+    return table(["", *BY_SIZE], rows)
+
+
 def breakdown_table():
-    kinds = (lf.EnumerationOracle, lf.MatrixElementOracle, lf.HamiltonianBlockEncoding)
-    parts = {kind.__name__: lf.cost(kind(lf.Yukawa(63))).breakdown for kind in kinds}
+    parts = {kind.__name__: lf.cost(kind(lf.Yukawa(63))).breakdown for kind in HEADLINE}
     rows = [
         (f"`{name}`", ", ".join(f"{part} {n:,}" for part, n in found.items()))
         for name, found in parts.items()
@@ -136,5 +143,6 @@ def qcd_table():
 def main():
     for make in (oracle_table, breakdown_table, qubit_table, lobe_table, arithmetic_table):
         publish("costs.md", make.__name__.removesuffix("_table"), make())
+    publish("../README.md", "headline", headline_table())
     publish("encodings.md", "encodings", encodings_table())
     publish("qcd.md", "qcd", qcd_table())

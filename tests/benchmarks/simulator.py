@@ -20,30 +20,38 @@ def rate(work, function):
     return f"{work / statistics.median(timeit.repeat(function, number=1, repeat=5)):.1e}"
 
 
-def main():
-    oracle, rng = lf.EnumerationOracle(lf.Yukawa(8)), np.random.default_rng(0)
+def compare(oracle):
+    rng = np.random.default_rng(0)
     program = compile_bloq(oracle)
     n_gates = int((~np.isin(program.gates[:, 0], [Op.ALLOCATE, Op.FREE])).sum())
+    codes = list(map(oracle.encoding.encode, oracle.model.basis()))
     inputs = {
-        "state": rng.choice(list(map(oracle.encoding.encode, oracle.model.basis())), N_INPUTS),
-        "index": rng.integers(oracle.n_indices, size=N_INPUTS),
+        r.name: rng.choice(oracle.n_indices if r.name == "index" else codes, N_INPUTS)
+        for r in oracle.signature.lefts()
     }
     planes = np.concatenate([pack(inputs[r.name], r.bitsize) for r in oracle.signature.lefts()])
 
     flat = oracle.as_composite_bloq().flatten()
-    neighbors = lf.simulate(oracle, **inputs)["neighbor"]
-    chosen = np.flatnonzero(neighbors)[0]
+    output = oracle.signature[-1].name
+    ours = lf.simulate(oracle, **inputs)[output]
+    chosen = np.flatnonzero(ours > 0)[0]
     one = {name: int(values[chosen]) for name, values in inputs.items()}
 
     def in_qualtran():
         return call_cbloq_classically(flat.signature, one, flat._binst_graph)[0]
 
-    assert in_qualtran()["neighbor"] == neighbors[chosen]
+    assert in_qualtran()[output] == ours[chosen]
     work = n_gates * N_INPUTS
-    rows = [
-        ("ours on bit planes, as in `lf.verify`", rate(work, lambda: run(program, planes))),
-        ("`lf.simulate`, from and to integers", rate(work, lambda: lf.simulate(oracle, **inputs))),
-        ("Qualtran's, on the flattened bloq", rate(n_gates, in_qualtran)),
-    ]
-    headings = [f"`EnumerationOracle` at K=8, {n_gates:,} gates", "gate-inputs a second"]
+    return (
+        f"`{oracle}`",
+        n_gates,
+        rate(work, lambda: run(program, planes)),
+        rate(work, lambda: lf.simulate(oracle, **inputs)),
+        rate(n_gates, in_qualtran),
+    )
+
+
+def main():
+    rows = [compare(kind(lf.Yukawa(8))) for kind in (lf.EnumerationOracle, lf.MatrixElementOracle)]
+    headings = ["at K=8", "gates", "ours, on bit planes", "`lf.simulate`", "Qualtran's"]
     publish("benchmarks.md", "simulator", table(headings, rows))
