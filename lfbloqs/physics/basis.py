@@ -80,7 +80,7 @@ def check_basis_fits(K: int, charge: int | None, what: str, bytes_per_state: flo
     fits_in_memory(
         f"The {what} at K={K} ({n_states:,.10g} states)",
         n_states * bytes_per_state,
-        "Lower K or choose a charge. Costs, sampled verification and model.row need no basis.",
+        "Lower K. Costs, sampled verification and model.row need no basis.",
     )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lfbloqs.checks import instance, integer, real
 from lfbloqs.physics.basis import fermion_numbers, triangular
-from lfbloqs.physics.fock import SPECIES, FockState
+from lfbloqs.physics.fock import SPECIES, FockState, check_momentum
 from lfbloqs.physics.matrix import occupations
 from lfbloqs.physics.spectrum import Eigenstate
 from lfbloqs.physics.yukawa import Yukawa
@@ -44,6 +44,7 @@ class Distribution:
 
 def free_mass_squared(model: Yukawa, state: FockState) -> float:
     """`K * sum(w * m**2 / n)` with the bare masses: what the probing scale cuts on."""
+    check_momentum(state, instance("model", model, Yukawa).K)
     terms = (model.mass(s) ** 2 / n for s, momenta in state.by_species.items() for n in momenta)
     return model.K * math.fsum(terms)
 

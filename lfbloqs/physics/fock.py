@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import attrs
@@ -19,8 +19,8 @@ def chosen_species(species: Any) -> tuple[Species, ...]:
 
 
 def _momenta(name: str, given: Iterable[int]) -> tuple[int, ...]:
-    if not isinstance(given, Iterable):
-        raise ValueError(f"{name} must be a sequence of momenta, got {given!r}")
+    if not isinstance(given, Iterable) or isinstance(given, Mapping):
+        raise ValueError(f"{name} must be a sequence with each particle's momentum, got {given!r}")
     momenta = [n if type(n) is int and n > 0 else integer(f"each of {name}", n) for n in given]
     if name != "bosons" and len(set(momenta)) < len(momenta):
         raise ValueError(

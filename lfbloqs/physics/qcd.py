@@ -85,7 +85,7 @@ class QCD:
     """A grid of modes. Its states have longitudinal momentum `K` and no net transverse momentum.
 
     Args:
-        K: The harmonic resolution.
+        K: The harmonic resolution, up to 4096.
         transverse_cutoff: Each transverse component runs from minus this to plus this.
         n_flavors: From 1 to 6.
         n_colors: At least 2.
@@ -93,7 +93,7 @@ class QCD:
         transverse_unit: One step of transverse momentum, in the unit of the masses.
     """
 
-    K: int = checked(integer, default=20)
+    K: int = checked(integer, 1, 4096, default=20)
     transverse_cutoff: int = checked(integer, default=20)
     n_flavors: int = checked(integer, 1, 6, default=5)
     n_colors: int = checked(integer, 2, default=3)

@@ -98,6 +98,9 @@ class QCDWaveFunction:
     ) -> "QCDWaveFunction":
         """A colour-singlet pseudoscalar pair, from its amplitude by the quark's `(n, kx, ky)`."""
         check_meson(qcd, quark_flavor, antiquark_flavor)
+        for key in instance("profile", profile, Mapping):
+            if not isinstance(key, tuple) or len(key) != 3:
+                raise ValueError(f"each key of profile must be (n, kx, ky), got {key!r}")
         amplitudes = {}
         for (n, kx, ky), helicity, color in product(profile, (1, -1), range(qcd.n_colors)):
             quark = Parton(n, kx, ky, helicity, color, quark_flavor)

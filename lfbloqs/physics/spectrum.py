@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, sparse
-from scipy.sparse.linalg import eigsh
+from scipy import linalg, optimize, sparse
+from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
 from lfbloqs.checks import fits_in_memory, instance, integer, real
 from lfbloqs.physics.fock import FockState, check_momentum
@@ -55,26 +55,34 @@ class Eigenstate:
         printer.text(str(self))
 
 
+def _lanczos(matrix: sparse.csr_array, count: int, target: float | None) -> tuple[Any, Any]:
+    size = matrix.shape[0]
+    start = np.random.default_rng(0).normal(size=size)
+    if target is None:
+        n_vectors = min(size, 2 * count + 80)
+        return eigsh(matrix, count + 3, which="SA", v0=start, ncv=n_vectors, maxiter=size // 20)
+    fits_in_memory(
+        f"Factorising {size:,} states", 8 * size**2, "Ask for the lowest states instead."
+    )
+    # The shift avoids a target that is exactly an eigenvalue, which would make the factor singular.
+    shift = target + 1e-7 * (1 + target)
+    return eigsh(matrix.tocsc(), 2 * count + 2, sigma=shift, which="BE", v0=start, maxiter=100)
+
+
 def _eigenpairs(matrix: sparse.csr_array, count: int, target: float | None) -> tuple[Any, Any]:
     """At least the lowest `count`, or that many on each side of a target."""
     size, diagonal = matrix.shape[0], matrix.diagonal()
     if matrix.nnz == np.count_nonzero(diagonal):  # free: Lanczos would miss the degenerate levels
         return diagonal, sparse.eye_array(size, format="csc")
-    if size <= max(_LARGEST_DENSE, 8 * count):
-        fits_in_memory(
-            f"A dense solution of {size:,} states", 32 * size**2, "Ask for fewer states."
-        )
-        return np.linalg.eigh(matrix.toarray())
-    start = np.random.default_rng(0).normal(size=size)
-    if target is None:
-        return eigsh(matrix, count + 3, which="SA", v0=start, ncv=min(size, 2 * count + 80))
-    fits_in_memory(
-        f"Factorising {size:,} states", 8 * size**2, "Ask for the lowest states instead."
-    )
-    # The shift avoids a target that is exactly an eigenvalue, which would make the factor singular.
-    return eigsh(
-        matrix.tocsc(), 2 * count + 2, sigma=target + 1e-7 * (1 + target), which="BE", v0=start
-    )
+    way_round = "Ask for fewer states."
+    if size > max(_LARGEST_DENSE, 8 * count):
+        try:
+            return _lanczos(matrix, count, target)
+        except ArpackNoConvergence:
+            way_round = "The levels are too close for the sparse solver; lower K."
+    fits_in_memory(f"A dense solution of {size:,} states", 32 * size**2, way_round)
+    lowest = (0, min(count, size) - 1) if target is None else None
+    return linalg.eigh(matrix.toarray(), subset_by_index=lowest)
 
 
 def spectrum(
@@ -94,7 +102,9 @@ def spectrum(
     K, count = instance("model", model, Yukawa).K, integer("count", count)
     if not model.dimension(integer("charge", charge, None)):
         raise ValueError(f"no state at K={K} has charge {charge}")
-    target = None if near is None else real("near", near, 0) ** 2
+    if near is not None and real("near", near, 0) > 1e100:
+        raise ValueError(f"near must be at most 1e100, got {near!r}")
+    target = None if near is None else near**2
     values, vectors = _eigenpairs(K * model.matrix(charge), count, target)
     distances = values if near is None else abs(np.sign(values) * np.sqrt(abs(values)) - near)
     states = []
@@ -113,7 +123,7 @@ def renormalize(model: Yukawa, *, boson_mass: float, fermion_mass: float) -> Yuk
     `model` has are ignored.
 
     Raises:
-        ValueError: No real bare masses do it.
+        ValueError: The search found no real bare masses that do it.
 
     >>> bare = renormalize(Yukawa(K=6), boson_mass=1, fermion_mass=6.7)
     >>> round(bare.boson_mass, 5), round(bare.fermion_mass, 5)
@@ -134,18 +144,21 @@ def renormalize(model: Yukawa, *, boson_mass: float, fermion_mass: float) -> Yuk
     massless = with_squares([0, 0])
     inertias = [model.K * massless.one_body_energies(s)[-1] for s in ("boson", "fermion")]
     start = np.maximum(physical**2 - inertias, 1e-3 * scale)
-    fit = optimize.least_squares(
-        misfit, start, bounds=(0, np.inf), xtol=1e-14, ftol=1e-6, gtol=None, max_nfev=30
-    )
-    if max(abs(fit.fun)) < 1e-8:
-        return with_squares(fit.x)
+    fits = []
+    for stretch in ([1, 1], [1, 3], [2, 2]):  # level crossings leave local minima near a solution
+        limits = {"xtol": 1e-14, "ftol": 1e-6, "gtol": None, "max_nfev": 30}
+        fits.append(optimize.least_squares(misfit, start * stretch, bounds=(0, np.inf), **limits))
+        if max(abs(fits[-1].fun)) < 1e-8:
+            return with_squares(fits[-1].x)
+        if boson_mass > 3 * fermion_mass:
+            break
 
-    boson, fermion = lightest(fit.x)
+    boson, fermion = lightest(min(fits, key=lambda fit: fit.cost).x)
     reason = (
         "a fermion-antifermion pair would be the lightest state of charge 0, so the boson "
         "cannot be heavier than about twice the fermion"
         if boson_mass > 2 * fermion_mass
-        else "a bare mass squared would have to be negative, or the coupling is too strong"
+        else "most likely a bare mass squared would have to be negative"
     )
     raise ValueError(
         f"found no bare masses that give a physical boson of {boson_mass:g} and fermion of "

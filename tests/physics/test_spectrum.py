@@ -92,6 +92,8 @@ def test_the_gap_along_a_ramp():
             "would have to be negative",
         ),
         (lambda: lf.spectrum(lf.Yukawa(3), charge=3), "no state at K=3 has charge 3"),
+        (lambda: lf.FockState(bosons={2: 3}), "each particle's momentum"),
+        (lambda: lf.free_mass_squared(lf.Yukawa(4), lf.FockState([9])), "has momentum 9"),
         (lambda: lf.spectrum(lf.Yukawa(3), count=0), "count must be"),
         (
             lambda: lf.distribution(lf.spectrum(lf.Yukawa(3))[0], 0.1),
@@ -102,3 +104,19 @@ def test_the_gap_along_a_ramp():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_levels_too_close_for_lanczos_are_still_found():
+    model = lf.Yukawa(13, fermion_mass=0, coupling=0.1)
+    exact = np.linalg.eigvalsh(13 * model.matrix(0).toarray())[:5]
+    assert [state.mass_squared for state in lf.spectrum(model)] == pytest.approx(exact)
+
+
+def test_renormalisation_gets_past_a_local_minimum():
+    def masses(model):
+        return [lf.spectrum(model, charge, 1)[0].mass for charge in (0, 1)]
+
+    model = lf.Yukawa(4, 3.4, 1.5, 2.2)
+    boson, fermion = masses(model)
+    bare = lf.renormalize(model, boson_mass=boson, fermion_mass=fermion)
+    assert masses(bare) == pytest.approx([boson, fermion])
