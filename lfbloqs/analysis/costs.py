@@ -75,8 +75,6 @@ class CostReport:
 def _callees(bloq: Bloq) -> Mapping[Bloq, Any]:
     if isinstance(bloq, WiredBloq) and is_wired(bloq):
         return bloq.callees()
-    if isinstance(bloq, WiredBloq):  # its author replaced the decomposition, so the trace is stale
-        return bloq.decompose_bloq().bloq_counts()
     return dict(get_bloq_callee_counts(bloq))
 
 

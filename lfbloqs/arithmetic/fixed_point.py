@@ -36,6 +36,7 @@ def to_fixed_point(value: float | Fraction, dtype: QFxp) -> int:
     >>> to_fixed_point(-1.25, QFxp(8, 4, signed=True))
     -20
     """
+    instance("dtype", dtype, QFxp)
     exact = value if isinstance(value, int | Fraction) else real("value", value)
     raw = round(Fraction(exact) * 2 ** int(dtype.num_frac))
     if raw not in _raw_range(dtype):
@@ -49,7 +50,7 @@ def from_fixed_point(raw: int, dtype: QFxp) -> float:
     >>> from_fixed_point(236, QFxp(8, 4, signed=True))
     -1.25
     """
-    allowed, span = _raw_range(dtype), 1 << int(dtype.bitsize)
+    allowed, span = _raw_range(instance("dtype", dtype, QFxp)), 1 << int(dtype.bitsize)
     raw = integer("the raw value", raw, allowed.start, span - 1)
     return float(_exact(raw if raw in allowed else raw - span, dtype))
 

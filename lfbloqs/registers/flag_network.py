@@ -80,7 +80,7 @@ class EqualityFlagNetwork(Oracle):
 
     Args:
         layout: The `SlotLayout` of both: `I` slots, keys of `b` bits, occupancies of `w` bits.
-        max_difference: `d`, from 1 to `I`. The default is 2, or 1 if there is only one slot.
+        max_difference: `d`, from 1 to `I`. The default is 2, or 1 if `I` is the number 1.
         banded: Use the band, which is never dearer. `False` compares all pairs, as the paper does.
 
     Registers:
@@ -92,7 +92,7 @@ class EqualityFlagNetwork(Oracle):
     Domain: Two sorted lists.
 
     Cost: `I*(11*b + 9*w + 1) - 8*(b + w) - 2` Toffolis, or `4*I*(11*b + 9*w + 1) - 32*(b + w) - 8`
-    T, when banded with `d = 2`.
+    T, when banded with `d = 2` and `I >= 2`.
     """
 
     layout: SlotLayout = checked(instance, SlotLayout)

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 from qualtran import Bloq, QAny, QBit, QUInt, Register, Signature
-from qualtran.symbolics import bit_length, is_symbolic, smax
+from qualtran.symbolics import bit_length, is_symbolic, smax, smin
 
 from lfbloqs.arithmetic.addition import add
 from lfbloqs.checks import checked, instance, integer
@@ -206,6 +206,10 @@ class SortedInsert(WiredBloq):
         if self.layout.is_set:
             return 3 * n_slots * b
         return n_slots * (5 * b + 2 * w) + b + 2 * smax(w - 2, 0)
+
+    def symbolic_control_toffolis(self) -> Any:
+        n_slots, b, w = uniform_sizes(self.layout)
+        return n_slots + (b if self.layout.is_set else smin(w, 2))
 
     def adjoint(self) -> Bloq:
         return SortedRemove(self.layout)

@@ -9,6 +9,7 @@ from typing import Any
 
 import attrs
 import qualtran
+import sympy
 from qualtran import (
     Bloq,
     BloqBuilder,
@@ -58,12 +59,24 @@ class WiredBloq(Bloq):
     runs_when_off = False
     """Whether the domain must be respected even where a control is off."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A subclass that replaces the decomposition must inherit nothing read from the trace."""
+        super().__init_subclass__(**options)
+        if vars(cls).keys() & {"build_composite_bloq", "decompose_bloq"}:
+            derived = {"adjoint", "get_ctrl_system", "build_call_graph", "my_static_costs"}
+            for name in derived - vars(cls).keys():
+                setattr(cls, name, getattr(Bloq, name))
+
     def symbolic_toffolis(self) -> Any:
         """The Toffoli count in closed form, for bloqs that take SymPy sizes."""
         raise DecomposeTypeError(f"{self} has no closed form: give it integer sizes")
 
     def symbolic_adjoint_toffolis(self) -> Any:
         return self.symbolic_toffolis()
+
+    def symbolic_control_toffolis(self) -> Any:
+        """What a control adds, for those that act in place."""
+        raise DecomposeTypeError(f"C[{self}] has no closed form: give it integer sizes")
 
     def domain(self) -> Mapping[str, Sequence[int]]:
         """For `verify`: the values worth trying, where a register's dtype allows far more."""
@@ -114,10 +127,11 @@ class WiredBloq(Bloq):
         return Counter(step.bloq for step in with_bookkeeping(self.trace(), self.signature))
 
     def my_static_costs(self, cost_key: CostKey) -> Any:
-        # Qualtran would reorder the steps and count a schedule that we never export.
-        if isinstance(cost_key, QubitCount) and not self.is_symbolic():
-            return peak_qubits(self)
-        return NotImplemented
+        if not isinstance(cost_key, QubitCount):
+            return NotImplemented
+        if self.is_symbolic():  # there is no closed form for these
+            return self.signature.n_qubits() + sympy.Symbol(f"scratch_{type(self).__name__}")
+        return peak_qubits(self)  # Qualtran would count a schedule that we never export
 
     def adjoint(self) -> Bloq:
         return Inverse(self)
@@ -162,6 +176,9 @@ class Reversed(WiredBloq):
 
     def callees(self) -> Mapping[Bloq, Any]:
         return {callee.adjoint(): n for callee, n in self.subbloq.callees().items()}
+
+    def symbolic_control_toffolis(self) -> Any:
+        return self.subbloq.symbolic_control_toffolis()
 
     @property
     def outline(self) -> Any:  # type: ignore[override]
@@ -230,6 +247,17 @@ class Controlled(WiredBloq):
     def outline(self) -> Any:  # type: ignore[override]
         return self.subbloq.outline and partial(self._under_control, self.subbloq.outline)
 
+    def callees(self) -> Mapping[Bloq, Any]:
+        if not self.is_symbolic():
+            return super().callees()
+        counts = dict(self.subbloq.callees())
+        for gate in (And(), And().adjoint()):
+            counts[gate] = counts.get(gate, 0) + self.subbloq.symbolic_control_toffolis()
+        return counts
+
+    def symbolic_control_toffolis(self) -> int:
+        return 1
+
     @property
     def runs_when_off(self) -> bool:  # type: ignore[override]
         return self.subbloq.runs_when_off
@@ -273,6 +301,12 @@ def _count_steps(bloq: WiredBloq) -> Mapping[Bloq, int]:
         for identity, n in Counter(map(id, callees)).items():
             counts[by_id[identity]] += n * repeats
     return MappingProxyType(counts)
+
+
+def hint(bloq: Bloq, name: str, *arguments: Any) -> Any:
+    """The answer of one of the methods for `verify`, which any bloq may have."""
+    method = getattr(bloq, name, None)
+    return method(*arguments) if callable(method) else {}
 
 
 def is_wired(bloq: Bloq) -> bool:

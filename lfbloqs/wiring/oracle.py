@@ -10,7 +10,7 @@ from qualtran import Bloq, Register, Side, Signature
 
 from lfbloqs.checks import checked, instance
 from lfbloqs.wiring.blocks import apply_block, block
-from lfbloqs.wiring.bloq import WiredBloq, Wires
+from lfbloqs.wiring.bloq import WiredBloq, Wires, hint, is_wired
 from lfbloqs.wiring.circuit import Bit, Bits, Circuit, padded
 
 
@@ -98,22 +98,31 @@ class XorOutputs(WiredBloq):
     def _outputs(self) -> list[Register]:
         return [register for register in self.bloq.signature if register.side is Side.RIGHT]
 
+    @property
+    def _oracle(self) -> Oracle | None:
+        """The bloq, if it can leave its scratch to us and so be paid for only once."""
+        return self.bloq if isinstance(self.bloq, Oracle) and is_wired(self.bloq) else None
+
     @cached_property
     def signature(self) -> Signature:
         return Signature(attrs.evolve(reg, side=Side.THRU) for reg in self.bloq.signature)
 
     def wire(self, c: Circuit, **wires: Bits) -> None:
         inputs = {reg.name: wires[reg.name] for reg in self.bloq.signature.lefts()}
-        with c.record(
-            keep=isinstance(self.bloq, Oracle) and self.bloq.keeps_scratch
-        ) as computation:
-            if isinstance(self.bloq, Oracle):
-                results: Wires = call(c, self.bloq, **inputs)
-            else:
-                results = c.add(self.bloq, **inputs)
+        oracle = self._oracle
+        with c.record(keep=bool(oracle and oracle.keeps_scratch)) as computation:
+            results: Wires = call(c, oracle, **inputs) if oracle else c.add(self.bloq, **inputs)
         for register in self._outputs:
             xor_out(c, c.control, wires[register.name], results[register.name])
         c.undo(computation)
+
+    def callees(self) -> Mapping[Bloq, Any]:
+        if not self.is_symbolic():
+            return super().callees()
+        return self._oracle.callees() if self._oracle else {self.bloq: 1, self.bloq.adjoint(): 1}
+
+    def symbolic_control_toffolis(self) -> Any:
+        return sum(register.total_bits() for register in self._outputs)
 
     def on_classical_vals(self, **vals: Any) -> Any:
         inputs = {reg.name: vals[reg.name] for reg in self.bloq.signature.lefts()}
@@ -123,10 +132,10 @@ class XorOutputs(WiredBloq):
         return vals | {reg.name: vals[reg.name] ^ results[reg.name] for reg in self._outputs}
 
     def domain(self) -> Mapping[str, Sequence[int]]:
-        return self.bloq.domain() if isinstance(self.bloq, WiredBloq) else {}
+        return hint(self.bloq, "domain")
 
     def sample_input(self, rng: Random) -> dict[str, int]:
-        return self.bloq.sample_input(rng) if isinstance(self.bloq, WiredBloq) else {}
+        return hint(self.bloq, "sample_input", rng)
 
     def adjoint(self) -> Bloq:
         return self

@@ -7,6 +7,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from qualtran import QUInt, Register, Signature
+from qualtran.resource_counting import QubitCount, get_cost_value
 
 import lfbloqs as lf
 from lfbloqs.arithmetic.lookup import lookup
@@ -151,3 +152,25 @@ def test_truncated_products(width):
     assert lf.simulate(bloq, x=range(512))["y"].tolist() == [
         x % 16 * (x >> 4) % 2**width for x in range(512)
     ]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n, m: lf.XorOutputs(lf.DivMod(n, m)),
+        lambda n, m: lf.XorOutputs(lf.SortedSearch(lf.SlotLayout(n, m))).controlled(),
+        lambda n, m: lf.SortedInsert(lf.SlotLayout(n, m)),
+        lambda n, m: lf.SortedRemove(lf.SlotLayout(n, 3, m)),
+    ],
+)
+def test_controlled_closed_forms_equal_the_gates(make):
+    symbols = sympy.symbols("n m", positive=True, integer=True)
+    formula = lf.cost(make(*symbols).controlled()).toffolis
+    for sizes in itertools.product([1, 2, 5], repeat=2):
+        gates = toffolis_in_gates(make(*sizes).controlled())
+        assert formula.subs(zip(symbols, sizes)) == gates, sizes
+
+
+def test_a_symbolic_qubit_count_does_not_pretend_to_know_the_scratch():
+    n = sympy.Symbol("n", positive=True)
+    assert str(get_cost_value(lf.Square(n), QubitCount())) == "3*n + scratch_Square"
