@@ -18,6 +18,7 @@ from lfbloqs.algorithms.walk import (
     reflect,
 )
 from lfbloqs.checks import checked, integer, real
+from lfbloqs.physics.fock import SPECIES
 from lfbloqs.physics.yukawa import Yukawa
 from lfbloqs.wiring import Bits, Circuit, WiredBloq, Wires, output
 
@@ -33,8 +34,10 @@ def encoding_tolerance(K: int, accuracy: float, mass: float) -> float:
     return _ENCODING_SHARE * energy_accuracy(K, accuracy, mass)
 
 
-def _lighter_bare_mass(estimation: "MassEstimation") -> float:
-    return min(abs(estimation.model.boson_mass), abs(estimation.model.fermion_mass))
+def _lightest_particle(estimation: "MassEstimation") -> float:
+    model = estimation.model
+    squares = [min(model.mass(s) ** 2, model.K * model.one_body_energies(s)[-1]) for s in SPECIES]
+    return math.sqrt(max(0, min(squares)))
 
 
 @attrs.frozen
@@ -50,7 +53,8 @@ class MassEstimation(WiredBloq):
             made; or one of our block encodings, if it is exact enough.
         accuracy: The root-mean-square error of the mass.
         mass: A lower bound on the mass, since a light one needs its square more exactly. The
-            default is the lighter bare mass.
+            default is a guess: the lightest particle, with its inertia if that lowers its mass.
+            Binding can make a state lighter still.
 
     Registers:
         system, ancilla: Those of `block_encoding`. `ancilla` starts at zero.
@@ -65,7 +69,7 @@ class MassEstimation(WiredBloq):
     hamiltonian: Any = hamiltonian_field()
     accuracy: float = checked(real, 0, strict=True)
     mass: float = checked(
-        real, 0, default=attrs.Factory(_lighter_bare_mass, takes_self=True), kw_only=True
+        real, 0, default=attrs.Factory(_lightest_particle, takes_self=True), kw_only=True
     )
 
     def __attrs_post_init__(self) -> None:

@@ -86,6 +86,11 @@ class AdiabaticPreparation(WiredBloq):
 
     def __attrs_post_init__(self) -> None:
         check_momentum(self.state, self.model.K)
+        if self.epsilon < 1e-12 * self.n_steps**2:
+            raise ValueError(
+                f"epsilon must be at least 1e-12 * n_steps**2 = {1e-12 * self.n_steps**2:g}, "
+                f"got {self.epsilon:g}"
+            )
 
     @property
     def encoding(self) -> CompactEncoding:

@@ -44,7 +44,7 @@ class SparseBlockEncoding(ModelBlockEncoding):
     Args:
         model: The Hamiltonian.
         precision: `epsilon`, a bound on the norm of `H - alpha * block`, is at most
-            `2**-precision`.
+            `2**-precision`, down to the limit of floats near `2**-46` of the largest entry.
         index: `"dense"` or `"sparse"`, as for `EnumerationOracle`.
         layout: That of the `CompactEncoding`.
         minimize: `"toffolis"` or `"qubits"`, as for `EnumerationOracle`.
@@ -91,7 +91,8 @@ class SparseBlockEncoding(ModelBlockEncoding):
     @property
     def epsilon(self) -> float:
         """A symmetric matrix has no greater norm than its largest absolute row sum."""
-        return self._most_entries * 2.0**-self.matrix_element.precision
+        floats = self.alpha / 2 ** self._ancilla_widths[1] * 2.0**-48  # of the largest entry
+        return self._most_entries * 2.0**-self.matrix_element.precision + floats
 
     def wire(self, c: Circuit, system: Bits, ancilla: Bits) -> None:
         (failed,), index, seed = pieces(ancilla, self._ancilla_widths)

@@ -20,6 +20,7 @@ import attrs
 
 from lfbloqs.algorithms.chance import Chances
 from lfbloqs.oracles.legs import patterns
+from lfbloqs.oracles.particle_sums import check_tables_fit
 from lfbloqs.physics.yukawa import Yukawa
 
 
@@ -36,6 +37,9 @@ class Weights:
 
     model: Yukawa
     precision: int
+
+    def __attrs_post_init__(self) -> None:
+        check_tables_fit(f"the weights at K={self.model.K}", self.model.K, self.precision)
 
     def _term(self, kind: Kind, x: int) -> int:
         return (2 * kind + (x < 0) << self.model.K.bit_length()) + abs(x)

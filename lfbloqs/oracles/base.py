@@ -24,7 +24,7 @@ def model_field() -> Any:
 
 
 def precision_field() -> Any:
-    return checked(integer, default=16)
+    return checked(integer, 1, 512, default=16)
 
 
 def option(choices: Sequence[str]) -> Any:

@@ -16,6 +16,7 @@ from lfbloqs.arithmetic.lookup import estimated_toffolis, lookup
 from lfbloqs.encodings.compact import CompactEncoding, Lists
 from lfbloqs.oracles.particle_sums import (
     Table,
+    check_tables_fit,
     extended,
     fermion_range,
     fermion_sum,
@@ -108,6 +109,10 @@ class Diagonal:
 
     model: Yukawa
     precision: int
+
+    def __attrs_post_init__(self) -> None:
+        K = self.model.K
+        check_tables_fit(f"the diagonal at K={K}", K**1.3 / 2, self.precision)
 
     @cached_property
     def _guard_bits(self) -> int:

@@ -16,6 +16,7 @@ from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.base import MINIMIZE, Minimize, OnStates, model_field, option, precision_field
 from lfbloqs.oracles.particle_sums import (
     Table,
+    check_tables_fit,
     fermion_range,
     fermion_sum,
     scaled,
@@ -148,6 +149,7 @@ class CutoffOracle(OnStates, Oracle):
     @cached_property
     def _tables(self) -> tuple[Table, Table, Table]:
         K = self.model.K
+        check_tables_fit(f"the cutoff at K={K}", K, self.precision)
         numerators = (
             scaled(K * Fraction(self.model.mass(s)) ** 2, self._fraction_bits) for s in SPECIES
         )

@@ -9,12 +9,18 @@ from fractions import Fraction
 from lfbloqs.arithmetic.addition import add
 from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.arithmetic.multiplication import multiply
+from lfbloqs.checks import fits_in_memory
 from lfbloqs.encodings.compact import Lists
 from lfbloqs.physics.basis import largest_momentum
 from lfbloqs.wiring import ZERO, Bits, Circuit, block, padded
 
 Table = tuple[int, ...]
 """A value for each momentum from 0, where it is zero, to K."""
+
+
+def check_tables_fit(what: str, n_entries: float, precision: int) -> None:
+    """Tracing takes up to about 2 kB for each bit of each entry."""
+    fits_in_memory(f"The circuit of {what}", 2000 * n_entries * (precision + 30), "Lower K.")
 
 
 def scaled(value: float | Fraction, n_fraction_bits: int) -> Fraction:

@@ -135,6 +135,7 @@ def test_adiabatic_preparation_follows_the_ramp_into_the_ground_state():
             lambda: lf.AdiabaticPreparation(MODEL, lf.FockState([2]), 1, 1, 0.1),
             "has momentum 2, but K is 3",
         ),
+        (lambda: lf.AdiabaticPreparation(MODEL, lf.FockState([3]), 1, 2000, 1e-6), "n_steps"),
         (lambda: lf.PrepareFockState(lf.FockState()), "momentum of state"),
     ],
 )
