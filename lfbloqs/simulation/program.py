@@ -9,7 +9,14 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from qualtran import Bloq, Controlled, CtrlSpec, DecomposeNotImplementedError, DecomposeTypeError
+from qualtran import (
+    Adjoint,
+    Bloq,
+    Controlled,
+    CtrlSpec,
+    DecomposeNotImplementedError,
+    DecomposeTypeError,
+)
 from qualtran.bloqs import basic_gates as gates
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
@@ -45,6 +52,12 @@ _PLAIN_OPS = {
     gates.TwoBitCSwap: Op.CSWAP,
     gates.ZGate: Op.Z,
     gates.CZ: Op.CZ,
+}
+_CONTROLLED_OPS = {
+    gates.XGate: Op.CNOT,
+    gates.CNOT: Op.TOFFOLI,
+    gates.TwoBitSwap: Op.CSWAP,
+    gates.ZGate: Op.CZ,
 }
 _N_WIRES = (2, 1, *[3] * 9, 2, 3, 1, 2, 1, 1, 0)
 _other_gates: list[Bloq] = []
@@ -123,6 +136,9 @@ def _classical_gate(bloq: Any) -> Program | None:
         plain = getattr(bloq, "global_shift", 0) == 0
         op = Op.X if isinstance(bloq, gates.XPowGate) else Op.Z
         return _program([(op, 0)], 1, 1) if plain else None
+    if isinstance(bloq, Adjoint):
+        forward = _classical_gate(bloq.subbloq)
+        return forward and forward.adjoint()
     if isinstance(bloq, Controlled) and bloq.ctrl_spec == CtrlSpec():
         return _controlled_gate(bloq.subbloq, width)
     return None
@@ -130,9 +146,11 @@ def _classical_gate(bloq: Any) -> Program | None:
 
 def _controlled_gate(gate: Bloq, width: int) -> Program | None:
     """Qualtran cannot decompose its own controlled forms of these gates."""
+    if type(gate) in _CONTROLLED_OPS:
+        return _program([(_CONTROLLED_OPS[type(gate)], *range(width))], width, width)
     if type(gate) not in (gates.Toffoli, gates.TwoBitCSwap, gates.CZ):
         return None
-    op = {gates.Toffoli: Op.TOFFOLI, gates.TwoBitCSwap: Op.CSWAP, gates.CZ: Op.CZ}[type(gate)]
+    op = _PLAIN_OPS[type(gate)]
     rows = [(Op.AND, 0, 1, width), (op, width, *range(2, width)), (Op.UNAND, 0, 1, width)]
     return attrs.evolve(_program(rows, width, width), n_wires=width + 1)
 

@@ -8,12 +8,15 @@ import attrs
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from qualtran import Bloq, QInt, QUInt, Register, Signature
-from qualtran.bloqs.basic_gates import CNOT, CZ, Hadamard, XGate, ZGate
+from qualtran import Adjoint, Bloq, Controlled, CtrlSpec, QInt, QUInt, Register, Signature
+from qualtran.bloqs.basic_gates import CNOT, CZ, Hadamard, Toffoli, TwoBitSwap, XGate, ZGate
+from qualtran.bloqs.data_loading.qrom import QROM
 from qualtran.bloqs.mcmt import And
+from qualtran.resource_counting import QECGatesCost, get_cost_value
 
 import lfbloqs as lf
-from lfbloqs.wiring.circuit import Step
+from lfbloqs.arithmetic.addition import equal
+from lfbloqs.wiring.circuit import ONE, Step, constant
 from tests.helpers import PARAMETERS, assert_verified, gate_paths, mutant
 
 MODEL = lf.Yukawa(6, **PARAMETERS["strong"])
@@ -97,6 +100,7 @@ def test_edges_signs_and_an_empty_domain_never_pass(flaw):
         (Claims("absent"), {}, "no on_classical_vals"),
         (Hadamard(), {}, "not a classical gate"),
         (Gray(70), {"exhaustive": True}, "too many to try all"),
+        (Gray(2), {"executor": 4}, "executor must be"),
         (Gray(2), {"samples": 0}, "samples must be"),
         (lf.EnumerationOracle(lf.Yukawa(63)), {"exhaustive": True}, "too large for memory"),
         (lf.EnumerationOracle(lf.Yukawa(1023)), {}, "too many to check"),
@@ -251,3 +255,86 @@ def test_dask_gives_the_same_report_with_a_worker_lost_midway(cli):
         )
     assert killed[0] > 10 and report == assert_verified(oracle)
     assert remote == cli("verify --K 4 --bloq enumeration --json")
+
+
+def test_a_control_that_is_wrong_on_one_state_is_caught():
+    model = lf.Yukawa(3, **PARAMETERS["strong"])
+
+    @attrs.frozen
+    class Flawed(lf.HamiltonianBlockEncoding):
+        code: int = 0
+
+        def wire(self, c, system, ancilla):
+            super().wire(c, system, ancilla)
+            if c.control != ONE:
+                with c.record() as test:
+                    is_code = equal(c, system, constant(self.code))
+                c.negate_phase(c.control, is_code)
+                c.undo(test)
+
+    for state in model.basis()[::5]:
+        code = lf.CompactEncoding(3).encode(state)
+        assert lf.verify(Flawed(model, 6, code)).counterexample.inputs["ctrl"] == 1
+
+
+def test_an_epsilon_below_the_norm_of_the_error_is_caught():
+    bloq = lf.HamiltonianBlockEncoding(lf.Yukawa(3, 1, 1, 2), 6)
+    norm = np.linalg.norm(lf.encoded_matrix(bloq) - bloq.model.matrix(), 2)
+    assert not lf.verify(type("Boastful", (type(bloq),), {"epsilon": 0.99 * norm})(bloq.model, 6))
+
+
+@pytest.mark.parametrize("kind", [lf.HamiltonianBlockEncoding, lf.SparseBlockEncoding])
+def test_epsilon_holds_at_the_limit_of_floats(kind):
+    assert_verified(kind(lf.Yukawa(3, boson_mass=1e6)))
+    assert_verified(kind(lf.Yukawa(3), 60))
+
+
+def test_the_zero_code_and_the_count_of_indices_are_checked():
+    class FromNothing(lf.EnumerationOracle):
+        def wire(self, c, state, index):
+            outputs = super().wire(c, state=state, index=index)
+            with c.record() as test:
+                is_zero = ~c.any_(state)
+            c.xor(outputs["neighbor"][0], is_zero)
+            c.undo(test)
+            return outputs
+
+    class Undercounted(lf.EnumerationOracle):
+        n_indices = 513
+
+    assert "zero code" in str(lf.verify(FromNothing(lf.Yukawa(4))))
+    assert "n_indices is 513" in str(lf.verify(Undercounted(lf.Yukawa(4))))
+
+
+def test_a_replaced_decomposition_is_what_derived_bloqs_run_and_count():
+    class Altered(lf.OccupationOracle):
+        def build_composite_bloq(self, bb, **soqs):
+            soqs = super().build_composite_bloq(bb, **soqs)
+            bits = bb.split(soqs["count"])
+            bits[:2], bits[2] = bb.add(Toffoli(), ctrl=bits[:2], target=bits[2])
+            return soqs | {"count": bb.join(bits, QUInt(3))}
+
+    bloq, toffolis = Altered(6, 1), lf.cost(lf.OccupationOracle(6, 1)).toffolis + 1
+    assert not any(lf.verify(form) for form in (bloq, bloq.adjoint(), lf.XorOutputs(bloq)))
+    assert lf.cost(bloq).toffolis == lf.cost(bloq.adjoint()).toffolis == toffolis
+    assert get_cost_value(bloq, QECGatesCost()).total_t_and_ccz_count()["n_ccz"] == toffolis
+
+
+def test_a_users_hints_are_used_and_a_mistaken_one_is_refused():
+    def with_domain(domain):
+        return type("Hinted", (Claims,), {"domain": lambda self: domain})("lowest")
+
+    assert assert_verified(with_domain({"x": {3, -5}})).n_checked == 2
+    for mistaken in ({"y": [1]}, [1], {"x": []}):
+        with pytest.raises(ValueError, match="domain"):
+            lf.verify(with_domain(mistaken))
+    sparse = lf.VerificationReport("Mine", "on_classical_vals", False, 0, 1, 1, 1, n_skipped=4000)
+    assert "weak evidence" in str(sparse)
+
+
+def test_qualtrans_bounded_registers_and_wrapped_gates():
+    assert assert_verified(QROM.build_from_data([1, 5, 2, 7, 3])).n_checked == 5 * 8
+    for gate in (XGate(), CNOT(), TwoBitSwap(), ZGate()):
+        assert_verified(Controlled(gate, CtrlSpec()))
+    for gate in (CNOT(), Toffoli(), And()):
+        assert_verified(Adjoint(gate))

@@ -78,10 +78,11 @@ class BlockEncodingPlan(RowPlan):
 
     def _check(self, rows: dict[int, Row], rng: Random) -> ShardResult:
         try:
-            found = self._column_flaw(rows, self.bloq) or self._column_flaw(
-                dict([rng.choice(list(rows.items()))]), self.bloq.controlled(), ctrl=1
+            found = (
+                self._column_flaw(rows, self.bloq)
+                or self._column_flaw(rows, self.bloq.controlled(), ctrl=1)
+                or self._square_flaw(list(rows), rng)
             )
-            found = found or self._square_flaw(list(rows), rng)
         except ValueError as error:
             found = Counterexample({"system": list(rows)}, str(error))
         return ShardResult(0 if found else len(rows), found)
@@ -92,7 +93,8 @@ class BlockEncodingPlan(RowPlan):
             errors = [
                 alpha * column.get(c, 0) - rows[code].get(c, 0) for c in {*column, *rows[code]}
             ]
-            if (error := math.hypot(*errors)) > epsilon:
+            # The largest such sum bounds the norm of a symmetric matrix.
+            if (error := math.fsum(map(abs, errors))) > epsilon:
                 reason = f"its column is off by {error:.3g}, and epsilon is {epsilon:.3g}"
                 return Counterexample({**fixed, "system": code}, reason)
         return None

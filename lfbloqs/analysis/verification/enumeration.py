@@ -40,7 +40,10 @@ class EnumerationPlan(RowPlan):
                 {*right, *near, size - 1, *(rng.randrange(size) for _ in range(50_000))}
             )
             inner = pack(np.array(indices), size.bit_length() - 1)
-        outputs = self._nonzero_outputs(list(rows), inner, len(indices))
+        *outputs, from_zero = self._nonzero_outputs([*rows, 0], inner, len(indices))
+        for place in from_zero:
+            inputs = {"state": 0, "index": indices[place]}
+            return ShardResult(0, Counterexample(inputs, "the zero code has a neighbor"))
         for i, ((code, row), found) in enumerate(zip(rows.items(), outputs)):
             if wrong := self._flaw(
                 code, row, {indices[place]: other for place, other in found.items()}
@@ -51,6 +54,9 @@ class EnumerationPlan(RowPlan):
     def _flaw(self, code: int, row: Row, neighbors: dict[int, int]) -> Counterexample | None:
         decode, first_index = self.bloq.encoding.decode, dict[int, int]()
         for index, neighbor in neighbors.items():
+            if index >= self.bloq.n_indices:
+                reason = f"it has a neighbor, but n_indices is {self.bloq.n_indices}"
+                return Counterexample({"state": code, "index": index}, reason)
             if first_index.setdefault(neighbor, index) != index:
                 reason = f"neighbor {neighbor} was already given by index {first_index[neighbor]}"
                 return Counterexample({"state": code, "index": index}, reason)

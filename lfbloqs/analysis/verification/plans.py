@@ -16,6 +16,7 @@ from lfbloqs.oracles.measurement import CutoffOracle
 from lfbloqs.oracles.qcd import QCDCutoffOracle
 from lfbloqs.physics.distributions import free_mass_squared
 from lfbloqs.simulation.simulate import classical_program
+from lfbloqs.wiring.bloq import Controlled
 
 
 def _entry_flaw(oracle: Any, inputs: Values, outputs: Values) -> str | None:
@@ -40,6 +41,8 @@ def _cutoff_flaw(oracle: Any, inputs: Values, outputs: Values) -> str | None:
 
 
 def plan_for(bloq: Bloq, exhaustive: bool | None, samples: int | None, seed: int) -> Plan:
+    if isinstance(bloq, Controlled) and isinstance(bloq.subbloq, ModelBlockEncoding):
+        raise ValueError(f"verify {bloq.subbloq} itself: that checks its controlled form too")
     arguments = bloq, exhaustive, samples, seed
     if isinstance(bloq, ModelBlockEncoding):
         return BlockEncodingPlan(*arguments)

@@ -117,6 +117,8 @@ class VerificationReport:
             else f"{self.n_checked:,} sampled inputs (seed {self.seed})"
         )
         skipped = f"; {self.n_skipped:,} more were outside the domain" if self.n_skipped else ""
+        if not self.exhaustive and self.n_skipped > 10 * self.n_checked:
+            skipped += ". That is weak evidence: give the bloq a domain() or sample_input() method"
         return f"{name}: ok on {inputs}, against {self.reference}{skipped}"
 
     def _repr_html_(self) -> str:

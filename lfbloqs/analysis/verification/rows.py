@@ -56,7 +56,7 @@ class RowPlan(ABC):
         if K > _LARGEST_ROW_K:
             raise ValueError(
                 f"a row of H at K={K} has up to {K * K // 2:,} entries, too many to check; "
-                f"the limit is K={_LARGEST_ROW_K}. Counting works at any K"
+                f"the limit is K={_LARGEST_ROW_K}. Verify it at a lower K"
             )
         if self.exhaustive:
             check_basis_fits(K, None, "matrix", 600 + 15 * K**2)

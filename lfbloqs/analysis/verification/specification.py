@@ -3,18 +3,18 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from random import Random
 from typing import Any
 
 import attrs
 import numpy as np
-from qualtran import Adjoint, Bloq, Register
+from qualtran import Adjoint, Bloq, BQUInt, Register
 
 from lfbloqs.analysis.verification.report import Counterexample, ShardResult
 from lfbloqs.simulation.simulate import SimulationError, simulate, value_range
-from lfbloqs.wiring.bloq import Inverse
+from lfbloqs.wiring.bloq import Inverse, hint
 
 Values = dict[str, Any]
 _SHARD = 2048
@@ -29,6 +29,12 @@ def _size(values: Sequence[int]) -> int:
         if isinstance(values, range)
         else len(values)
     )
+
+
+def _dtype_values(register: Register) -> range:
+    if isinstance(register.dtype, BQUInt):
+        return range(int(register.dtype.iteration_length))
+    return value_range(register)
 
 
 def _sample(values: Sequence[int], rng: Random) -> int:
@@ -72,20 +78,23 @@ class SpecificationPlan:
         """An adjoint has no specification: it is run from the outputs of its forward bloq."""
         return self.bloq.subbloq if isinstance(self.bloq, Inverse | Adjoint) else self.bloq
 
-    def _hint(self, name: str, *arguments: Any) -> Any:
-        """The answer of an optional method that `WiredBloq` describes, and any bloq may have."""
-        method = getattr(self._specified, name, None)
-        return method(*arguments) if callable(method) else {}
+    def _by_register(self, method: str, given: Any) -> Values:
+        names = [register.name for register in self._specified.signature.lefts()]
+        if not isinstance(given, Mapping) or given.keys() - names:
+            raise ValueError(f"{method} of {self._specified} must give a dict with keys in {names}")
+        return dict(given)
 
     @cached_property
     def _elements(self) -> list[tuple[Register, Sequence[int]]]:
-        given = self._hint("domain")
-        lefts = self._specified.signature.lefts()
-        return [
-            (r, given[r.name] if r.name in given else value_range(r))
-            for r in lefts
-            for _ in r.all_idxs()
-        ]
+        elements = []
+        given = self._by_register("domain", hint(self._specified, "domain"))
+        for register in self._specified.signature.lefts():
+            values = given.get(register.name, _dtype_values(register))
+            values = values if isinstance(values, Sequence) else sorted(map(int, values))
+            if not _size(values):
+                raise ValueError(f"the domain of {self._specified} has no {register.name}")
+            elements += [(register, values)] * math.prod(register.shape)
+        return elements
 
     @cached_property
     def _n_inputs(self) -> int:
@@ -123,13 +132,16 @@ class SpecificationPlan:
         return self._assemble(elements[::-1])
 
     def _sampled(self, rng: Random, given: Values) -> Values:
-        given = self._hint("sample_input", rng) | given
+        given = (
+            self._by_register("sample_input", hint(self._specified, "sample_input", rng)) | given
+        )
         return self._assemble(
             [given[r.name] if r.name in given else _sample(v, rng) for r, v in self._elements]
         )
 
     def _edges(self, rng: Random) -> Iterator[Values]:
-        yield from (self._sampled(rng, edge) for edge in self._hint("edge_inputs"))
+        for edge in hint(self._specified, "edge_inputs"):
+            yield self._sampled(rng, self._by_register("edge_inputs", edge))
         if all(isinstance(values, range) for _, values in self._elements):
             ends = [
                 sorted({v[0], v[-1], *(x for x in (-1, 0, 1) if x in v)}) for _, v in self._elements
@@ -151,9 +163,9 @@ class SpecificationPlan:
         before = {name: _plain(value) for name, value in inputs.items()}
         sign = self._specified.basis_state_phase(**copy.deepcopy(inputs))
         results = self._specified.on_classical_vals(**inputs)
-        if results is NotImplemented:
+        if not isinstance(results, Mapping):
             raise NotImplementedError(
-                f"{self._specified} has no on_classical_vals to verify against"
+                f"{self._specified} has no on_classical_vals that returns a dict, to verify against"
             )
         after = {
             reg.name: _plain(results.get(reg.name)) for reg in self._specified.signature.rights()
@@ -166,7 +178,7 @@ class SpecificationPlan:
         for inputs in self._inputs(shard):
             try:
                 cases.append(self._case(inputs))
-            except (ValueError, ZeroDivisionError):
+            except (ValueError, ZeroDivisionError, AssertionError):  # Qualtran's bloqs assert
                 n_skipped += 1
         found = None
         while cases:

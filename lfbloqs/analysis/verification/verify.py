@@ -11,7 +11,7 @@ from qualtran import Bloq
 
 from lfbloqs.analysis.verification.plans import plan_for
 from lfbloqs.analysis.verification.report import Plan, ShardResult, VerificationReport
-from lfbloqs.checks import instance, integer, one_of
+from lfbloqs.checks import instance, integer, one_of, optional
 
 _SHARDS_IN_FLIGHT = 64
 _ATTEMPTS = 3
@@ -113,7 +113,7 @@ def verify(
 
     Args:
         bloq: The bloq.
-        exhaustive: Whether to try every input. By default, if that takes under about a minute.
+        exhaustive: Whether to try every input. By default, where that is quick.
         samples: How many inputs to sample, besides the edges. For bloqs that are compared with the
             Hamiltonian, how many of its rows.
         seed: That of the samples.
@@ -127,10 +127,9 @@ def verify(
     """
     if one_of("exhaustive", exhaustive, (True, False, None)) and samples is not None:
         raise ValueError("samples cannot be given for an exhaustive run")
-    samples, seed = (
-        samples if samples is None else integer("samples", samples),
-        integer("seed", seed, 0),
-    )
+    samples, seed = optional(integer)("samples", samples), integer("seed", seed, 0)
+    optional(instance)("executor", executor, Executor)
+    optional(instance)("progress", progress, Callable)
     plan = plan_for(instance("bloq", bloq, Bloq), exhaustive, samples, seed)
     report = VerificationReport(repr(bloq), plan.reference, plan.exhaustive, seed, plan.n_shards)
     try:
