@@ -12,7 +12,6 @@ from qualtran import Bloq, Register
 from lfbloqs.analysis.costs import cost
 from lfbloqs.checks import fits_in_memory, one_of
 from lfbloqs.simulation.program import Op, compile_bloq, other_gate, wires_of
-from lfbloqs.simulation.simulate import classical_program
 from lfbloqs.wiring import WiredBloq
 
 GateSet = Literal["native", "toffoli", "clifford+t"]
@@ -95,8 +94,10 @@ class _Translator:
         if op in (Op.ALLOCATE, Op.FREE):
             return []
         if self._gate_set == "toffoli":
+            gate = type(other_gate(op)).__name__ if op >= Op.OTHER else "sign"
             raise ValueError(
-                'the bloq has a sign, which X, CNOT and Toffoli cannot make; use "clifford+t"'
+                f"the bloq has a {gate}, which X, CNOT and Toffoli cannot make; use the gate set "
+                '"clifford+t" or "native"'
             )
         if op == Op.MINUS:
             return [cirq.global_phase_operation(-1)] if self._gate_set == "native" else []
@@ -161,7 +162,7 @@ def export(bloq: Bloq, gate_set: GateSet = "native") -> Export:
     one_of("gate_set", gate_set, GATE_SETS)
     if isinstance(bloq, WiredBloq) and not bloq.is_symbolic():  # known long before it is flat
         _check_size(cost(bloq).toffolis)
-    program = classical_program(bloq) if gate_set == "toffoli" else compile_bloq(bloq)
+    program = compile_bloq(bloq)
     _check_size(len(program.gates))
     inputs = dict(_by_register(bloq.signature.lefts(), program.ins))
     outputs = dict(_by_register(bloq.signature.rights(), program.outs))

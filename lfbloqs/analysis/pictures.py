@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from lfbloqs.analysis.stored import check_writable, write_whole
+from lfbloqs.checks import instance
 from lfbloqs.physics.distributions import Distribution
 from lfbloqs.physics.fock import SPECIES
 
@@ -28,6 +28,8 @@ class _ShownFigure(Figure):
 
 def plot_distributions(distributions: Mapping[str, Distribution], title: str = "") -> Figure:
     """One panel for each species, with a labelled curve for each distribution."""
+    for found in instance("distributions", distributions, Mapping).values():
+        instance("each of distributions", found, Distribution)
     figure = _ShownFigure(figsize=(10, 3.4), layout="constrained")
     for axes, species in zip(figure.subplots(1, 3), SPECIES):
         for (label, found), marker in zip(distributions.items(), "osD^v<>" * len(distributions)):
@@ -43,8 +45,8 @@ def plot_distributions(distributions: Mapping[str, Distribution], title: str = "
 
 
 def check_picture_path(path: Path) -> None:
-    if check_writable(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"cannot write {path}: end its name with .png, .pdf or .svg")
+    if check_writable(path).suffix.lower() not in (".png", ".jpg", ".jpeg", ".pdf", ".svg"):
+        raise ValueError(f"cannot write {path}: end its name with .png, .jpg, .pdf or .svg")
 
 
 def save_figure(figure: Figure, path: Path) -> None:

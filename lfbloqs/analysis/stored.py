@@ -1,6 +1,7 @@
 """The versioned envelope of everything that we write as JSON, and safe writing of files."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -41,7 +42,12 @@ def write_whole(path: str | Path, write: Callable[[Path], Any]) -> None:
     if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
         write(path)
         return
-    path = path.resolve()
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        write(Path(folder, path.name))
-        os.replace(Path(folder, path.name), path)
+    target = path.resolve()
+    try:
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            write(scratch := Path(folder, path.name))
+            if target.exists():
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}") from None

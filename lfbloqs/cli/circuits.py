@@ -1,8 +1,8 @@
 """The commands that build bloqs: verify, count, export and estimate."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
+import sys
+from collections.abc import Callable
+from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 import lfbloqs as lf
 from lfbloqs.analysis.stored import check_writable, write_whole
+from lfbloqs.cli.cluster import dask_executor
 from lfbloqs.cli.options import (
     Index,
     IndexFlag,
@@ -45,7 +46,8 @@ class GateSet(StrEnum):
 
 
 Names = Annotated[
-    list[Name] | None, Option("--bloq", help="A bloq to include; repeat for more. Default: all.")
+    list[Name] | None,
+    Option("--bloq", metavar="NAME", help=f"Repeat for more. Default: all of {', '.join(Name)}."),
 ]
 Builder = Callable[[Any, Name], Any]
 
@@ -89,21 +91,6 @@ takes_builder = built_from("build", _builder)
 _LARGEST_DEFAULT_BLOCK_K = 31
 
 
-@contextmanager
-def _executor(address: str | None) -> Iterator[Executor | None]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError(
-            '--scheduler needs the dask extra: in the checkout, run pip install ".[dask]"'
-        ) from None
-    with Client(address, timeout=10) as client:
-        yield client.get_executor(pure=False)
-
-
 @takes_model
 @takes_builder
 def verify(
@@ -131,7 +118,7 @@ def verify(
     with working("Building the circuits"):
         for bloq in bloqs.values():  # refuse work that is too large before any of it starts
             plan_for(bloq, exhaustive, samples, seed)
-    with _executor(scheduler) as executor:
+    with dask_executor(scheduler) if scheduler else nullcontext() as executor:
         for name, bloq in bloqs.items():
             try:
                 with working(f"Verifying {bloq}") as progress:
@@ -229,22 +216,21 @@ def export(
     ] = None,
 ) -> None:
     """Write a bloq's circuit as OpenQASM 2.0 or Cirq JSON."""
-    if output:
-        check_writable(output)
+    output = check_writable(output) if output and output != Path("-") else None
     with working("Exporting"):
         import cirq
 
         exported = lf.export(build(model, name), gate_set.value)
         text = (
             cirq.to_json(exported.circuit)
-            if output and output.suffix == ".json"
+            if output and output.suffix.lower() == ".json"
             else exported.to_qasm()
         )
     if output:
         write_whole(output, lambda scratch: scratch.write_text(text))
-        say(f"Wrote {output}: {len(exported.qubits):,} qubits.")
+        print(f"Wrote {output}: {len(exported.qubits):,} qubits.", file=sys.stderr)
     else:
-        print(text, end="")
+        say(text.rstrip())
 
 
 @takes_model
@@ -252,7 +238,7 @@ def estimate(
     model: Any,
     accuracy: Annotated[float, Option(help="Root-mean-square error of the mass.")] = 0.01,
     mass: Annotated[
-        float | None, Option(help="A lower bound on the mass. Default: the lighter bare mass.")
+        float | None, Option(help="A lower bound on the mass. Default: the lightest particle's.")
     ] = None,
     paper_route: Annotated[
         Index | None,

@@ -1,6 +1,8 @@
 """Tables and JSON on standard output; progress and errors on standard error."""
 
 import json
+import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -15,39 +17,39 @@ from lfbloqs.analysis.stored import stamped
 
 
 def say(text: str) -> None:
-    Console(highlight=False, markup=False, soft_wrap=True).print(text)
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # as from `head`; exit code 1 would mean a failed check
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
 
 
 def _cell(value: Any) -> str:
-    if value is None:
-        return "-"
-    return (
-        f"{value:,}"
-        if isinstance(value, int)
-        else f"{value:.6g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, int | float):
+        return format(value, "," if isinstance(value, int) else ".6g")
+    return "-" if value is None else str(value)
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Numbers are set to the right, and are never cut short."""
-    rows, table = list(rows), Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for i, heading in enumerate(headings):
-        is_text = all(isinstance(row[i], str) for row in rows)
+    """On a narrow terminal text is folded. Numbers are never cut short."""
+    rows, table, needed = list(rows), Table(box=box.SIMPLE_HEAD, pad_edge=False), 0
+    for heading, *cells in zip(headings, *rows):
+        is_text = all(isinstance(cell, str) for cell in cells)
         table.add_column(
             heading, justify="left" if is_text else "right", no_wrap=not is_text, overflow="fold"
         )
+        needed += 3 + (12 if is_text else max(map(len, [heading, *map(_cell, cells)])))
     for row in rows:
         table.add_row(*map(_cell, row))
-    say(title)
     console = Console(highlight=False, markup=False)
-    console.width = console.width if console.is_terminal else 200
-    console.print(table)
+    console.width = max(needed, console.width if console.is_terminal else 200)
+    with console.capture() as rendered:
+        console.print(table)
+    say(f"{title}\n{rendered.get()}".removesuffix("\n"))
 
 
 def print_json(kind: str, model: Any, **content: Any) -> None:
-    print(json.dumps(stamped(kind, {"model": attrs.asdict(model), **content}), indent=2))
+    say(json.dumps(stamped(kind, {"model": attrs.asdict(model), **content}), indent=2))
 
 
 def describe(model: Any) -> str:

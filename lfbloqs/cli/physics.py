@@ -23,6 +23,10 @@ from lfbloqs.cli.output import describe, print_json, print_table, say, working
 Near = Annotated[float | None, Option(help="Take the states nearest this mass, not the lowest.")]
 
 
+def _rounded(values: Any, digits: int) -> list[float]:
+    return [float(f"{value:.{digits}g}") for value in values]
+
+
 def _summary(state: Any) -> dict[str, Any]:
     components = {str(fock): amplitude for fock, amplitude in state.components().items()}
     return {
@@ -114,13 +118,13 @@ def pdf(
         return
     say(f"{describe(model)}\n{state}\nThe largest scale is {largest:.6g}.\n")
     for scale, d in found.items():
-        columns = {"x": d.x} | d.by_species | {f"+- {k}": e for k, e in (d.errors or {}).items()}
-        rows = zip(range(1, model.K + 1), *(values.tolist() for values in columns.values()))
-        print_table(
-            f"With {labels[scale]}: {d.kept:.4%} of the state, normalised to 1",
-            ["n", *columns],
-            rows,
-        )
+        headings, columns = ["n", "x"], list[Any]([range(1, model.K + 1), _rounded(d.x, 3)])
+        for species, values in d.by_species.items():
+            headings += [species, "+-"] if d.errors else [species]
+            columns.append(_rounded(values, 3 if d.errors else 6))
+            columns += [_rounded(d.errors[species], 2)] if d.errors else []
+        title = f"With {labels[scale]}: {d.kept:.4%} of the state, normalised to 1"
+        print_table(title, headings, zip(*columns))
 
 
 def renormalize(

@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 
 import cirq
@@ -97,7 +98,7 @@ def test_pdf(cli, tmp_path):
     code, out, _ = cli(
         f"pdf --charge 1 --near 9 --scale 12 --scale 20 --shots 500 --plot {tmp_path}/a.png"
     )
-    assert code == 0 and out.count("+- boson") == 2
+    assert code == 0 and out.count("+-") == 6
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -120,6 +121,10 @@ def test_encodings_and_qcd(cli):
         ("count --K 0", "K must be an integer of at least 1"),
         ("count --K 2.5", "valid integer"),
         ("count --K 9 --cutoff 3", "cutoff must be at least K=9"),
+        ("count --K 1000000 --cutoff 1000000 --bloq matrix-element", "too large for memory"),
+        ("count --K 1000000 --cutoff 1000000 --bloq block-encoding", "too large for memory"),
+        ("spectrum --near 1e200", "near must be"),
+        ("pdf --plot a.pgf", "end its name with"),
         ("count --precision 0", "precision must be"),
         ("verify --boson-mass nan", "boson_mass must be a finite number"),
         ("verify --K 63 --exhaustive", "too large for memory"),
@@ -143,3 +148,17 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     code, _, err = cli("verify --K 1 --bloq charge --scheduler 127.0.0.1:1")
     assert code == 2 and 'pip install ".[dask]"' in err
+
+
+def test_a_narrow_terminal_cuts_no_number(cli, monkeypatch):
+    command = "pdf --K 7 --charge 1 --shots 1000000"
+    wide = cli(command)[1]
+    monkeypatch.setattr("rich.console.Console.is_terminal", True)
+    monkeypatch.setenv("COLUMNS", "40")
+    assert re.sub(r"\x1b\[\d+m", "", cli(command)[1]).split() == wide.split()
+
+
+def test_overwriting_a_file_keeps_its_mode(cli, tmp_path):
+    (path := tmp_path / "oracle.qasm").touch(0o600)
+    assert cli(f"export charge --K 1 -o {path}")[:2] == (0, "")
+    assert path.stat().st_mode & 0o777 == 0o600 and "OPENQASM" in path.read_text()

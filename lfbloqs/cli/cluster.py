@@ -1,0 +1,41 @@
+"""Running on a Dask scheduler."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+_PATIENCE = 10  # seconds
+
+
+class _DaskExecutor(Executor):
+    """Dask's own wraps its futures in ones that wait for ever if the scheduler dies."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
+        if self._client.status != "running":
+            raise ConnectionError("the scheduler is gone")
+        return self._client.submit(function, *arguments, pure=False, **options)
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            '--scheduler needs the dask extra: in the checkout, run pip install ".[dask]"'
+        ) from None
+    logging.disable(logging.ERROR)  # the report names a lost scheduler, without Dask's tracebacks
+    try:
+        with Client(address, timeout=_PATIENCE) as client:
+            try:
+                client.wait_for_workers(1, timeout=_PATIENCE)
+            except TimeoutError:
+                raise ValueError(f"the scheduler at {address} has no workers") from None
+            yield _DaskExecutor(client)
+    finally:
+        logging.disable(logging.NOTSET)
