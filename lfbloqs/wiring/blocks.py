@@ -1,7 +1,7 @@
 """Functions on wires that appear in a decomposition as one named box."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache, wraps
 from itertools import chain
 from typing import Any, ParamSpec, TypeVar, cast
@@ -41,6 +41,19 @@ def _claim(nest: Any, unclaimed: dict[int, None]) -> Qubits:
     return found
 
 
+def _left_alive(steps: Sequence[Step]) -> dict[int, None]:
+    """The qubits that the steps create and do not consume, in order."""
+    created: dict[int, None] = {}
+    for _, ins, outs in steps:
+        if ins is not outs:
+            before = list(chain.from_iterable(qubits for qubits in ins if qubits not in outs))
+            after = dict.fromkeys(chain.from_iterable(q for q in outs if q not in ins))
+            for member in before:
+                del (after if member in after else created)[member]
+            created |= after
+    return created
+
+
 @attrs.frozen(cache_hash=True)
 class Block(WiredBloq):
     """One call of a `block` function.
@@ -63,13 +76,7 @@ class Block(WiredBloq):
         kept = {name: _claim(value, given) for name, value in self.arguments}
         result = self.function(c, *values, **dict(self.options))
 
-        created: dict[int, None] = {}
-        for step in c.steps:
-            if step.ins is not step.outs:
-                before, after = set(chain(*step.ins)), dict.fromkeys(chain(*step.outs))
-                for gone in before - after.keys():
-                    del created[gone]
-                created |= {q: None for q in after if q not in before}
+        created = _left_alive(c.steps)
         fields = result._asdict() if hasattr(result, "_fields") else {"result": result}
         made = {name + "_" * (name in kept): _claim(v, created) for name, v in fields.items()}
         made["junk"] = tuple(created)
@@ -120,11 +127,13 @@ def apply_block(
     box = _shared_block(name, function, shapes, tuple(options.items()), c.keep)
     _, trace, result = box._traced
     outer = dict(enumerate(local))
-    for register in trace.outs[len(trace.ins) :]:
-        outer.update(zip(register, c.new_qubits(len(register))))
+    ins = outs = tuple(tuple([outer[q] for q in qubits]) for qubits in trace.ins)
+    for register, qubits in list(zip(box.signature.rights(), trace.outs))[len(ins) :]:
+        outs += (c.new_qubits(len(qubits)),)
+        if register.name != "junk":  # which is large, and holds nothing of the result
+            outer.update(zip(qubits, outs[-1]))
     if trace.steps:
-        outs = tuple(tuple([outer[q] for q in register]) for register in trace.outs)
-        c.steps.append(Step(box, outs[: len(trace.ins)], outs))
+        c.steps.append(Step(box, ins, outs))
     return _map_bits(lambda bit: outer[bit] if bit >= 0 else ~outer[~bit], result, list)
 
 

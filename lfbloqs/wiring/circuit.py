@@ -174,6 +174,9 @@ class Circuit:
             self.steps.append(_cnot_step(source, target))
 
     def xor_each(self, targets: Bits, sources: Bits) -> None:
+        if min(sources, default=0) > 0:  # the common case, without a Python call for each
+            self.steps += map(_cnot_step, sources, targets)
+            return
         for target, source in zip(targets, sources):
             self.xor(target, source)
 
