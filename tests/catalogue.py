@@ -15,8 +15,8 @@ INTRODUCTION = """\
 # Catalogue of bloqs
 
 `make docs` writes this page from the docstrings, and tests hold each stated cost to the gates. A
-Toffoli is 4 T gates. `help(lf.DivMod)` also explains the arguments, and
-`lfbloqs.examples.EXAMPLES["DivMod"]` is a Qualtran `BloqExample`. Costs at a given `K` are for the
+Toffoli is 4 T gates. `help(lf.DivMod)` also explains the arguments, and `from lfbloqs.examples
+import EXAMPLES` gives a Qualtran `BloqExample` of each. Costs at a given `K` are for the
 default model and options. The paper's size of QCD is `lf.QCD()`.
 """
 TITLES = {

@@ -13,7 +13,9 @@ def read(path):
 
 
 def executed(path):
-    return NotebookClient(read(path), timeout=300, record_timing=False).execute()
+    return NotebookClient(
+        read(path), timeout=300, record_timing=False, coalesce_streams=True
+    ).execute()
 
 
 if __name__ == "__main__":
