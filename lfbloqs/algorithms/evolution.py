@@ -16,13 +16,14 @@ from lfbloqs.wiring import ONE, Bits, Circuit, WiredBloq
 from lfbloqs.wiring.circuit import Step
 
 LARGEST_DECOMPOSED_DEGREE = 50_000
+SMALLEST_EPSILON = 1e-12
 _ANY_ANGLE = sympy.Symbol("theta")
 
 
 def error_field() -> Any:
     def check(name: str, value: Any) -> float:
-        if not 1e-12 <= real(name, value) < 1:
-            raise ValueError(f"{name} must be from 1e-12 to below 1, got {value!r}")
+        if not SMALLEST_EPSILON <= real(name, value) < 1:
+            raise ValueError(f"{name} must be from {SMALLEST_EPSILON} to below 1, got {value!r}")
         return float(value)
 
     return checked(check)

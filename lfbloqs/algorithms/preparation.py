@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 from qualtran import QAny, QBit, Register, Signature
 
-from lfbloqs.algorithms.evolution import TimeEvolution, error_field
+from lfbloqs.algorithms.evolution import SMALLEST_EPSILON, TimeEvolution, error_field
 from lfbloqs.checks import checked, instance, integer, real
 from lfbloqs.encodings.compact import LAYOUTS, CompactEncoding, Layout
 from lfbloqs.oracles.base import model_field, option
@@ -86,9 +86,9 @@ class AdiabaticPreparation(WiredBloq):
 
     def __attrs_post_init__(self) -> None:
         check_momentum(self.state, self.model.K)
-        if self.epsilon < 1e-12 * self.n_steps**2:
+        if self.epsilon < (least := SMALLEST_EPSILON * self.n_steps**2):
             raise ValueError(
-                f"epsilon must be at least 1e-12 * n_steps**2 = {1e-12 * self.n_steps**2:g}, "
+                f"epsilon must be at least {SMALLEST_EPSILON} * n_steps**2 = {least:g}, "
                 f"got {self.epsilon:g}"
             )
 

@@ -6,8 +6,14 @@ they take constant and negated bits.
 
 from typing import Any
 
+from qualtran.symbolics import bit_length, is_symbolic
+
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded, tidy
 from lfbloqs.wiring.circuit import Step, qubit
+
+
+def width_of(value: Any) -> Any:
+    return bit_length(value) if is_symbolic(value) else value.bit_length()
 
 
 def halved(even: Any) -> Any:

@@ -8,9 +8,8 @@ from typing import Any
 
 import attrs
 from qualtran import Bloq, QUInt, Register, Side, Signature
-from qualtran.symbolics import bit_length, is_symbolic
 
-from lfbloqs.arithmetic.addition import add, add_if, less_than, subtract
+from lfbloqs.arithmetic.addition import add, add_if, less_than, subtract, width_of
 from lfbloqs.arithmetic.square_root import root_of, root_toffolis
 from lfbloqs.checks import checked, integer, size
 from lfbloqs.wiring import ONE, ZERO, Bits, Circuit, WiredBloq, Wires, output
@@ -53,7 +52,7 @@ class TriangularDecoder(WiredBloq):
 
     @property
     def _width(self) -> Any:
-        return bit_length(self.K) if is_symbolic(self.K) else self.K.bit_length()
+        return width_of(self.K)
 
     @property
     def n_indices(self) -> Any:
@@ -61,8 +60,7 @@ class TriangularDecoder(WiredBloq):
 
     @cached_property
     def signature(self) -> Signature:
-        last = self.n_indices - 1
-        index_width = bit_length(last) if is_symbolic(last) else max(1, last.bit_length())
+        index_width = width_of(self.n_indices - 1) or 1
         return Signature(
             [
                 Register("index", QUInt(index_width), side=Side.LEFT),

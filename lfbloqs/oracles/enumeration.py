@@ -107,7 +107,7 @@ class EnumerationOracle(Indexed):
 
     Args:
         model: The Hamiltonian.
-        index: `"dense"` numbers the changes once for all states, with of order `K**3` indices.
+        index: `"dense"` numbers the changes once for all states, in an index of order `K**3`.
             `"sparse"` numbers them relative to the state, with at most `4 * K**2` from `K = 8`.
         layout: That of the `CompactEncoding`.
         minimize: `"toffolis"` keeps scratch alive so that undoing it is free. `"qubits"` does not.

@@ -25,7 +25,7 @@ from lfbloqs.oracles.particle_sums import (
     times_occupancy,
 )
 from lfbloqs.physics.basis import largest_momentum
-from lfbloqs.physics.distributions import BOUNDARY_SLACK
+from lfbloqs.physics.distributions import BOUNDARY_SLACK, cutoff_band
 from lfbloqs.physics.fock import SPECIES, Species, chosen_species
 from lfbloqs.physics.yukawa import Yukawa
 from lfbloqs.registers.layout import Slot
@@ -140,7 +140,7 @@ class CutoffOracle(OnStates, Oracle):
     @property
     def band(self) -> float:
         """How far above `scale_squared` a kept state can lie."""
-        return 2.0**-self.precision + BOUNDARY_SLACK * self.scale_squared
+        return cutoff_band(self.scale_squared, self.precision)
 
     @property
     def _fraction_bits(self) -> int:

@@ -18,7 +18,7 @@ from lfbloqs.checks import checked, instance, integer, one_of, optional, real
 from lfbloqs.encodings.qcd import KeyBits, QCDEncoding
 from lfbloqs.oracles.base import MINIMIZE, Minimize, option, precision_field
 from lfbloqs.oracles.particle_sums import scaled
-from lfbloqs.physics.distributions import BOUNDARY_SLACK
+from lfbloqs.physics.distributions import BOUNDARY_SLACK, cutoff_band
 from lfbloqs.physics.qcd import KINDS, QCD, Kind
 from lfbloqs.physics.qcd_observables import check_flavor
 from lfbloqs.wiring import ONE, Bits, Circuit, Oracle, Wires, block, call, constant, output, padded
@@ -133,7 +133,7 @@ class QCDCutoffOracle(OnQCDStates):
     @property
     def band(self) -> float:
         """How far above `scale_squared` a kept state can lie."""
-        return 2.0**-self.precision + BOUNDARY_SLACK * self.scale_squared
+        return cutoff_band(self.scale_squared, self.precision)
 
     def _scaled(self, value: float | Fraction) -> int:
         """Rounded down. Each of at most K partons loses under four last places."""

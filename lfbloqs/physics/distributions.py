@@ -17,6 +17,10 @@ BOUNDARY_SLACK = 2.0**-46
 """The relative excess over a scale that still counts as on it, as both sides are rounded floats."""
 
 
+def cutoff_band(scale_squared: float, precision: int) -> float:
+    return 2.0**-precision + BOUNDARY_SLACK * scale_squared
+
+
 @attrs.frozen(eq=False)
 class Distribution:
     """The mean number of partons at each momentum `n = 1..K`, that is at `x = n / K`.

@@ -53,9 +53,13 @@ def _labels(table: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
             return by_mode, by_state
 
 
+def check_matrix_fits(K: int, charge: int | None) -> None:
+    check_basis_fits(K, charge, "matrix", 600 + 15 * K**2)
+
+
 def build_matrix(model: "Yukawa", charge: int | None) -> sparse.csr_array:
     K = model.K
-    check_basis_fits(K, charge, "matrix", 600 + 15 * K**2)
+    check_matrix_fits(K, charge)
     table = occupations(basis(K, charge), K)
     n_states = table.shape[-1]
     mode_labels, labels = _labels(table)

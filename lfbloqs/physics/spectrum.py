@@ -150,7 +150,7 @@ def renormalize(model: Yukawa, *, boson_mass: float, fermion_mass: float) -> Yuk
         fits.append(optimize.least_squares(misfit, start * stretch, bounds=(0, np.inf), **limits))
         if max(abs(fits[-1].fun)) < 1e-8:
             return with_squares(fits[-1].x)
-        if boson_mass > 3 * fermion_mass:
+        if boson_mass > 3 * fermion_mass:  # far above a pair, where no other start can help
             break
 
     boson, fermion = lightest(min(fits, key=lambda fit: fit.cost).x)

@@ -8,11 +8,11 @@ import attrs
 from qualtran import QAny, QUInt, Register, Signature
 from qualtran.symbolics import is_symbolic
 
-from lfbloqs.arithmetic.addition import equal
+from lfbloqs.arithmetic.addition import equal, width_of
 from lfbloqs.checks import checked, instance, integer, one_of, size
 from lfbloqs.registers.layout import Entry, Slot, SlotLayout
 from lfbloqs.registers.moves import Slots, binary, select
-from lfbloqs.registers.sorted import uniform_sizes, width_of
+from lfbloqs.registers.sorted import uniform_sizes
 from lfbloqs.wiring import (
     ONE,
     ZERO,

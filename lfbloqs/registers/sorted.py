@@ -6,18 +6,14 @@ from typing import Any
 
 import attrs
 from qualtran import Bloq, QAny, QBit, QUInt, Register, Signature
-from qualtran.symbolics import bit_length, is_symbolic, smax, smin
+from qualtran.symbolics import smax, smin
 
-from lfbloqs.arithmetic.addition import add
+from lfbloqs.arithmetic.addition import add, width_of
 from lfbloqs.checks import checked, instance, integer
 from lfbloqs.registers.layout import Slot, SlotLayout
 from lfbloqs.registers.moves import Slots, below, binary, matches, pull, push, select
 from lfbloqs.wiring import ONE, Bits, Circuit, Oracle, WiredBloq, Wires, inverted, output
 from lfbloqs.wiring.bloq import Reversed
-
-
-def width_of(value: Any) -> Any:
-    return bit_length(value) if is_symbolic(value) else value.bit_length()
 
 
 def uniform_sizes(layout: SlotLayout) -> tuple[Any, Any, Any]:

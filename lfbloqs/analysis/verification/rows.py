@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from lfbloqs.analysis.verification.report import Counterexample, ShardResult
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.base import sample_state
-from lfbloqs.physics.basis import check_basis_fits, edge_states
+from lfbloqs.physics.basis import edge_states
 from lfbloqs.physics.fock import FockState, change_between
+from lfbloqs.physics.matrix import check_matrix_fits
 from lfbloqs.physics.yukawa import Yukawa
 from lfbloqs.simulation.kernel import Planes
 from lfbloqs.simulation.planes import pick, product, set_positions
@@ -59,7 +60,7 @@ class RowPlan(ABC):
                 f"the limit is K={_LARGEST_ROW_K}. Verify it at a lower K"
             )
         if self.exhaustive:
-            check_basis_fits(K, None, "matrix", 600 + 15 * K**2)
+            check_matrix_fits(K, None)
             if self._work > _MOST_WORK:
                 raise ValueError(
                     f"every input of {self.bloq} would take {self._work:.0e} gate runs; use samples"
