@@ -7,6 +7,7 @@ from qualtran.bloqs.arithmetic import Add
 from qualtran.bloqs.basic_gates import Toffoli
 
 import lfbloqs as lf
+from tests.benchmarks.peers import LOBE
 
 # Toffolis and qubits by K, at the default parameters and precision 16.
 ACHIEVED = {
@@ -14,13 +15,24 @@ ACHIEVED = {
     ("EnumerationOracle", "index=sparse"): {15: (1020, 1349), 63: (2458, 3050), 255: (5935, 7098)},
     ("EnumerationOracle", "minimize=qubits"): {15: (969, 373), 63: (2435, 761), 255: (6071, 1639)},
     ("MatrixElementOracle", ""): {15: (4253, 6223), 63: (18179, 25831), 255: (103121, 139642)},
-    ("MatrixElementOracle", "minimize=qubits"): {15: (14299, 596), 63: (70226, 994)},
+    ("MatrixElementOracle", "minimize=qubits"): {
+        15: (14299, 596),
+        63: (70226, 994),
+        255: (411530, 2169),
+    },
     ("HamiltonianBlockEncoding", ""): {15: (1322, 1523), 63: (3392, 3311), 255: (8540, 7655)},
-    ("HamiltonianBlockEncoding", "minimize=qubits"): {15: (2152, 1056), 63: (5823, 2059)},
-    ("SparseBlockEncoding", ""): {15: (7260, 9449)},
-    ("SparseBlockEncoding", "index=sparse"): {15: (9904, 11135)},
+    ("HamiltonianBlockEncoding", "minimize=qubits"): {
+        15: (2152, 1056),
+        63: (5823, 2059),
+        255: (15154, 4571),
+    },
+    ("SparseBlockEncoding", ""): {15: (7260, 9449), 63: (27495, 37331), 255: (141856, 194046)},
+    ("SparseBlockEncoding", "index=sparse"): {
+        15: (9904, 11135),
+        63: (33509, 40880),
+        255: (155922, 201938),
+    },
 }
-LOBE_ALPHA_TIMES_TOFFOLIS = {15: 2541.9 * 57_170, 63: 24_687 * 7_074_396}
 
 
 @pytest.mark.parametrize(("name", "option"), ACHIEVED)
@@ -36,13 +48,21 @@ def test_the_block_encoding_against_lobe(K, factor):
     bloq = lf.HamiltonianBlockEncoding(lf.Yukawa(K), 16)
     report = lf.cost(bloq.controlled())
     assert report.rotations == 0 and report.t_count == 4 * report.toffolis
-    assert factor * bloq.alpha * report.toffolis <= LOBE_ALPHA_TIMES_TOFFOLIS[K]
+    assert factor * bloq.alpha * report.toffolis <= LOBE[K].alpha * LOBE[K].toffolis
 
 
 @pytest.mark.parametrize("K", [1, 2, 3, 8, 15, 64, 255])
 def test_occupation_oracles_cost_about_a_toffoli_a_qubit(K):
     ceiling = 4 * lf.CompactEncoding(K).n_slots * K.bit_length() + 2 * K.bit_length()
     assert all(lf.cost(lf.OccupationOracle(K, n)).toffolis <= ceiling for n in (None, 1, K))
+
+
+@pytest.mark.parametrize(
+    ("K", "occupation", "cutoff"), [(15, 70, 994), (63, 192, 3598), (255, 496, 11295)]
+)
+def test_no_count_of_a_measurement_rises(K, occupation, cutoff):
+    assert lf.cost(lf.OccupationOracle(K, None)).toffolis <= occupation
+    assert lf.cost(lf.CutoffOracle(lf.Yukawa(K), 400)).toffolis <= cutoff
 
 
 def test_the_uniform_layout_costs_qubits_only():

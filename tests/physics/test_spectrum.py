@@ -19,7 +19,9 @@ def test_lowest_masses_are_pinned(table, sign):
 
 @pytest.mark.parametrize("parameters", ["default", "free", "massless"])
 @pytest.mark.parametrize("near", [None, 0.0, 18.96, 1000.0])
-def test_the_sparse_solver_agrees_with_the_dense_one(parameters, near):
+def test_the_sparse_solver_agrees_with_the_dense_one(parameters, near, monkeypatch):
+    if near in (None, 18.96):  # only a target outside the spectrum may fall back on a dense solver
+        monkeypatch.delattr("scipy.linalg.eigh")
     model = lf.Yukawa(12, **PARAMETERS[parameters])
     matrix = 12 * model.matrix(0)
     exact = np.linalg.eigvalsh(matrix.toarray())
