@@ -1,7 +1,7 @@
 """What a user can see of the library, as plain data.
 
 Each folder beside this file holds what one release showed, and is never recorded again. To record
-a new release, run `python -m tests.released.observe` on it.
+a new release, run `python -m tests.released.observe COMMIT` on it.
 """
 
 import base64
@@ -13,11 +13,14 @@ import io
 import itertools
 import json
 import pickle
+import sys
+import tomllib
 import typing
 from pathlib import Path
 from random import Random
 
 import attrs
+import numpy as np
 import typer
 from qualtran import Bloq
 
@@ -33,6 +36,10 @@ INTERNAL = {"wire", "compute", "trace", "outline", "callees", "peak_qubits", "ke
 INTERNAL |= {"symbolic_toffolis", "symbolic_adjoint_toffolis", "symbolic_control_toffolis"}
 INTERNAL |= {"runs_when_off", "singly_controlled", "state_registers", "numbering", "subbloq"}
 INTERNAL |= {"split", "split_key", "including"}
+INTERNAL |= {"compute_alone", "decomposes_by_trace", "mirror", "runs", "graph", "lowered"}
+INTERNAL |= {"function", "specified_by"}
+
+THEORY_FILES = HERE.parent / "data" / "theories"
 
 
 def arguments(function):
@@ -50,11 +57,19 @@ def arguments(function):
 
 
 @functools.cache
+def oracles():
+    """Run as a user's script is, and under its bare name, since a pickle keeps the file's."""
+    script, names = HERE / "user_script.py", {"__name__": "__main__"}
+    exec(compile(script.read_text(), script.name, "exec"), names)
+    return names["ORACLES"]
+
+
+@functools.cache
 def instances():
     """One of each public class, and of each class that a public function returns."""
     model, qcd = lf.Yukawa(K=3), lf.QCD(K=2, transverse_cutoff=1, n_flavors=1, n_colors=2)
     eigenstate, square = lf.spectrum(model)[0], lf.Square(2)
-    failed = json.loads((HERE / "0.1.0" / "failed-verification.json").read_text())
+    failed = json.loads((HERE / "70438d0" / "failed-verification.json").read_text())
     others = [
         *(model, model.interactions[0], model.basis()[0], lf.Change()),
         *(eigenstate, lf.distribution(eigenstate)),
@@ -63,7 +78,10 @@ def instances():
         lf.Parton(1, 0, 0, 1, 0, 0),
         lf.QCDWaveFunction.meson(qcd, 0, 0, {(1, 0, 0): 1}),
         *(lf.cost(square), lf.verify(square)),
+        *(lf.Phi4(K=4), lf.Schwinger(K=4), lf.QCD2(K=4, n_colors=2)),
     ]
+    labelled = lf.Theory.load(THEORY_FILES / "labels.toml", 3)
+    gauge = lf.QCD2(K=4, n_colors=2)
     return {
         **{name: example.make() for name, example in EXAMPLES.items()},
         **{type(x).__name__: x for x in others if type(x).__name__ in lf.__all__},
@@ -71,6 +89,14 @@ def instances():
         "estimate_resources()": lf.estimate_resources(square),
         "verify().counterexample": lf.VerificationReport.from_dict(failed).counterexample,
         "Change.flows": lf.Change().flows,
+        **oracles(),
+        "Theory.load()": labelled,
+        "CompactEncoding of labels": lf.CompactEncoding(labelled),
+        "OccupationOracle of labels": lf.OccupationOracle(labelled, 1),
+        "spectrum() of singlets": lf.spectrum(gauge)[0],
+        "estimate_distribution()": lf.estimate_distribution(
+            gauge, lf.hadron_reference(gauge, "meson"), error=0.1
+        ),
     }
 
 
@@ -219,6 +245,30 @@ def codes():
     }
 
 
+def theories():
+    """Theory files and stored documents, each with some codes, diagonal entries and levels."""
+    texts = {path.name: path.read_text() for path in sorted(THEORY_FILES.glob("*.toml"))}
+    contents = {name: tomllib.loads(text) for name, text in texts.items()}
+    for model in (lf.Yukawa(4), lf.Phi4(4), lf.Schwinger(4), lf.QCD2(4, 2)):
+        contents[type(model).__name__] = model.to_dict()
+    return {
+        name: {"text": texts.get(name), "content": content, "K": 4}
+        | solved(lf.Theory.from_dict(content, 4))
+        for name, content in contents.items()
+    }
+
+
+def solved(theory):
+    basis, matrix = theory.basis(), theory.matrix().toarray()
+    places = range(0, len(basis), 1 + len(basis) // 12)
+    encodings = lf.CompactEncoding(theory), lf.DirectEncoding(theory)
+    return {
+        "states": [[str(basis[i]), *(e.encode(basis[i]) for e in encodings)] for i in places],
+        "diagonal": [float(matrix[i, i]) for i in places],
+        "levels": np.linalg.eigvalsh(matrix)[list(places)].tolist(),
+    }
+
+
 def answers():
     return {program.__name__: program() for program in PROGRAMS}
 
@@ -254,9 +304,9 @@ def _as_text(data, indent=""):
 
 
 if __name__ == "__main__":
-    folder = HERE / lf.__version__
+    folder = HERE / sys.argv[1]
     folder.mkdir(exist_ok=True)
-    for observe in (interface, flags, documents, codes, answers, pickles):
+    for observe in (interface, flags, documents, codes, theories, answers, pickles):
         text = _as_text(json.loads(json.dumps(observe())))
         with open(folder / f"{observe.__name__}.json", "x") as file:  # never over a recording
             file.write(text + "\n")
