@@ -11,7 +11,7 @@ from typing import Any
 
 from lfbloqs.pickles import find_former_modules
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 find_former_modules()
 

@@ -131,7 +131,11 @@ class SpecifiedOnArrays(Bloq):
         drawn = self.sample_arrays(np.random.default_rng(rng.getrandbits(64)), 1)
         return {name: values.tolist()[0] for name, values in drawn.items()}
 
-    def on_classical_vals(self, **vals: Any) -> dict[str, Any]:
+    def on_classical_vals(self, *in_order: Any, **named: Any) -> dict[str, Any]:
+        names = [register.name for register in self.signature.lefts()]
+        vals = dict(zip(names, in_order)) | named
+        if len(in_order) + len(named) != len(names) or vals.keys() != set(names):
+            raise TypeError(f"{self} takes the inputs {names}, each once")
         inputs = {name: np.array([int(value)], object) for name, value in vals.items()}
         outputs = inputs | dict(self.on_classical_arrays(**inputs))
         raw = {k: v.raw if isinstance(v, Rounded) else v for k, v in outputs.items()}
