@@ -6,44 +6,80 @@ then some classes have moved, and some have gained fields.
 
 import importlib
 import sys
+from collections.abc import Callable
+from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, TypeVar
 
+_PUBLIC = "lfbloqs"
 _FORMER_MODULES = {
-    "algorithms": "block_encoding meson preparation sparse_block_encoding",
-    "analysis": "verification verification.report",
-    "encodings": "qcd",
-    "oracles": "change enumeration form_factor matrix_element qcd sector",
-    "physics": "interactions qcd qcd_observables yukawa",
+    # Of these, only public classes were ever pickled.
+    "algorithms.block_encoding": _PUBLIC,
+    "algorithms.meson": _PUBLIC,
+    "algorithms.phase_estimation": _PUBLIC,
+    "algorithms.preparation": _PUBLIC,
+    "algorithms.sparse_block_encoding": _PUBLIC,
+    "analysis.verification": _PUBLIC,
+    "encodings.qcd": _PUBLIC,
+    "oracles.change": _PUBLIC,
+    "oracles.enumeration": _PUBLIC,
+    "oracles.form_factor": _PUBLIC,
+    "oracles.matrix_element": _PUBLIC,
+    "oracles.measurement": _PUBLIC,
+    "oracles.qcd": _PUBLIC,
+    "oracles.sector": _PUBLIC,
+    "physics.interactions": _PUBLIC,
+    "physics.qcd": _PUBLIC,
+    "physics.qcd_observables": _PUBLIC,
+    "physics.yukawa": _PUBLIC,
+    "registers.sorted": _PUBLIC,
+    # These have moved whole.
+    "functions.fixed": "lfbloqs.functions.lower.fixed",
+    "functions.lower": "lfbloqs.functions.lower.passes",
+    "functions.operations": "lfbloqs.functions.lower.operations",
+    "functions.program": "lfbloqs.functions.lower.program",
+    "functions.polynomial": "lfbloqs.functions.fit.polynomial",
+    "functions.tables": "lfbloqs.functions.trace.tables",
+    "functions.values": "lfbloqs.functions.trace.values",
+    "analysis.verification.report": "lfbloqs.verification.report",
 }
-_PRIVATE_HOMES = {"Counterexample": "lfbloqs.verification.report"}
+"""Where the classes of each module now are."""
+
+_RENAMED: dict[str, str] = {
+    "functions.tables._make": "lfbloqs.functions.trace.tables._make",
+    "functions.tables._take": "lfbloqs.functions.trace.tables._take",
+    "functions.tables._reduce": "lfbloqs.functions.trace.tables._reduce",
+    "functions.tables._by_position": "lfbloqs.functions.trace.tables._by_position",
+}
+"""For a former function, or a class that went its own way, what took its place."""
 
 Class = TypeVar("Class", bound=type)
 
 
-def moved_class(name: str) -> Any:
-    """The `__getattr__` of a module that a class has left."""
-    home = importlib.import_module(_PRIVATE_HOMES.get(name, "lfbloqs"))
-    if not name[:1].isupper():
-        raise AttributeError(name)
-    return getattr(home, name)
+def former_module(module: str) -> Callable[[str], object]:
+    """The `__getattr__` of a module whose classes have left it."""
+
+    def find(name: str) -> object:
+        path = _RENAMED.get(f"{module}.{name}")
+        if path is None and name.islower():  # a package is also asked for its submodules
+            raise AttributeError(name)
+        home, _, new_name = (path or f"{_FORMER_MODULES[module]}.{name}").rpartition(".")
+        return getattr(importlib.import_module(home), new_name)
+
+    return find
 
 
-class _FormerModules:
+class _FormerModules(MetaPathFinder, Loader):
     """An importer, asked last, of the modules that are gone."""
 
-    def find_spec(self: Any, name: str, *_: Any) -> ModuleSpec | None:
-        package, _dot, rest = name.partition(".")
-        folder, _dot, module = rest.partition(".")
-        is_former = package == "lfbloqs" and module in _FORMER_MODULES.get(folder, "").split()
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        package, _dot, module = name.partition(".")
+        is_former = package == "lfbloqs" and module in _FORMER_MODULES
         return ModuleSpec(name, self, is_package=True) if is_former else None
 
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
     def exec_module(self, module: ModuleType) -> None:
-        vars(module)["__getattr__"] = moved_class
+        vars(module)["__getattr__"] = former_module(module.__name__.removeprefix("lfbloqs."))
 
 
 def find_former_modules() -> None:

@@ -23,7 +23,7 @@ from lfbloqs.algorithms.walk import (
 )
 from lfbloqs.algorithms.window import SineWindow
 from lfbloqs.arithmetic.addition import add_if
-from lfbloqs.pickles import moved_class
+from lfbloqs.pickles import former_module
 from lfbloqs.wiring import Bits, Circuit, WiredBloq, Wires, constant, output
 
 
@@ -89,4 +89,4 @@ class PhaseEstimation(WiredBloq):
         return {"phase": phase}
 
 
-__getattr__ = moved_class  # older pickles look for `MassEstimation` here
+__getattr__ = former_module("algorithms.phase_estimation")  # for older pickles

@@ -14,17 +14,17 @@ from qualtran import Bloq, QBit, QFxp, QInt, QUInt, Register, Side, Signature
 from lfbloqs.arithmetic.signed import extended, width_for
 from lfbloqs.checks import instance, integer, one_of
 from lfbloqs.functions.arguments import checked_bounds, checked_inputs
-from lfbloqs.functions.edges import segment_ends
-from lfbloqs.functions.fixed import Fixed
+from lfbloqs.functions.bound.series import working_bits
+from lfbloqs.functions.fit.edges import segment_ends
 from lfbloqs.functions.graph import Graph, Kind, Node
-from lfbloqs.functions.lower import Lowered, lower
-from lfbloqs.functions.reference import Exacts
+from lfbloqs.functions.lower.fixed import Fixed
+from lfbloqs.functions.lower.passes import Lowered, lower
+from lfbloqs.functions.reference.numbers import Exacts
+from lfbloqs.functions.reference.specification import Specification, bits_to_work_in
 from lfbloqs.functions.registers import elements, flattened, grouped
-from lfbloqs.functions.series import working_bits
-from lfbloqs.functions.specification import Specification, bits_to_work_in
-from lfbloqs.functions.tables import with_indexable_tables
-from lfbloqs.functions.trace import trace
-from lfbloqs.functions.values import Value, refuse
+from lfbloqs.functions.trace.run import trace
+from lfbloqs.functions.trace.tables import with_indexable_tables
+from lfbloqs.functions.trace.values import Value, refuse
 from lfbloqs.simulation.simulate import dtype_values
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, Oracle, Wires
 from lfbloqs.wiring.bloq import hint

@@ -7,7 +7,7 @@ import numpy as np
 from qualtran import QBit, QFxp, Register
 
 from lfbloqs.functions.graph import Kind, Source
-from lfbloqs.functions.values import as_array
+from lfbloqs.functions.trace.values import as_array
 from lfbloqs.simulation.simulate import dtype_values, is_signed
 
 NOT_RESERVED = "other than self, bloq and bb, which Qualtran uses"

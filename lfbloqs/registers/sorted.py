@@ -14,7 +14,7 @@ from qualtran import QAny, QUInt, Register, Signature
 from lfbloqs.arithmetic.addition import width_of
 from lfbloqs.checks import checked, instance
 from lfbloqs.integer_arrays import Array, Arrays, random_below, random_choice, widened
-from lfbloqs.pickles import moved_class
+from lfbloqs.pickles import former_module
 from lfbloqs.registers.layout import SlotLayout, random_lists
 from lfbloqs.registers.lists import read_lists, write_lists
 from lfbloqs.registers.moves import Slots, below, binary, matches, select
@@ -127,4 +127,4 @@ def occupancy_of(c: Circuit, slots: Slots, one_hot: Bits) -> Bits:
     return select(c, one_hot, [slot.occupancy for slot in slots])
 
 
-__getattr__ = moved_class  # older pickles look for `SortedInsert` and `SortedRemove` here
+__getattr__ = former_module("registers.sorted")  # for older pickles

@@ -14,7 +14,7 @@ from qualtran.bloqs.gf_arithmetic import GF2MulK
 from qualtran.resource_counting import QECGatesCost, get_cost_value
 
 import lfbloqs as lf
-from lfbloqs.functions.polynomial import Piecewise
+from lfbloqs.functions.fit.polynomial import Piecewise
 from tests.helpers import assert_verified, toffolis_in_gates
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from qualtran import QInt, QUInt
 
 from lfbloqs.arithmetic.signed import add_signed, extended, signed_lookup, width_for, with_sign
+from lfbloqs.functions.lower.program import Operand, Program
 from lfbloqs.functions.oracle import oracle
-from lfbloqs.functions.program import Operand, Program
 from lfbloqs.oracles.elements.formula import Formula, Span
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, staged
 

@@ -1,5 +1,5 @@
 """Oracles that read a state: its partons and its sector."""
 
-from lfbloqs.pickles import moved_class
+from lfbloqs.pickles import former_module
 
-__getattr__ = moved_class  # older pickles look for the oracles here
+__getattr__ = former_module("oracles.measurement")  # for older pickles

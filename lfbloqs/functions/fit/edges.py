@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from lfbloqs.functions.polynomial import Piecewise
-from lfbloqs.functions.program import Program
+from lfbloqs.functions.fit.polynomial import Piecewise
+from lfbloqs.functions.lower.program import Program
 
 Point = tuple[int, ...]
 

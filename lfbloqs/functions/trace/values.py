@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from qualtran import Bloq
 
-from lfbloqs.functions.formulas import FUNCTIONS, UFUNCS
+from lfbloqs.functions.trace.formulas import FUNCTIONS, UFUNCS
 from lfbloqs.functions.wording import Line, Refusal
 
 OPERATIONS = frozenset(

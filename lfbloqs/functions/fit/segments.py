@@ -20,9 +20,9 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from lfbloqs.functions.fixed import places_for, unit
-from lfbloqs.functions.polynomial import Piecewise, Zone, choose_stages, circuit_cost
-from lfbloqs.functions.series import End, Expression, Interval, ends, interval, iv, size
+from lfbloqs.functions.bound.series import End, Expression, Interval, ends, interval, iv, size
+from lfbloqs.functions.fit.polynomial import Piecewise, Zone, choose_stages, circuit_cost
+from lfbloqs.functions.lower.fixed import places_for, unit
 
 _MAX_SEGMENTS = 2048
 _MAX_DEGREE = 16

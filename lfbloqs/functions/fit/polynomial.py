@@ -33,10 +33,10 @@ from lfbloqs.arithmetic.signed import (
     width_for,
     with_sign,
 )
-from lfbloqs.functions.fixed import places_for, unit
-from lfbloqs.functions.operations import Row, Rows
-from lfbloqs.functions.products import rounding_error, rows_toffolis
-from lfbloqs.functions.program import Operation, shift_by
+from lfbloqs.functions.fit.products import rounding_error, rows_toffolis
+from lfbloqs.functions.lower.fixed import places_for, unit
+from lfbloqs.functions.lower.operations import Row, Rows
+from lfbloqs.functions.lower.program import Operation, shift_by
 from lfbloqs.wiring import ZERO, Bits, Circuit, block, pieces
 
 _TOFFOLIS_PER_STORED_BIT = 1.5

@@ -7,9 +7,18 @@ from fractions import Fraction
 import attrs
 
 from lfbloqs.arithmetic.signed import width_for
-from lfbloqs.functions.bound import Range
-from lfbloqs.functions.fixed import EXACT, Fixed, aligned, places_for, raw_range, strictly, unit
-from lfbloqs.functions.operations import (
+from lfbloqs.functions.bound.ranges import Range
+from lfbloqs.functions.fit.products import products
+from lfbloqs.functions.lower.fixed import (
+    EXACT,
+    Fixed,
+    aligned,
+    places_for,
+    raw_range,
+    strictly,
+    unit,
+)
+from lfbloqs.functions.lower.operations import (
     Absolute,
     Extreme,
     Select,
@@ -19,8 +28,7 @@ from lfbloqs.functions.operations import (
     TruncatedSquare,
     UnsignedProduct,
 )
-from lfbloqs.functions.products import products
-from lfbloqs.functions.program import Instruction, Operand, Operation, Program, View
+from lfbloqs.functions.lower.program import Instruction, Operand, Operation, Program, View
 
 
 class Writer:

@@ -8,8 +8,8 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
+from lfbloqs.functions.bound.series import End, Expression, Series, apply, ends, interval
 from lfbloqs.functions.graph import Graph, Kind, Node
-from lfbloqs.functions.series import End, Expression, Series, apply, ends, interval
 
 _MAX_SPLITS = 160
 _MAX_NARROW_BITS = 12

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from qualtran import Bloq, Side
 
-from lfbloqs.functions.bound import Range, plain_range
+from lfbloqs.functions.bound.ranges import Range, plain_range
 from lfbloqs.functions.graph import MAX_BITS, Graph, Kind, Node, Origin, Output, Table
 from lfbloqs.functions.registers import elements, kind_of, places_of
-from lfbloqs.functions.values import Value, refuse, users_line
+from lfbloqs.functions.trace.values import Value, refuse, users_line
 from lfbloqs.functions.wording import Phrase
 from lfbloqs.simulation.simulate import classical_program
 from lfbloqs.wiring import Oracle

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from lfbloqs.functions.values import Array, as_array, holds_values, is_users, viewed
+from lfbloqs.functions.trace.values import Array, as_array, holds_values, is_users, viewed
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib"))
 _MAKERS = """array asarray asanyarray arange linspace logspace geomspace zeros ones full empty eye

@@ -4,9 +4,9 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from lfbloqs.functions.bound import Range
-from lfbloqs.functions.program import Operand, View, shift_by
-from lfbloqs.functions.series import exponent_of
+from lfbloqs.functions.bound.ranges import Range
+from lfbloqs.functions.bound.series import exponent_of
+from lfbloqs.functions.lower.program import Operand, View, shift_by
 
 EXACT = Fraction(0)
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lfbloqs.functions.graph import MAX_BITS, Kind
-from lfbloqs.functions.recording import Traced, node, type_of
-from lfbloqs.functions.values import refuse
+from lfbloqs.functions.trace.recording import Traced, node, type_of
+from lfbloqs.functions.trace.values import refuse
 
 
 def as_kind(x: Traced, kind: Kind) -> Traced:

@@ -10,8 +10,6 @@ import numpy as np
 from qualtran import Register
 
 from lfbloqs.functions.graph import Graph, Node, Output
-from lfbloqs.functions.poles import translate
-from lfbloqs.functions.recording import Recording
 from lfbloqs.functions.registers import (
     NOT_RESERVED,
     elements,
@@ -20,8 +18,10 @@ from lfbloqs.functions.registers import (
     kind_of,
     places_of,
 )
-from lfbloqs.functions.rewrite import as_kind
-from lfbloqs.functions.values import INDEX_HINT, Value, is_users
+from lfbloqs.functions.trace.poles import translate
+from lfbloqs.functions.trace.recording import Recording
+from lfbloqs.functions.trace.rewrite import as_kind
+from lfbloqs.functions.trace.values import INDEX_HINT, Value, is_users
 from lfbloqs.functions.wording import Line, Refusal
 
 _RETURN = "the function must return a number, an array, or a dict that names several"

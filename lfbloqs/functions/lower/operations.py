@@ -28,7 +28,7 @@ from lfbloqs.arithmetic.signed import (
 )
 from lfbloqs.arithmetic.square_root import extract_root
 from lfbloqs.functions.graph import MAX_BITS
-from lfbloqs.functions.program import Operation, shift_by
+from lfbloqs.functions.lower.program import Operation, shift_by
 from lfbloqs.functions.registers import elements, flattened, grouped
 from lfbloqs.simulation.simulate import SimulationError, simulate
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Oracle, WiredBloq, call, inverted, padded

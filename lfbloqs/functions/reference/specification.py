@@ -11,9 +11,9 @@ import mpmath
 import numpy as np
 from qualtran import QFxp, Register, Side, Signature
 
-from lfbloqs.functions.reference import Exacts, Floats, NeedsExacts
+from lfbloqs.functions.reference.numbers import Exacts, Floats, NeedsExacts
 from lfbloqs.functions.registers import flattened, grouped
-from lfbloqs.functions.values import Value
+from lfbloqs.functions.trace.values import Value
 from lfbloqs.integer_arrays import Array, Arrays
 from lfbloqs.wiring.specification import RealOutput, require
 

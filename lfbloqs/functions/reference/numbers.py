@@ -22,7 +22,7 @@ from qualtran import Bloq, Register
 
 from lfbloqs.functions.graph import MAX_BITS, Kind
 from lfbloqs.functions.registers import elements, flattened, grouped, kind_of, places_of
-from lfbloqs.functions.values import COMPARISONS, Value
+from lfbloqs.functions.trace.values import COMPARISONS, Value
 from lfbloqs.wiring.specification import raw_value, require, typed_value
 
 _LOGIC = ("bitwise_and", "bitwise_or", "bitwise_xor", "invert")

@@ -8,12 +8,12 @@ from functools import partial
 from typing import Any
 
 from lfbloqs.arithmetic.lookup import full_table_cost
-from lfbloqs.functions.bound import Bounds, Range, greatest
-from lfbloqs.functions.fit import Grid, fit
-from lfbloqs.functions.fixed import EXACT, Fixed, places_for, raw_range, unit
+from lfbloqs.functions.bound.ranges import Bounds, Range, greatest
+from lfbloqs.functions.bound.series import End, Expression, Series, ends, evaluate, interval, size
+from lfbloqs.functions.fit.segments import Grid, fit
 from lfbloqs.functions.graph import Graph
-from lfbloqs.functions.rules import Rule, Task, tabulated
-from lfbloqs.functions.series import End, Expression, Series, ends, evaluate, interval, size
+from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, raw_range, unit
+from lfbloqs.functions.lower.rules import Rule, Task, tabulated
 
 _MAX_TABLE = 1 << 13
 _MAX_TABLE_WORK = 200_000  # operations on intervals

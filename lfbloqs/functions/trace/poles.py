@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from lfbloqs.functions.bound import Range, plain_range
-from lfbloqs.functions.recording import Traced
-from lfbloqs.functions.rewrite import rewritten
-from lfbloqs.functions.values import COMPARISONS, refuse
+from lfbloqs.functions.bound.ranges import Range, plain_range
+from lfbloqs.functions.trace.recording import Traced
+from lfbloqs.functions.trace.rewrite import rewritten
+from lfbloqs.functions.trace.values import COMPARISONS, refuse
 
 Pole = tuple[Any, Any]
 """Whether a value is infinite, and whether it is then negative."""

@@ -15,15 +15,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from qualtran import QFxp, Register
 
-from lfbloqs.functions.bound import Bounds, Range, pole_of
-from lfbloqs.functions.fit import Grid, fit
-from lfbloqs.functions.fixed import EXACT, Fixed, aligned, places_for, raw_range, strictly, unit
+from lfbloqs.functions.bound.ranges import Bounds, Range, pole_of
+from lfbloqs.functions.bound.series import Expression, ends, iv, size
+from lfbloqs.functions.fit.segments import Grid, fit
 from lfbloqs.functions.graph import MAX_BITS, Node
-from lfbloqs.functions.operations import Bitwise, Call, Compare, Divide, Lookup, Root, Shift
-from lfbloqs.functions.program import Operand, View
-from lfbloqs.functions.series import Expression, ends, iv, size
-from lfbloqs.functions.trace import trace
-from lfbloqs.functions.writer import Writer
+from lfbloqs.functions.lower.fixed import (
+    EXACT,
+    Fixed,
+    aligned,
+    places_for,
+    raw_range,
+    strictly,
+    unit,
+)
+from lfbloqs.functions.lower.operations import Bitwise, Call, Compare, Divide, Lookup, Root, Shift
+from lfbloqs.functions.lower.program import Operand, View
+from lfbloqs.functions.lower.writer import Writer
+from lfbloqs.functions.trace.run import trace
 
 Demand = tuple[int, Fraction]
 """A node, and the error allowed in it."""

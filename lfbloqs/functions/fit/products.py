@@ -10,8 +10,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from lfbloqs.arithmetic.signed import width_for
-from lfbloqs.functions.fixed import Fixed, places_for, strictly, unit
-from lfbloqs.functions.operations import Row, Rows
+from lfbloqs.functions.lower.fixed import Fixed, places_for, strictly, unit
+from lfbloqs.functions.lower.operations import Row, Rows
 
 
 class Product(NamedTuple):

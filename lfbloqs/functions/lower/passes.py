@@ -3,14 +3,14 @@
 from fractions import Fraction
 from typing import NamedTuple
 
-from lfbloqs.functions.bound import Bounds
-from lfbloqs.functions.fixed import EXACT, Fixed, places_for, unit
+from lfbloqs.functions.bound.ranges import Bounds
 from lfbloqs.functions.graph import MAX_BITS, Graph, Kind
-from lfbloqs.functions.program import Program
-from lfbloqs.functions.rules import RULES, Demand, Rule, Task
-from lfbloqs.functions.whole import as_a_whole
+from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, unit
+from lfbloqs.functions.lower.program import Program
+from lfbloqs.functions.lower.rules import RULES, Demand, Rule, Task
+from lfbloqs.functions.lower.whole import as_a_whole
+from lfbloqs.functions.lower.writer import Writer
 from lfbloqs.functions.wording import Refusal
-from lfbloqs.functions.writer import Writer
 
 _MAX_BIT_PAIRS = 3e7  # the widths of the operands of all products and quotients, multiplied
 

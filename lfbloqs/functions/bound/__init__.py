@@ -1,0 +1,1 @@
+"""Step 2: prove a range for each node of the graph."""

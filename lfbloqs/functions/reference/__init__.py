@@ -1,0 +1,1 @@
+"""What a compiled function should give, by which its gates are judged."""
