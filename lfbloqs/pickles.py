@@ -42,6 +42,12 @@ _FORMER_MODULES = {
     "functions.polynomial": "lfbloqs.functions.fit.polynomial",
     "functions.tables": "lfbloqs.functions.trace.tables",
     "functions.values": "lfbloqs.functions.trace.values",
+    "physics.fock": "lfbloqs.physics.states.fock",
+    "physics.space": "lfbloqs.physics.states.space",
+    "physics.definition": "lfbloqs.physics.language.definition",
+    "physics.spectrum": "lfbloqs.physics.matrices.spectrum",
+    "physics.distributions": "lfbloqs.physics.matrices.distributions",
+    "physics.products": "lfbloqs.physics.algebra.products",
     "analysis.verification.report": "lfbloqs.verification.report",
 }
 """Where the classes of each module now are."""

@@ -11,7 +11,7 @@ from lfbloqs.checks import checked, integer, real
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.base import model_field
 from lfbloqs.oracles.measurement.sector import ChargeOracle, MomentumOracle
-from lfbloqs.physics.fock import FockState
+from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import Bits, Circuit, WiredBloq, Wires, output
 

@@ -15,7 +15,7 @@ from sympy.utilities.iterables import multiset_permutations
 from lfbloqs.checks import checked, instance, integer, one_of, optional, real
 from lfbloqs.encodings.compact import LAYOUTS, CompactEncoding, Layout
 from lfbloqs.oracles.base import model_field, option
-from lfbloqs.physics.fock import FockState, exchange_sign
+from lfbloqs.physics.states.fock import FockState, exchange_sign
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, WiredBloq, Wires, block, constant, output
 

@@ -19,8 +19,8 @@ from lfbloqs.analysis.estimate import ResourceEstimate, estimate_resources
 from lfbloqs.analysis.tally import tally
 from lfbloqs.checks import instance, one_of, real
 from lfbloqs.oracles.base import MINIMIZE, Minimize
-from lfbloqs.physics.sectors import sector
-from lfbloqs.physics.spectrum import spectrum
+from lfbloqs.physics.matrices.sectors import sector
+from lfbloqs.physics.matrices.spectrum import spectrum
 from lfbloqs.physics.theory import Theory
 
 # The shares of the error that go to each bias. They are small, as they cost only logarithms.

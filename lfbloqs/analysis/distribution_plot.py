@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from lfbloqs.analysis.pictures import ShownFigure
 from lfbloqs.checks import instance
-from lfbloqs.physics.distributions import Distribution
-from lfbloqs.physics.fock import SPECIES
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.matrices.distributions import Distribution
+from lfbloqs.physics.states.fock import SPECIES
+from lfbloqs.physics.states.space import FockSpace
 
 
 def plot_distributions(distributions: Mapping[str, Distribution], title: str = "") -> Figure:

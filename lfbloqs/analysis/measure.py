@@ -7,9 +7,9 @@ import numpy as np
 from lfbloqs.checks import instance, integer
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.measurement.partons import CutoffOracle, OccupationOracle
-from lfbloqs.physics.distributions import Distribution, nothing_kept
-from lfbloqs.physics.fock import SPECIES, Species
-from lfbloqs.physics.spectrum import Eigenstate
+from lfbloqs.physics.matrices.distributions import Distribution, nothing_kept
+from lfbloqs.physics.matrices.spectrum import Eigenstate
+from lfbloqs.physics.states.fock import SPECIES, Species
 from lfbloqs.simulation.simulate import simulate
 
 

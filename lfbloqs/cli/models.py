@@ -38,8 +38,8 @@ def _settings(assignments: Sequence[str], flags: Mapping[str, Any]) -> dict[str,
 
 def chosen_model(model: str, K: int, assignments: Sequence[str] | None, **flags: Any) -> Any:
     """Each of the `flags` that is not None sets the parameter of its name."""
-    from lfbloqs.physics.definition import naming, stored_content, unknown
-    from lfbloqs.physics.toml_file import read_file
+    from lfbloqs.physics.language.definition import naming, stored_content, unknown
+    from lfbloqs.physics.language.toml_file import read_file
 
     flags = {name: value for name, value in flags.items() if value is not None}
     values = _settings(assignments or (), flags)

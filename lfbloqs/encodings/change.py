@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 
 from lfbloqs.checks import checked, instance, integer
-from lfbloqs.physics.fock import SPECIES, Change, FockState, Species
+from lfbloqs.physics.states.fock import SPECIES, Change, FockState, Species
 from lfbloqs.pickles import opens_older_pickles
 
 

@@ -8,8 +8,8 @@ from typing import ClassVar, Literal, NamedTuple
 import attrs
 
 from lfbloqs.checks import checked, integer, one_of
-from lfbloqs.physics.fock import FERMIONIC, SPECIES, FockState, Species
-from lfbloqs.physics.space import FockSpace, space_of_k
+from lfbloqs.physics.states.fock import FERMIONIC, SPECIES, FockState, Species
+from lfbloqs.physics.states.space import FockSpace, space_of_k
 from lfbloqs.pickles import opens_older_pickles
 from lfbloqs.registers.layout import Slot, SlotLayout
 

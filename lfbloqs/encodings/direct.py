@@ -13,7 +13,7 @@ from scipy import fft
 
 from lfbloqs.checks import checked, fits_in_memory, instance, integer, one_of, optional
 from lfbloqs.encodings.pauli import FactoredSum, Paulis, accumulate, times, transition
-from lfbloqs.physics.fock import (
+from lfbloqs.physics.states.fock import (
     FERMIONIC,
     SPECIES,
     Change,
@@ -23,7 +23,7 @@ from lfbloqs.physics.fock import (
     chosen_species,
     state_of,
 )
-from lfbloqs.physics.space import FockSpace, space_of_k
+from lfbloqs.physics.states.space import FockSpace, space_of_k
 from lfbloqs.physics.theory import Theory
 from lfbloqs.pickles import opens_older_pickles
 

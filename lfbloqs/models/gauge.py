@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from lfbloqs.physics.definition import Definition, Term, TypedSquare, parameter
-from lfbloqs.physics.space import MOST_LABELS
+from lfbloqs.physics.language.definition import Definition, Term, TypedSquare, parameter
+from lfbloqs.physics.states.space import MOST_LABELS
 
 Generator = Sequence[tuple[int, int, str]]
 """The row, the column and the value of each entry of a real matrix on the colours."""

@@ -8,8 +8,8 @@ from random import Random
 
 import attrs
 
-from lfbloqs.physics.definition import LETTERS, Term
-from lfbloqs.physics.fock import SPECIES, Change, Flows, FockState, Species
+from lfbloqs.physics.language.definition import LETTERS, Term
+from lfbloqs.physics.states.fock import SPECIES, Change, Flows, FockState, Species
 
 
 def propagator(momentum: int) -> float:

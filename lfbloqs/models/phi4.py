@@ -4,7 +4,7 @@ import attrs
 
 from lfbloqs.checks import checked, instance, integer
 from lfbloqs.models.built_in import BuiltIn
-from lfbloqs.physics.definition import Definition, Term, TypedSquare, parameter
+from lfbloqs.physics.language.definition import Definition, Term, TypedSquare, parameter
 
 _TERMS = (
     Term("a+(n) a(n)", "mass**2 / n"),

@@ -8,9 +8,9 @@ import attrs
 from lfbloqs.checks import checked, integer
 from lfbloqs.models.built_in import BuiltIn
 from lfbloqs.models.gauge import Generator, gauge_theory, masses
-from lfbloqs.physics.color import MOST_COLORS
-from lfbloqs.physics.definition import Definition, parameter
-from lfbloqs.physics.space import MOST_LABELS
+from lfbloqs.physics.language.definition import Definition, parameter
+from lfbloqs.physics.matrices.color import MOST_COLORS
+from lfbloqs.physics.states.space import MOST_LABELS
 
 
 def _generators(n_colors: int) -> Iterator[Generator]:

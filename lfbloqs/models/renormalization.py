@@ -9,7 +9,7 @@ from scipy import optimize
 
 from lfbloqs.checks import instance, real
 from lfbloqs.models.yukawa import Yukawa
-from lfbloqs.physics.spectrum import Eigenstate, spectrum
+from lfbloqs.physics.matrices.spectrum import Eigenstate, spectrum
 from lfbloqs.physics.theory import Theory
 
 

@@ -5,7 +5,7 @@ import attrs
 from lfbloqs.checks import checked, integer
 from lfbloqs.models.built_in import BuiltIn
 from lfbloqs.models.gauge import gauge_theory, masses
-from lfbloqs.physics.definition import Definition, parameter
+from lfbloqs.physics.language.definition import Definition, parameter
 
 
 @attrs.frozen

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from lfbloqs.checks import checked, integer, one_of
 from lfbloqs.models.built_in import BuiltIn
 from lfbloqs.models.interactions import Interaction, check_symmetric, terms_of
-from lfbloqs.physics.definition import LETTERS, Definition, Term, TypedSquare, parameter
-from lfbloqs.physics.expression import evaluate, parse
-from lfbloqs.physics.fock import SPECIES, Flows, Kind, Species
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.language.definition import LETTERS, Definition, Term, TypedSquare, parameter
+from lfbloqs.physics.language.expression import evaluate, parse
+from lfbloqs.physics.states.fock import SPECIES, Flows, Kind, Species
+from lfbloqs.physics.states.space import FockSpace
 
 _INERTIAS = {
     "fermion": "harmonic(n) + harmonic(cutoff) - harmonic(cutoff - n) - 2 / n",

@@ -10,8 +10,8 @@ from qualtran import QAny, Register
 
 from lfbloqs.checks import checked, instance, integer, one_of
 from lfbloqs.encodings.compact import LAYOUTS, CompactEncoding, Layout, StateCodes
-from lfbloqs.physics.fock import FockState
-from lfbloqs.physics.space import FockSpace, fock_space
+from lfbloqs.physics.states.fock import FockState
+from lfbloqs.physics.states.space import FockSpace, fock_space
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import WiredBloq
 

@@ -15,10 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from lfbloqs.checks import checked, instance, integer, one_of, real
-from lfbloqs.physics import definition as typed
-from lfbloqs.physics.color import MOST_COLORS, check_color_symmetry, count_singlets
-from lfbloqs.physics.definition import Definition, Term, TypedSquare
-from lfbloqs.physics.expansion import (
+from lfbloqs.physics.algebra.expansion import (
     Energies,
     Expansion,
     SquaresForm,
@@ -28,7 +25,15 @@ from lfbloqs.physics.expansion import (
     nonzero,
     space_of,
 )
-from lfbloqs.physics.fock import (
+from lfbloqs.physics.algebra.ordering import negated
+from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.algebra.vertices import Side, Vertex, side_of
+from lfbloqs.physics.language import definition as typed
+from lfbloqs.physics.language.definition import Definition, Term, TypedSquare
+from lfbloqs.physics.language.toml_file import read_file
+from lfbloqs.physics.matrices.color import MOST_COLORS, check_color_symmetry, count_singlets
+from lfbloqs.physics.matrices.matrix import build_matrix, check_matrix_fits
+from lfbloqs.physics.states.fock import (
     SPECIES,
     Change,
     FockState,
@@ -38,12 +43,7 @@ from lfbloqs.physics.fock import (
     particles_of,
     state_of,
 )
-from lfbloqs.physics.matrix import build_matrix, check_matrix_fits
-from lfbloqs.physics.ordering import negated
-from lfbloqs.physics.products import Product
-from lfbloqs.physics.space import FockSpace, field_names
-from lfbloqs.physics.toml_file import read_file
-from lfbloqs.physics.vertices import Side, Vertex, side_of
+from lfbloqs.physics.states.space import FockSpace, field_names
 
 Pattern = tuple[tuple[Species, ...], tuple[Species, ...]]
 """The species that a change removes and those that it creates, each in the order of `SPECIES`."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.checks import checked, instance, integer, one_of, real
-from lfbloqs.physics.distributions import BOUNDARY_SLACK, nothing_kept
+from lfbloqs.physics.matrices.distributions import BOUNDARY_SLACK, nothing_kept
 from lfbloqs.qcd.states import CHARGES_IN_THIRDS, KINDS, QCD, Kind, Parton, QCDState
 
 

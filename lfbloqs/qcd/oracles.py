@@ -24,7 +24,7 @@ from lfbloqs.arithmetic.multiplication import multiply
 from lfbloqs.arithmetic.signed import scaled
 from lfbloqs.checks import checked, instance, integer, one_of, optional, real
 from lfbloqs.oracles.base import MINIMIZE, Minimize, option, precision_field
-from lfbloqs.physics.distributions import BOUNDARY_SLACK, cutoff_band
+from lfbloqs.physics.matrices.distributions import BOUNDARY_SLACK, cutoff_band
 from lfbloqs.qcd.encoding import KeyBits, QCDEncoding
 from lfbloqs.qcd.observables import check_flavor
 from lfbloqs.qcd.states import KINDS, QCD, Kind

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from lfbloqs.oracles.changes.families import pattern_of
-from lfbloqs.physics.fock import change_between
+from lfbloqs.physics.states.fock import change_between
 from lfbloqs.simulation.kernel import Planes
 from lfbloqs.simulation.planes import pack
 from lfbloqs.verification.report import Counterexample, ShardResult

@@ -9,7 +9,7 @@ from lfbloqs.algorithms.block_encodings.from_oracles import OracleBlockEncoding
 from lfbloqs.oracles.changes.enumeration import EnumerationOracle
 from lfbloqs.oracles.elements.matrix_element import DiagonalOracle, OnPairs, SparseAccessOracle
 from lfbloqs.oracles.measurement.partons import CutoffOracle
-from lfbloqs.physics.distributions import free_mass_squared
+from lfbloqs.physics.matrices.distributions import free_mass_squared
 from lfbloqs.qcd.oracles import QCDCutoffOracle
 from lfbloqs.simulation.classical import classical_program
 from lfbloqs.verification.block_encoding import BlockEncodingPlan

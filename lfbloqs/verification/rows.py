@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.base import sample_state
-from lfbloqs.physics.fock import SPECIES, FockState, change_between
-from lfbloqs.physics.matrix import check_matrix_fits
+from lfbloqs.physics.matrices.matrix import check_matrix_fits
+from lfbloqs.physics.states.fock import SPECIES, FockState, change_between
 from lfbloqs.physics.theory import Theory
 from lfbloqs.simulation.kernel import Planes
 from lfbloqs.simulation.planes import pick, product, set_positions

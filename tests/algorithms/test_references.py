@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lfbloqs as lf
-from lfbloqs.physics.sectors import sector
+from lfbloqs.physics.matrices.sectors import sector
 from tests.algorithms.levels import from_zero
 from tests.helpers import toffolis_in_gates
 

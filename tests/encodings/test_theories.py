@@ -8,8 +8,8 @@ import pytest
 
 import lfbloqs as lf
 from lfbloqs.encodings.compact import LAYOUTS
-from lfbloqs.physics.fock import SPECIES
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.states.fock import SPECIES
+from lfbloqs.physics.states.space import FockSpace
 from tests.encodings.test_encodings import entries
 from tests.physics.random_theories import small_theory
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import lfbloqs as lf
-from lfbloqs.physics.sectors import sector
+from lfbloqs.physics.matrices.sectors import sector
 from tests.benchmarks import continuum
 from tests.helpers import ROOT
 

@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 import lfbloqs as lf
-from lfbloqs.physics.fock import SPECIES
+from lfbloqs.physics.states.fock import SPECIES
 
 LETTER = dict(zip(SPECIES, "bda"))
 CHARGE = {"b": 1, "d": -1, "a": 0}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lfbloqs as lf
-from lfbloqs.physics.fock import SPECIES, change_between
+from lfbloqs.physics.states.fock import SPECIES, change_between
 from tests.physics.random_theories import (
     matrix_of,
     plain_matrix,

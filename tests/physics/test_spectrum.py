@@ -22,7 +22,9 @@ def test_lowest_masses_are_pinned(table, sign):
 def test_the_sparse_solver_agrees_with_the_dense_one(parameters, near, monkeypatch):
     if near in (None, 18.96):  # only a target outside the spectrum may fall back on a dense solver
         monkeypatch.delattr("scipy.linalg.eigh")
-        monkeypatch.setattr("lfbloqs.physics.spectrum._LARGEST_DENSE", 200)  # below each parity's
+        monkeypatch.setattr(
+            "lfbloqs.physics.matrices.spectrum._LARGEST_DENSE", 200
+        )  # below each parity's
     model = lf.Yukawa(12, **PARAMETERS[parameters])
     matrix = 12 * model.matrix(0)
     exact = np.linalg.eigvalsh(matrix.toarray())

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import lfbloqs as lf
-from lfbloqs.physics.arguments import Momenta
-from lfbloqs.physics.fock import SPECIES
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.algebra.arguments import Momenta
+from lfbloqs.physics.states.fock import SPECIES
+from lfbloqs.physics.states.space import FockSpace
 from tests.helpers import ROOT
 from tests.physics.random_theories import plain_matrix, small_theory
 

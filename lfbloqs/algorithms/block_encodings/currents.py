@@ -25,9 +25,9 @@ from lfbloqs.algorithms.block_encodings.summands import (
 from lfbloqs.algorithms.block_encodings.tables import Table, Tables
 from lfbloqs.algorithms.block_encodings.terms import Line, Term, term_of
 from lfbloqs.encodings.change import Field
-from lfbloqs.physics.expansion import Energies
-from lfbloqs.physics.products import Square
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.algebra.expansion import Energies
+from lfbloqs.physics.algebra.products import Square
+from lfbloqs.physics.states.space import FockSpace
 
 
 class Current(NamedTuple):

@@ -28,7 +28,7 @@ from typing import Any, NamedTuple
 from lfbloqs.algorithms.block_encodings.tables import TOLERANCE, Scaled, Table, Tables
 from lfbloqs.algorithms.block_encodings.terms import Line, Term
 from lfbloqs.encodings.change import Field
-from lfbloqs.physics.fock import exchange_sign
+from lfbloqs.physics.states.fock import exchange_sign
 
 Argument = tuple[int, ...]
 """What a coin reads: the momentum at one place, `(place,)`, or `(i, j, sign)` for two flows."""

@@ -12,9 +12,9 @@ import numpy as np
 
 from lfbloqs.algorithms.block_encodings.tables import Table, Tables
 from lfbloqs.encodings.change import Field
-from lfbloqs.physics.expansion import Energies
-from lfbloqs.physics.products import Factor, Operator, Product
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.algebra.expansion import Energies
+from lfbloqs.physics.algebra.products import Factor, Operator, Product
+from lfbloqs.physics.states.space import FockSpace
 
 
 class Line(NamedTuple):

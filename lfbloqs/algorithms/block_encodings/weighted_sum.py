@@ -24,8 +24,8 @@ from lfbloqs.algorithms.block_encodings.summands import (
 from lfbloqs.algorithms.block_encodings.tables import Tables
 from lfbloqs.algorithms.block_encodings.terms import one_body_products, term_of
 from lfbloqs.encodings.compact import CompactEncoding
-from lfbloqs.physics.expansion import Energies
-from lfbloqs.physics.products import Product
+from lfbloqs.physics.algebra.expansion import Energies
+from lfbloqs.physics.algebra.products import Product
 from lfbloqs.wiring import Bit, Bits, Circuit
 
 _COST_OF_PICKING = 1.05

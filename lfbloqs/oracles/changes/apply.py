@@ -14,7 +14,7 @@ from lfbloqs.oracles.base import MINIMIZE, Minimize, OnStates, option, sample_st
 from lfbloqs.oracles.changes.circuit import change_or_undo, survey_change
 from lfbloqs.oracles.changes.families import change_encoding_of
 from lfbloqs.oracles.changes.legs import Legs, normal_order, unpack_legs
-from lfbloqs.physics.fock import Change, FockState
+from lfbloqs.physics.states.fock import Change, FockState
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ONE, Bits, Circuit, Oracle, Wires, output
 

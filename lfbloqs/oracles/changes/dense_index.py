@@ -28,7 +28,7 @@ from lfbloqs.encodings.change import ChangeEncoding, Field, Particle, change_of,
 from lfbloqs.encodings.compact import Lists
 from lfbloqs.oracles.changes.families import Family, change_encoding_of, families_of, pattern_of
 from lfbloqs.oracles.changes.legs import Leg, Legs, balancing_leg, leg_of
-from lfbloqs.physics.fock import SPECIES, Change, FockState, Species, change_between
+from lfbloqs.physics.states.fock import SPECIES, Change, FockState, Species, change_between
 from lfbloqs.physics.theory import Pattern, Theory
 from lfbloqs.registers.moves import select
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, call, constant, padded, pieces

@@ -26,7 +26,7 @@ from lfbloqs.oracles.changes.dense_index import DenseIndex
 from lfbloqs.oracles.changes.families import change_encoding_of
 from lfbloqs.oracles.changes.legs import Legs, normal_order
 from lfbloqs.oracles.changes.sparse_index import SparseIndex
-from lfbloqs.physics.fock import Change, FockState, change_between
+from lfbloqs.physics.states.fock import Change, FockState, change_between
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Oracle, Wires, block, output, padded, staged
 

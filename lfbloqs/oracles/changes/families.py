@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from lfbloqs.encodings.change import ChangeEncoding, Field
 from lfbloqs.encodings.compact import CompactEncoding
-from lfbloqs.physics.fock import FERMIONIC, SPECIES, Change
+from lfbloqs.physics.states.fock import FERMIONIC, SPECIES, Change
 from lfbloqs.physics.theory import Pattern, Theory
 
 

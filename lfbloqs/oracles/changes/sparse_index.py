@@ -33,9 +33,9 @@ from lfbloqs.arithmetic.multiplication import ProductByConstant
 from lfbloqs.encodings.change import Field
 from lfbloqs.encodings.compact import Lists
 from lfbloqs.oracles.changes.legs import Leg, Legs
-from lfbloqs.physics.basis import most_modes, triangular
-from lfbloqs.physics.fock import SPECIES, Change, Flows, FockState, Species
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.states.basis import most_modes, triangular
+from lfbloqs.physics.states.fock import SPECIES, Change, Flows, FockState, Species
+from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.physics.theory import Pattern, Theory
 from lfbloqs.registers.line import end_of, locate
 from lfbloqs.registers.moves import Slots, binary, matches, select

@@ -38,7 +38,7 @@ from lfbloqs.oracles.elements.pairs import PairSum, integer_range
 from lfbloqs.oracles.elements.potential import Potential
 from lfbloqs.oracles.elements.sites import Content, Held, Row, decode_momenta
 from lfbloqs.oracles.elements.terms import sum_at
-from lfbloqs.physics.fock import FockState
+from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import Bits, Circuit, block, constant
 

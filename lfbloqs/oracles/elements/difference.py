@@ -15,7 +15,7 @@ from typing import NamedTuple
 from lfbloqs.arithmetic.addition import equal, less_than, subtract
 from lfbloqs.arithmetic.multiplication import multiply
 from lfbloqs.encodings.compact import CompactEncoding
-from lfbloqs.physics.fock import SPECIES, FockState, Mode, Species
+from lfbloqs.physics.states.fock import SPECIES, FockState, Mode, Species
 from lfbloqs.registers.flag_network import Unmatched, flag_network, match_entries, rank_flags
 from lfbloqs.registers.layout import Slot
 from lfbloqs.registers.moves import Slots, binary, select

@@ -28,7 +28,7 @@ from lfbloqs.oracles.changes.enumeration import INDICES, EnumerationOracle, Inde
 from lfbloqs.oracles.elements.diagonal import Diagonal, diagonal_element
 from lfbloqs.oracles.elements.difference import Comparison, compare_states
 from lfbloqs.oracles.elements.off_diagonal import OffDiagonal, off_diagonal_element
-from lfbloqs.physics.fock import FockState
+from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import Bit, Bits, Circuit, Oracle, Wires, block, call, output
 

@@ -34,7 +34,7 @@ from lfbloqs.oracles.elements.evaluation import Compiled, fixed, float_margin
 from lfbloqs.oracles.elements.formula import Formula, address_values, table_addresses
 from lfbloqs.oracles.elements.spectators import Spectators, sum_over_spectators
 from lfbloqs.oracles.elements.terms import Process, Term, amplitudes, largest_size
-from lfbloqs.physics.fock import FERMIONIC, SPECIES, FockState, Kind
+from lfbloqs.physics.states.fock import FERMIONIC, SPECIES, FockState, Kind
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, staged
 

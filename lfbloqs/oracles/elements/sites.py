@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from lfbloqs.arithmetic.addition import is_nonzero, less_than
 from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.encodings.compact import CompactEncoding, Lists
-from lfbloqs.physics.fock import FERMIONIC, FockState, Kind, Species
+from lfbloqs.physics.states.fock import FERMIONIC, FockState, Kind, Species
 from lfbloqs.registers.layout import Slot
 from lfbloqs.registers.moves import Slots, select
 from lfbloqs.wiring import ZERO, Bits, Circuit, block, constant, padded, staged

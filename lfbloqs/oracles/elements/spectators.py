@@ -24,7 +24,7 @@ from lfbloqs.oracles.elements.difference import FoundLeg
 from lfbloqs.oracles.elements.evaluation import Evaluation, fixed, float_margin, most_error
 from lfbloqs.oracles.elements.formula import Formula, address_values, table_addresses
 from lfbloqs.oracles.elements.terms import Term, largest_size, potential
-from lfbloqs.physics.fock import SPECIES, FockState, Mode, Species
+from lfbloqs.physics.states.fock import SPECIES, FockState, Mode, Species
 from lfbloqs.physics.theory import Theory
 from lfbloqs.registers.layout import Slot
 from lfbloqs.wiring import ZERO, Bits, Circuit, block

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.arguments import Momenta
-from lfbloqs.physics.fock import SPECIES, Kind, exchange_sign
-from lfbloqs.physics.products import Operator
+from lfbloqs.physics.algebra.arguments import Momenta
+from lfbloqs.physics.algebra.products import Operator
+from lfbloqs.physics.states.fock import SPECIES, Kind, exchange_sign
 from lfbloqs.physics.theory import Theory
 
 Form = tuple[int, ...]

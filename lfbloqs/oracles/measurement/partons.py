@@ -25,8 +25,8 @@ from lfbloqs.oracles.base import (
     precision_field,
     space_field,
 )
-from lfbloqs.physics.distributions import BOUNDARY_SLACK, cutoff_band
-from lfbloqs.physics.fock import SPECIES, Kind, Species, chosen_species, particles_of
+from lfbloqs.physics.matrices.distributions import BOUNDARY_SLACK, cutoff_band
+from lfbloqs.physics.states.fock import SPECIES, Kind, Species, chosen_species, particles_of
 from lfbloqs.physics.theory import Theory
 from lfbloqs.registers.layout import Slot
 from lfbloqs.registers.moves import Slots, matches

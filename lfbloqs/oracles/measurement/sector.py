@@ -14,7 +14,7 @@ from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.arithmetic.multiplication import multiply
 from lfbloqs.encodings.compact import CompactEncoding, split_bits, split_code
 from lfbloqs.oracles.base import OnStates, space_field
-from lfbloqs.physics.fock import SPECIES, Species
+from lfbloqs.physics.states.fock import SPECIES, Species
 from lfbloqs.registers.layout import Slot
 from lfbloqs.registers.moves import Slots
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Oracle, Wires, block, constant, output

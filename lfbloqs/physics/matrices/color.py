@@ -12,12 +12,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from lfbloqs.checks import fits_in_memory
-from lfbloqs.physics.definition import LARGEST, Definition, Term, TypedSquare
-from lfbloqs.physics.expansion import Expansion, expand, nonzero
-from lfbloqs.physics.fock import CHARGE, FERMIONIC, FockState
-from lfbloqs.physics.matrix import blocks_of, build_matrix
-from lfbloqs.physics.products import Product
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.algebra.expansion import Expansion, expand, nonzero
+from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.language.definition import LARGEST, Definition, Term, TypedSquare
+from lfbloqs.physics.matrices.matrix import blocks_of, build_matrix
+from lfbloqs.physics.states.fock import CHARGE, FERMIONIC, FockState
+from lfbloqs.physics.states.space import FockSpace
 
 MOST_COLORS = 16
 

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 from scipy import sparse
 
 from lfbloqs.checks import fits_in_memory, integer, one_of
-from lfbloqs.physics.color import is_neutral, singlets
-from lfbloqs.physics.fock import FockState
-from lfbloqs.physics.matrix import build_matrix, bytes_per_state, check_matrix_fits
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.matrices.color import is_neutral, singlets
+from lfbloqs.physics.matrices.matrix import build_matrix, bytes_per_state, check_matrix_fits
+from lfbloqs.physics.states.fock import FockState
+from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.physics.theory import Theory
 
 Parity = Literal["even", "odd"]

@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lfbloqs.physics.arguments import Momenta, Signs
-from lfbloqs.physics.fock import SPECIES, exchange_sign
-from lfbloqs.physics.products import Factor, Operator, Product, Square
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.algebra.arguments import Momenta, Signs
+from lfbloqs.physics.algebra.products import Factor, Operator, Product, Square
+from lfbloqs.physics.states.fock import SPECIES, exchange_sign
+from lfbloqs.physics.states.space import FockSpace
 
 ROUNDING = 1e-13
 """A sum that is this small beside its summands has cancelled."""

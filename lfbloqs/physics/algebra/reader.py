@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.arguments import Momenta
-from lfbloqs.physics.definition import (
+from lfbloqs.physics.algebra.arguments import Momenta
+from lfbloqs.physics.algebra.factorise import Linear, factorise
+from lfbloqs.physics.algebra.ordering import tidied
+from lfbloqs.physics.algebra.products import Factor, Operator, Product, Square
+from lfbloqs.physics.language.definition import (
     Term,
     TypedSquare,
     naming,
@@ -17,12 +20,9 @@ from lfbloqs.physics.definition import (
     term_place,
     unknown,
 )
-from lfbloqs.physics.expression import Expression, evaluate, names_in, parse, shortened
-from lfbloqs.physics.factorise import Linear, factorise
-from lfbloqs.physics.fock import CHARGE
-from lfbloqs.physics.ordering import tidied
-from lfbloqs.physics.products import Factor, Operator, Product, Square
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.language.expression import Expression, evaluate, names_in, parse, shortened
+from lfbloqs.physics.states.fock import CHARGE
+from lfbloqs.physics.states.space import FockSpace
 
 
 def _charge(operators: Iterable[Operator]) -> int:

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lfbloqs.physics.fock import FERMIONIC, SPECIES, FockState, Kind
-from lfbloqs.physics.space import FockSpace
-from lfbloqs.physics.vertices import Side, Vertex, in_order
+from lfbloqs.physics.algebra.vertices import Side, Vertex, in_order
+from lfbloqs.physics.states.fock import FERMIONIC, SPECIES, FockState, Kind
+from lfbloqs.physics.states.space import FockSpace
 
 Occupations = dict[Kind, NDArray[np.int16]]
 """For each species and label, the number of particles by (momentum - 1, state)."""

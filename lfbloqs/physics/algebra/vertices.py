@@ -12,10 +12,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.fock import Change, FockState, Kind, particles_of, state_of
-from lfbloqs.physics.ordering import ROUNDING, reorderings
-from lfbloqs.physics.products import Operator, Product
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.algebra.ordering import ROUNDING, reorderings
+from lfbloqs.physics.algebra.products import Operator, Product
+from lfbloqs.physics.states.fock import Change, FockState, Kind, particles_of, state_of
+from lfbloqs.physics.states.space import FockSpace
 
 Side = tuple[Kind, ...]
 """The particles that are removed, or those that are created, sorted by species and label."""

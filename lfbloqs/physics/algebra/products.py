@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.fock import Species
+from lfbloqs.physics.states.fock import Species
 
 
 class Operator(NamedTuple):

@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from lfbloqs.checks import checked, fits_in_memory, integer, one_of
-from lfbloqs.physics.basis import count_multisets, count_sets, lists_of, random_momenta
-from lfbloqs.physics.fock import (
+from lfbloqs.physics.states.basis import count_multisets, count_sets, lists_of, random_momenta
+from lfbloqs.physics.states.fock import (
     FERMIONIC,
     SPECIES,
     FockState,

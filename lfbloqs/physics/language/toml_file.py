@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from lfbloqs.physics.expression import shortened
+from lfbloqs.physics.language.expression import shortened
 
 _LARGEST_FILE = 1 << 21
 

@@ -11,9 +11,9 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
 from lfbloqs.checks import fits_in_memory, instance, integer, real
-from lfbloqs.physics.fock import FockState
-from lfbloqs.physics.matrix import blocks_of
-from lfbloqs.physics.sectors import Parity, parity_of, sector
+from lfbloqs.physics.matrices.matrix import blocks_of
+from lfbloqs.physics.matrices.sectors import Parity, parity_of, sector
+from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
 
 _LARGEST_DENSE = 600

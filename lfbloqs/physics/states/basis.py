@@ -10,7 +10,7 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.fock import Mode
+from lfbloqs.physics.states.fock import Mode
 
 
 def triangular(n: int) -> int:

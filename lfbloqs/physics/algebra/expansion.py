@@ -9,10 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.checks import fits_in_memory
-from lfbloqs.physics.definition import Definition, Term, naming, parse_operators, term_place
-from lfbloqs.physics.expression import parse, powers_in
-from lfbloqs.physics.fock import SPECIES, Kind
-from lfbloqs.physics.ordering import (
+from lfbloqs.physics.algebra.ordering import (
     adjoint,
     adjoint_operators,
     merged,
@@ -20,10 +17,19 @@ from lfbloqs.physics.ordering import (
     negated,
     rank,
 )
-from lfbloqs.physics.products import Operator, Product, Square
-from lfbloqs.physics.reader import Reader, name_of
-from lfbloqs.physics.space import FockSpace
-from lfbloqs.physics.vertices import Vertex, vertices_of
+from lfbloqs.physics.algebra.products import Operator, Product, Square
+from lfbloqs.physics.algebra.reader import Reader, name_of
+from lfbloqs.physics.algebra.vertices import Vertex, vertices_of
+from lfbloqs.physics.language.definition import (
+    Definition,
+    Term,
+    naming,
+    parse_operators,
+    term_place,
+)
+from lfbloqs.physics.language.expression import parse, powers_in
+from lfbloqs.physics.states.fock import SPECIES, Kind
+from lfbloqs.physics.states.space import FockSpace
 
 Energies = dict[Kind, NDArray[np.float64]]
 """What one particle of each species and label adds to the diagonal, at momenta 1 to K."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from lfbloqs.physics.arguments import Momenta, Signs
-from lfbloqs.physics.expression import OPERATIONS, Call, Expression, power
+from lfbloqs.physics.algebra.arguments import Momenta, Signs
+from lfbloqs.physics.language.expression import OPERATIONS, Call, Expression, power
 
 _MOST_SUMMANDS = 256
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.products import Operator
-from lfbloqs.physics.space import FockSpace
+from lfbloqs.physics.algebra.products import Operator
+from lfbloqs.physics.states.space import FockSpace
 
 Signs = tuple[int, ...]
 """An argument, as in `Factor.signs`."""

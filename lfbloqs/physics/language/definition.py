@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from lfbloqs.checks import real
-from lfbloqs.physics.expression import plain_name, shortened
-from lfbloqs.physics.fock import Species
-from lfbloqs.physics.products import Operator
-from lfbloqs.physics.space import MOST_LABELS
+from lfbloqs.physics.algebra.products import Operator
+from lfbloqs.physics.language.expression import plain_name, shortened
+from lfbloqs.physics.states.fock import Species
+from lfbloqs.physics.states.space import MOST_LABELS
 
 FORMAT_VERSION = 1
 LETTERS: dict[str, Species] = {"b": "fermion", "d": "antifermion", "a": "boson"}

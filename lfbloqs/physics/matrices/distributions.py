@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.checks import instance, integer, real
-from lfbloqs.physics.fock import CHARGE, FERMIONIC, SPECIES, FockState, Kind, particles_of
-from lfbloqs.physics.matrix import occupations
-from lfbloqs.physics.space import FockSpace
-from lfbloqs.physics.spectrum import Eigenstate
+from lfbloqs.physics.matrices.matrix import occupations
+from lfbloqs.physics.matrices.spectrum import Eigenstate
+from lfbloqs.physics.states.fock import CHARGE, FERMIONIC, SPECIES, FockState, Kind, particles_of
+from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.physics.theory import Theory
 from lfbloqs.pickles import opens_older_pickles
 

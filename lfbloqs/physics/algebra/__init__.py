@@ -1,0 +1,1 @@
+"""From typed terms and squares to products of operators in one normal form."""

@@ -1,0 +1,1 @@
+"""Theory files: their keys, their formulas, and reading them from disk."""

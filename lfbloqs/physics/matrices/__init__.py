@@ -1,0 +1,1 @@
+"""Matrices on a space of states, their sectors, spectra and distributions."""

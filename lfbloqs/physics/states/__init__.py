@@ -1,0 +1,1 @@
+"""Fock states, and the space of those that a theory's fields allow."""
