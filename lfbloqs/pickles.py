@@ -48,11 +48,17 @@ _FORMER_MODULES = {
     "physics.spectrum": "lfbloqs.physics.matrices.spectrum",
     "physics.distributions": "lfbloqs.physics.matrices.distributions",
     "physics.products": "lfbloqs.physics.algebra.products",
+    "analysis.costs": "lfbloqs.analysis.costs.counts",
+    "analysis.estimate": "lfbloqs.analysis.costs.resources",
+    "analysis.distribution_cost": "lfbloqs.analysis.costs.distribution",
+    "analysis.export": "lfbloqs.analysis.export.circuits",
+    "analysis.depth": "lfbloqs.analysis.costs.depth",
     "analysis.verification.report": "lfbloqs.verification.report",
 }
 """Where the classes of each module now are."""
 
 _RENAMED: dict[str, str] = {
+    "analysis.depth.toffoli_depth": "lfbloqs.analysis.costs.depth.toffoli_depth",
     "functions.tables._make": "lfbloqs.functions.trace.tables._make",
     "functions.tables._take": "lfbloqs.functions.trace.tables._take",
     "functions.tables._reduce": "lfbloqs.functions.trace.tables._reduce",

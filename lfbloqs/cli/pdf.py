@@ -61,7 +61,7 @@ def pdf(
     json: Json = False,
 ) -> None:
     """Print the parton distributions of an eigenstate."""
-    from lfbloqs.analysis.pictures import check_picture_path, save_figure
+    from lfbloqs.analysis.pictures.figures import check_picture_path, save_figure
 
     if plot:
         check_picture_path(plot)

@@ -13,7 +13,7 @@ from lfbloqs.cli.output import print_json, print_table, say, working
 @takes_model
 def encodings(model: Any, json: Json = False) -> None:
     """Compare the direct and compact encodings: the paper's Table 1, with numbers."""
-    from lfbloqs.analysis.encoding_table import LARGEST_EXPANDED_K, crossovers, encoding_table
+    from lfbloqs.analysis.costs.encoding_table import LARGEST_EXPANDED_K, crossovers, encoding_table
 
     with working("Expanding the Hamiltonian"):
         rows, smaller_from = encoding_table(model), crossovers(model)

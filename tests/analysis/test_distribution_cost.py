@@ -5,7 +5,7 @@ from qualtran import QBit, Signature
 
 import lfbloqs as lf
 from lfbloqs.algorithms.projection import EigenstateProjection
-from lfbloqs.analysis.distribution_cost import lightest_reached
+from lfbloqs.analysis.costs.distribution import lightest_reached
 from lfbloqs.wiring import WiredBloq, output
 from tests.algorithms.levels import from_zero, levels_of
 

@@ -13,10 +13,10 @@ from qualtran.bloqs.arithmetic import Add, Product
 from qualtran.bloqs.basic_gates import Toffoli
 
 import lfbloqs as lf
-from lfbloqs.analysis import depth
-from lfbloqs.analysis.boxes import MOST_BOXES, boxes_of
-from lfbloqs.analysis.qubit_profile import stretches
-from lfbloqs.analysis.tally import tally
+from lfbloqs.analysis.costs import depth
+from lfbloqs.analysis.costs.tally import tally
+from lfbloqs.analysis.pictures.boxes import MOST_BOXES, boxes_of
+from lfbloqs.analysis.pictures.qubit_profile import stretches
 from lfbloqs.examples import EXAMPLES
 from lfbloqs.simulation.gates import Op
 from lfbloqs.simulation.program import compile_bloq

@@ -6,7 +6,7 @@ from functools import partial
 from qualtran.bloqs import arithmetic
 
 import lfbloqs as lf
-from lfbloqs.analysis.encoding_table import encoding_table
+from lfbloqs.analysis.costs.encoding_table import encoding_table
 from tests.benchmarks import peers
 from tests.functions.tasks import TASKS
 from tests.generated import DOCS, publish, table

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lfbloqs as lf
-from lfbloqs.analysis.encoding_table import crossovers, encoding_table
+from lfbloqs.analysis.costs.encoding_table import crossovers, encoding_table
 from tests.helpers import PARAMETERS
 
 DIRECT = [

@@ -8,7 +8,7 @@ import cirq
 import numpy as np
 from qualtran import Bloq
 
-from lfbloqs.analysis.elementary_gates import in_clifford_t
+from lfbloqs.analysis.export.elementary_gates import in_clifford_t
 from lfbloqs.simulation.gates import Op, other_gate
 
 GateSet = Literal["native", "toffoli", "clifford+t"]

@@ -7,8 +7,8 @@ from typing import Any
 
 from qualtran import Bloq
 
-from lfbloqs.analysis.boxes import Box, Lane, boxes_of
-from lfbloqs.analysis.names import printable, short_name
+from lfbloqs.analysis.pictures.boxes import Box, Lane, boxes_of
+from lfbloqs.analysis.pictures.names import printable, short_name
 from lfbloqs.checks import instance
 
 # In pixels. The font is monospaced, so that the width of a text is known.

@@ -15,8 +15,8 @@ from lfbloqs.algorithms.projection import (
     cheapest_filter,
 )
 from lfbloqs.algorithms.references import Reference, reference_for
-from lfbloqs.analysis.estimate import ResourceEstimate, estimate_resources
-from lfbloqs.analysis.tally import tally
+from lfbloqs.analysis.costs.resources import ResourceEstimate, estimate_resources
+from lfbloqs.analysis.costs.tally import tally
 from lfbloqs.checks import instance, one_of, real
 from lfbloqs.oracles.base import MINIMIZE, Minimize
 from lfbloqs.physics.matrices.sectors import sector

@@ -18,7 +18,7 @@ from qualtran.surface_code import (
     get_ccz2t_costs,
 )
 
-from lfbloqs.analysis.costs import cost
+from lfbloqs.analysis.costs.counts import cost
 from lfbloqs.checks import integer, optional, real
 from lfbloqs.pickles import opens_older_pickles
 from lfbloqs.stored import stamped

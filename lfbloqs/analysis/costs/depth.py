@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from qualtran import Bloq
 
-from lfbloqs.analysis.tally import callees, tally
+from lfbloqs.analysis.costs.tally import callees, tally
 from lfbloqs.simulation.gates import Op, Program, wires_of
 from lfbloqs.simulation.program import compile_bloq
 from lfbloqs.wiring import WiredBloq

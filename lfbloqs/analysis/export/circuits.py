@@ -13,8 +13,8 @@ import cirq
 from qualtran import Bloq, Register
 from qualtran.bloqs.bookkeeping import Allocate, Free
 
-from lfbloqs.analysis.elementary_gates import in_standard_qasm
-from lfbloqs.analysis.gate_sets import GATE_SETS, GateSet, Translator
+from lfbloqs.analysis.export.elementary_gates import in_standard_qasm
+from lfbloqs.analysis.export.gate_sets import GATE_SETS, GateSet, Translator
 from lfbloqs.checks import fits_in_memory, instance, one_of
 from lfbloqs.simulation.gates import Program, wires_of
 from lfbloqs.simulation.program import Refusal, compile_bloq

@@ -10,8 +10,8 @@ import attrs
 from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
 from qualtran.symbolics import is_symbolic
 
-from lfbloqs.analysis.depth import toffoli_depth
-from lfbloqs.analysis.tally import callees, tally
+from lfbloqs.analysis.costs.depth import toffoli_depth
+from lfbloqs.analysis.costs.tally import callees, tally
 from lfbloqs.checks import instance, integer
 from lfbloqs.pickles import opens_older_pickles
 from lfbloqs.stored import stamped, unstamped

@@ -5,7 +5,7 @@ from itertools import cycle
 
 from matplotlib.figure import Figure
 
-from lfbloqs.analysis.pictures import ShownFigure
+from lfbloqs.analysis.pictures.figures import ShownFigure
 from lfbloqs.checks import instance
 from lfbloqs.physics.matrices.distributions import Distribution
 from lfbloqs.physics.states.fock import SPECIES

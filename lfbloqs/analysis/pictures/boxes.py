@@ -8,8 +8,8 @@ from typing import NamedTuple
 from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
 from qualtran.bloqs.bookkeeping import Allocate, Free
 
-from lfbloqs.analysis.names import is_gate, short_name
-from lfbloqs.analysis.tally import tally
+from lfbloqs.analysis.costs.tally import tally
+from lfbloqs.analysis.pictures.names import is_gate, short_name
 from lfbloqs.wiring import Circuit
 from lfbloqs.wiring.schedule import runs_of
 from lfbloqs.wiring.trace import Trace

@@ -10,9 +10,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
 
-from lfbloqs.analysis.names import GATES, is_gate, short_name
-from lfbloqs.analysis.pictures import ShownFigure
-from lfbloqs.analysis.tally import tally
+from lfbloqs.analysis.costs.tally import tally
+from lfbloqs.analysis.pictures.figures import ShownFigure
+from lfbloqs.analysis.pictures.names import GATES, is_gate, short_name
 from lfbloqs.checks import instance, integer
 from lfbloqs.wiring.schedule import peak_qubits, runs_of, width
 from lfbloqs.wiring.trace import Trace
