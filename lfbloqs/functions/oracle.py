@@ -85,6 +85,12 @@ class FunctionOracle(Oracle):
         """An output is exact if this is zero, and otherwise off by less."""
         return max(x.error for x in self._proven[one_of("name", name, tuple(self._proven))])
 
+    def output_range(self, name: str = "value") -> tuple[Fraction, Fraction]:
+        """Proven bounds on the real numbers that the gates give for an output, on the domain."""
+        numbers = self._proven[one_of("name", name, tuple(self._proven))]
+        last_place = Fraction(2) ** -numbers[0].places
+        return min(x.low for x in numbers) * last_place, max(x.high for x in numbers) * last_place
+
     def __call__(self, *args: Any, **named: Any) -> Any:
         """The function itself. Inside another, it becomes part of that one's mathematics."""
         named |= dict(zip((register.name for register in self.inputs), args))
