@@ -88,6 +88,7 @@ from lfbloqs.registers.sorted import SortedSearch as SortedSearch
 from lfbloqs.simulation.simulate import SimulationError as SimulationError
 from lfbloqs.simulation.simulate import simulate as simulate
 from lfbloqs.simulation.superposition import simulate_superposition as simulate_superposition
+from lfbloqs.uses.addition import AddOutputs as AddOutputs
 from lfbloqs.verification.block_encoding import encoded_matrix as encoded_matrix
 from lfbloqs.verification.report import VerificationReport as VerificationReport
 from lfbloqs.verification.verify import verify as verify

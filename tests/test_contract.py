@@ -19,6 +19,7 @@ from qualtran.resource_counting import QECGatesCost, QubitCount, get_cost_value
 import lfbloqs as lf
 from lfbloqs.examples import EXAMPLES
 from lfbloqs.simulation.program import compile_bloq
+from lfbloqs.uses.base import Use
 from lfbloqs.verification.expected import cases_of
 from lfbloqs.verification.specification import SpecificationPlan
 from lfbloqs.wiring import WiredBloq
@@ -177,7 +178,7 @@ def test_qualtrans_graph_has_the_gates_that_we_simulate(name):
 def test_docstring_has_its_sections(name):
     doc = type(BLOQS[name]).__doc__
     assert all(f"\n    {section}:" in doc for section in ("Args", "Registers", "Domain", "Cost"))
-    if name != "XorOutputs":
+    if name != "XorOutputs" and not isinstance(BLOQS[name], Use):
         registers = doc.partition("Registers:")[2].partition("Domain:")[0]
         assert all(register.name in registers for register in BLOQS[name].signature)
 
@@ -239,7 +240,7 @@ def test_docstring_states_the_cost_of_the_gates(name):
 def test_docstrings_that_state_the_cost_in_words():
     assert {name for name in BLOQS if not stated_costs(name)} == {
         "XorOutputs", "QubitizedWalk", "TimeEvolution", "MassEstimation", "AdiabaticPreparation",
-        "PrepareSuperposition",
+        "PrepareSuperposition", "AddOutputs",
     }  # fmt: skip
 
     def toffolis(bloq):

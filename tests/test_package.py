@@ -15,7 +15,8 @@ from tests.helpers import ROOT
 
 LAYERS = ["checks", "pickles", "stored", "integer_arrays"]
 LAYERS += ["wiring", "simulation", "arithmetic", "registers", "functions", "physics"]
-LAYERS += ["encodings", "oracles", "algorithms", "models", "qcd", "verification", "analysis", "cli"]
+LAYERS += ["encodings", "oracles", "algorithms", "uses", "models", "qcd"]
+LAYERS += ["verification", "analysis", "cli"]
 
 
 def run(*command, **options):

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from qualtran import QGF, Bloq, BQUInt, QAny, QFxp, QInt, QIntOnesComp, Register
+from qualtran import Bloq, QAny, QFxp, QIntOnesComp, Register
 
 from lfbloqs.checks import instance
 from lfbloqs.simulation.classical import classical_program
@@ -17,6 +17,9 @@ from lfbloqs.simulation.gates import Op, Program
 from lfbloqs.simulation.kernel import Planes, Run, run
 from lfbloqs.simulation.planes import pack, pick, set_positions, unpack
 from lfbloqs.simulation.program import path_to_gate
+from lfbloqs.simulation.registers import dtype_values as dtype_values
+from lfbloqs.simulation.registers import is_signed as is_signed
+from lfbloqs.simulation.registers import value_range as value_range
 
 _N_LENDERS = 4  # the states of borrowed qubits that are tried, besides all zeros
 
@@ -42,25 +45,6 @@ class Results(dict[str, NDArray[Any]]):
     """Each output register's values by input; `signs` holds the +1 or -1 that each picked up."""
 
     signs: NDArray[np.int64]
-
-
-def is_signed(register: Register) -> bool:
-    return isinstance(register.dtype, QInt) or getattr(register.dtype, "signed", False)
-
-
-def value_range(register: Register) -> range:
-    """The integers that one element of a register can hold."""
-    span = 1 << int(register.bitsize)
-    return range(-span // 2, span // 2) if is_signed(register) else range(span)
-
-
-def dtype_values(register: Register) -> range:
-    """Those of them that the register's dtype allows."""
-    if isinstance(register.dtype, BQUInt):
-        return range(int(register.dtype.iteration_length))
-    if isinstance(register.dtype, QGF):
-        return range(int(register.dtype.order))
-    return value_range(register)
 
 
 def _encoding_of(bloq: Any) -> Any:

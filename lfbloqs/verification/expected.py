@@ -7,7 +7,10 @@ import attrs
 import numpy as np
 from qualtran import Bloq, Side
 
-from lfbloqs.integer_arrays import Array
+from lfbloqs.integer_arrays import Array, widened
+from lfbloqs.simulation.registers import fraction_bits, is_signed, last_place, wrapped
+from lfbloqs.uses.addition import AddOutputs
+from lfbloqs.uses.base import Use
 from lfbloqs.verification.inputs import Batch
 from lfbloqs.verification.real_outputs import Approximation
 from lfbloqs.wiring.bloq import Controlled
@@ -43,6 +46,8 @@ def source_of(bloq: Bloq) -> Bloq:
     inner: Any = bloq
     while type(inner) in (Controlled, XorOutputs):
         inner = inner.subbloq if type(inner) is Controlled else inner.bloq
+    if isinstance(inner, Use):
+        return source_of(inner.f)
     return inner if takes_arrays(inner) else bloq
 
 
@@ -60,6 +65,8 @@ def cases_of(bloq: Bloq, inputs: Batch) -> list[Cases]:
         return []
     if source_of(bloq) is bloq:
         return [_on_arrays(bloq, inputs) if takes_arrays(bloq) else _one_by_one(bloq, inputs)]
+    if isinstance(bloq, AddOutputs):
+        return [_added(bloq, cases) for cases in cases_of(bloq.f, inputs)]
     if isinstance(bloq, XorOutputs):
         return [_xored(bloq.bloq, cases) for cases in cases_of(bloq.bloq, inputs)]
     assert isinstance(bloq, Controlled)
@@ -80,6 +87,23 @@ def _xored(bloq: Bloq, cases: Cases) -> Cases:
             else:
                 outputs[register.name] = before ^ value
     return attrs.evolve(cases, outputs=outputs, signs=1)
+
+
+def _added(bloq: AddOutputs, cases: Cases) -> Cases:
+    outputs: dict[str, Array | Approximation] = {}
+    for target, output in bloq.targets.items() if cases.inputs.count else ():
+        before, value = cases.inputs.arrays[target.name], cases.outputs[output.name]
+        shift = fraction_bits(target) - fraction_bits(output)
+        if isinstance(value, Approximation):
+            allowed = float(bloq.error_bound(target.name) / last_place(target))
+            real = value.real._replace(tolerance=max(allowed, 0.25))
+            outputs[target.name] = Approximation(real, target, value.inputs, added=before)
+        else:
+            width = target.bitsize + output.bitsize + abs(shift) + 2
+            value = widened(value, width)
+            gain = value << shift if shift >= 0 else (value + (1 << -shift - 1)) >> -shift
+            outputs[target.name] = wrapped(before + gain, target.bitsize, signed=is_signed(target))
+    return Cases(cases.inputs, outputs, refusal=cases.refusal)
 
 
 def _on_arrays(bloq: Any, inputs: Batch) -> Cases:

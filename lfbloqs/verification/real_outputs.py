@@ -1,17 +1,20 @@
 """The error of a real output: by floats where they can tell, and exactly where they cannot."""
 
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 from qualtran import Register
 
-from lfbloqs.integer_arrays import Array
+from lfbloqs.integer_arrays import Array, widened
+from lfbloqs.simulation.registers import fraction_bits, wrapped
 from lfbloqs.verification.inputs import Batch
 from lfbloqs.wiring.specification import RealOutput
 
 _RESOLUTION = 0.01  # to which the worst error is measured, in last places
+
+Distance = TypeVar("Distance", Array, Fraction)
 
 
 def _fraction(number: Any) -> Fraction:
@@ -26,16 +29,20 @@ def _fraction(number: Any) -> Fraction:
 
 @attrs.frozen(eq=False)
 class Approximation:
-    """What a `RealOutput` asks of a register on `inputs`, after it is XORed with `xored`."""
+    """What a `RealOutput` asks of a register on `inputs`.
+
+    The output may have been `xored` into what the register held, or `added` to it, modulo its size.
+    """
 
     real: RealOutput
     register: Register
     inputs: Batch
-    xored: Any = 0
+    xored: Array | None = None
+    added: Array | None = None
 
     @property
     def _n_fraction_bits(self) -> int:
-        return int(getattr(self.register.dtype, "num_frac", 0))
+        return fraction_bits(self.register)
 
     def in_places(self) -> tuple[Array, Array]:
         """The floats and a bound on their error, both in last places."""
@@ -48,25 +55,44 @@ class Approximation:
         is_known = np.isfinite(margin)
         return np.where(is_known, values, 0), np.where(is_known, margin, np.inf)
 
-    def _exact(self, index: tuple[int, ...]) -> Fraction:
+    def exact(self, index: tuple[int, ...]) -> Fraction:
+        """The real number at one input and element, in last places."""
         row, *element = index
         exact = np.array(self.real.exact(**self.inputs.at(row)), object)[tuple(element)]
         return _fraction(exact) * 2**self._n_fraction_bits
 
+    def _own_part(self, found: Array) -> Array:
+        """The register's raw values, without what it held before."""
+        if self.xored is not None:
+            return found ^ self.xored[: len(found)]
+        if self.added is not None:
+            width = int(self.register.bitsize)
+            gain = widened(found, width + 2) - self.added[: len(found)]
+            return wrapped(gain, width, signed=True)  # small, so that floats hold it
+        return found
+
+    def _distance(self, difference: Distance) -> Distance:
+        """The size of a difference, or of the least that is the same modulo the register."""
+        if self.added is None:
+            return abs(difference)
+        span = 1 << int(self.register.bitsize)
+        return abs(difference - (2 * difference + span) // (2 * span) * span)
+
     def judge(self, found: Array) -> tuple[float, int, str | None]:
         """For the outputs of the first inputs: the worst error, how many pass, and what fails."""
-        raw = found ^ (self.xored[: len(found)] if np.ndim(self.xored) else self.xored)
+        raw = self._own_part(found)
         values, margin = (array[: len(raw)] for array in self.in_places())
-        errors = abs(raw.astype(values.dtype) - values)
+        errors = self._distance(raw.astype(values.dtype) - values)
         surely_reached = min((errors - margin).max(initial=0), self.real.tolerance)
         may_fail = errors + margin > self.real.tolerance
         may_be_worst = (errors + margin > surely_reached) & (margin > _RESOLUTION)
         for index in map(tuple, np.argwhere(may_fail | may_be_worst).tolist()):
-            exact = self._exact(index)
-            error = abs(int(raw[index]) - exact)
+            exact = self.exact(index)
+            error = self._distance(int(raw[index]) - exact)
             if error > self.real.tolerance:
+                verb = "is" if self.added is None else "gains"
                 reason = (
-                    f"{self.register.name} is {raw[index]}, which is {float(error):.3f} last "
+                    f"{self.register.name} {verb} {raw[index]}, which is {float(error):.3f} last "
                     f"places from {float(exact):.3f}; {self.real.tolerance:g} is allowed"
                 )
                 return float(errors[: index[0]].max(initial=0)), index[0], reason

@@ -1,9 +1,10 @@
 """Bloqs that compute outputs from inputs, and the ways to use one inside another."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from random import Random
-from typing import Any
+from typing import Any, TypeGuard
 
 import attrs
 from qualtran import Bloq, Register, Side, Signature
@@ -46,14 +47,28 @@ class Oracle(WiredBloq):
         return copies
 
 
-def _run_bloq(c: Circuit, *wires: Bits, bloq: WiredBloq) -> list[Bits]:
+def outputs_of(bloq: Bloq) -> list[Register]:
+    """The registers that a bloq allocates."""
+    return [register for register in bloq.signature if register.side is Side.RIGHT]
+
+
+def leaves_scratch(bloq: Bloq) -> TypeGuard[WiredBloq]:
+    """Whether a bloq is written to run inside a computation, so that undoing it can be free."""
+    is_arithmetic = type(bloq).__module__.startswith("lfbloqs.arithmetic.")
+    has_own_wire = "wire" in vars(type(bloq))
+    return is_wired(bloq) and (isinstance(bloq, Oracle) or (is_arithmetic and has_own_wire))
+
+
+def _run_bloq(c: Circuit, *wires: Bits, bloq: WiredBloq, alone: bool = False) -> list[Bits]:
     inputs = {
         reg.name: c.copy(bits) if reg.side is Side.LEFT else bits
         for reg, bits in zip(bloq.signature.lefts(), wires)
     }
-    results = (bloq.compute if isinstance(bloq, Oracle) else bloq.wire)(c, **inputs) or {}
-    made = [reg for reg in bloq.signature if reg.side is Side.RIGHT]
-    return [padded(results[reg.name], reg.total_bits()) for reg in made]
+    if isinstance(bloq, Oracle):
+        results = bloq.compute_alone(c, **inputs) if alone else bloq.compute(c, **inputs)
+    else:
+        results = bloq.wire(c, **inputs) or {}
+    return [padded(results[reg.name], reg.total_bits()) for reg in outputs_of(bloq)]
 
 
 def call(c: Circuit, bloq: WiredBloq, /, **wires: Bits) -> dict[str, Bits]:
@@ -64,7 +79,30 @@ def call(c: Circuit, bloq: WiredBloq, /, **wires: Bits) -> dict[str, Bits]:
     """
     arguments = {r.name: padded(wires[r.name], r.total_bits()) for r in bloq.signature.lefts()}
     results = apply_block(c, str(bloq), _run_bloq, arguments, {"bloq": bloq})
-    return dict(zip((r.name for r in bloq.signature if r.side is Side.RIGHT), results))
+    return {register.name: bits for register, bits in zip(outputs_of(bloq), results)}
+
+
+def keeps_scratch(bloq: Bloq) -> bool:
+    return bloq.keeps_scratch if isinstance(bloq, Oracle) else leaves_scratch(bloq)
+
+
+@contextmanager
+def computed(c: Circuit, bloq: Bloq, wires: Wires) -> Iterator[Wires]:
+    """Lend the outputs of any bloq to the body, and then undo it.
+
+    One of ours keeps its scratch meanwhile, and so is paid for once. The body must leave the
+    outputs as they are, and keep off the inputs, which may hold something else until it ends.
+    """
+    inputs = {register.name: wires[register.name] for register in bloq.signature.lefts()}
+    names = [register.name for register in outputs_of(bloq)]
+    with c.record(keep=keeps_scratch(bloq)) as computation:
+        if leaves_scratch(bloq):
+            options = {"bloq": bloq, "alone": isinstance(bloq, Oracle)}
+            outputs = dict(zip(names, apply_block(c, str(bloq), _run_bloq, inputs, options)))
+        else:
+            outputs = c.add(bloq, **inputs)
+    yield {name: outputs[name] for name in names}
+    c.undo(computation)
 
 
 @block

@@ -1,0 +1,44 @@
+"""The numbers that a register holds, as raw integers."""
+
+from fractions import Fraction
+from typing import TypeVar
+
+from qualtran import QGF, BQUInt, QInt, Register
+
+from lfbloqs.integer_arrays import Array
+
+Integers = TypeVar("Integers", int, Array)
+
+
+def is_signed(register: Register) -> bool:
+    return isinstance(register.dtype, QInt) or getattr(register.dtype, "signed", False)
+
+
+def value_range(register: Register) -> range:
+    """The integers that one element of a register can hold."""
+    span = 1 << int(register.bitsize)
+    return range(-span // 2, span // 2) if is_signed(register) else range(span)
+
+
+def dtype_values(register: Register) -> range:
+    """Those of them that the register's dtype allows."""
+    if isinstance(register.dtype, BQUInt):
+        return range(int(register.dtype.iteration_length))
+    if isinstance(register.dtype, QGF):
+        return range(int(register.dtype.order))
+    return value_range(register)
+
+
+def fraction_bits(register: Register) -> int:
+    """The bits after the point."""
+    return int(getattr(register.dtype, "num_frac", 0))
+
+
+def last_place(register: Register) -> Fraction:
+    return Fraction(1, 1 << fraction_bits(register))
+
+
+def wrapped(values: Integers, width: int, *, signed: bool) -> Integers:
+    """What `width` bits keep of each integer. An array's type must hold two bits more."""
+    lowest = -(1 << width - 1) if signed else 0
+    return (values - lowest) % (1 << width) + lowest

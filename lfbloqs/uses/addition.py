@@ -1,0 +1,112 @@
+"""Add an oracle's outputs to registers."""
+
+from fractions import Fraction
+from functools import cached_property
+
+import attrs
+import numpy as np
+from qualtran import QBit, QDType, QFxp, QInt, QUInt, Register, Signature
+from qualtran.simulation.classical_sim import ClassicalValT
+
+from lfbloqs.arithmetic.addition import add
+from lfbloqs.arithmetic.signed import extended, signed_shift
+from lfbloqs.checks import checked, instance, one_of, optional
+from lfbloqs.simulation.registers import fraction_bits, is_signed, last_place, wrapped
+from lfbloqs.uses.base import Use, elements_of, output_error, sign_of
+from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block
+from lfbloqs.wiring.oracle import computed, outputs_of
+from lfbloqs.wiring.specification import typed_value
+
+
+@block
+def add_rounded(c: Circuit, control: Bit, target: Bits, signed: Bits, *, shift: int) -> None:
+    """`target += signed * 2**shift`. The first lost bit is the carry, which rounds to nearest."""
+    addend = extended(signed_shift(signed, shift), len(target))
+    with c.record() as masking:
+        carry = c.and_(control, signed_shift(signed, shift + 1)[0]) if shift < 0 else ZERO
+        varying = list(dict.fromkeys(addend))  # an extended sign is masked only once
+        masked = dict(zip(varying, c.mask(control, varying)))
+    add(c, target, [masked[bit] for bit in addend], carry)
+    c.undo(masking)
+
+
+def _number_type(name: str, dtype: QDType) -> QDType:
+    if not isinstance(dtype, QBit | QUInt | QInt | QFxp) or dtype.is_symbolic():
+        raise ValueError(f"{name} must be a QBit, QUInt, QInt or QFxp of known size, got {dtype!r}")
+    return dtype
+
+
+@attrs.frozen(slots=False)
+class AddOutputs(Use):
+    """`|x>|value> -> |x>|value + f(x)>`, modulo the register.
+
+    Args:
+        f: Any oracle.
+        dtype: That of `value`. Its point is aligned with that of the output. If it has fewer bits
+            after the point, the output is rounded to the nearest. A real output needs a `QFxp`.
+        output: The one to add, where `f` has several. Without it, each is added to a register of
+            its own name.
+
+    Registers:
+        The inputs of `f`, and `value`, which has the shape of the output.
+
+    Domain: That of `f`, even where a control is off, with any `value`.
+
+    Cost: That of `f`, plus at most a Toffoli (4 T) for each bit of `value` but one. A control adds
+    one for each bit of the output.
+
+    >>> import lfbloqs as lf
+    >>> square = lf.oracle(lambda x: x * x, inputs={"x": QUInt(4)})
+    >>> AddOutputs(square, QUInt(8)).call_classically(x=15, value=40)
+    (15, 9)
+    """
+
+    dtype: QDType = checked(_number_type)
+    output: str | None = checked(optional(instance), str, default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        for target, output in self.targets.items():
+            self._check_name_is_free(target.name)
+            if fraction_bits(output) and not isinstance(self.dtype, QFxp):
+                raise ValueError(
+                    f"dtype {self.dtype} cannot hold {output.name} of {self.f}, which is a real "
+                    f"{output.dtype}; give a QFxp"
+                )
+
+    @cached_property
+    def targets(self) -> dict[Register, Register]:
+        """For each register that is added to, the output that it gets."""
+        if self.output is None and len(outputs_of(self.f)) > 1:
+            return {Register(o.name, self.dtype, o.shape): o for o in outputs_of(self.f)}
+        output = self._output_named(self.output)
+        return {Register("value", self.dtype, output.shape): output}
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature([*self._inputs, *self.targets])
+
+    def error_bound(self, name: str = "value") -> Fraction:
+        """What a register gains is `f(x)` to within this: the error of `f`, and any rounding."""
+        by_name = {target.name: target for target in self.targets}
+        target = by_name[one_of("name", name, by_name)]
+        output = self.targets[target]
+        rounding = last_place(target) / 2 if last_place(target) > last_place(output) else 0
+        return output_error(self.f, output) + rounding
+
+    def wire(self, c: Circuit, /, **wires: Bits) -> None:
+        with computed(c, self.f, wires) as outputs:
+            for target, output in self.targets.items():
+                shift = fraction_bits(target) - fraction_bits(output)
+                totals = elements_of(target, wires[target.name])
+                for total, bits in zip(totals, elements_of(output, outputs[output.name])):
+                    add_rounded(c, c.control, total, [*bits, sign_of(output, bits)], shift=shift)
+
+    def on_classical_vals(self, /, **vals: ClassicalValT) -> dict[str, ClassicalValT]:
+        outputs, sums = self._classical_outputs(vals), {}
+        for target, output in self.targets.items():
+            in_places = np.array(outputs[output.name], object) * last_place(output)
+            gain = (in_places / last_place(target) + Fraction(1, 2)) // 1
+            total = np.array(vals[target.name], object) + gain
+            raw = wrapped(total, target.bitsize, signed=is_signed(target))
+            sums[target.name] = typed_value(target, raw)
+        return vals | sums
