@@ -65,6 +65,17 @@ class FunctionOracle(Oracle):
 
     specified_by = "its function"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Compiles afresh, since a pickle of version 0.1 holds the insides of its compiler."""
+        function = with_indexable_tables(state["function"].run)
+        registers, precision = state["inputs"], state["precision"]
+        with working_bits(bits_to_work_in(registers, precision)):
+            graph = trace(function, registers, dict(state["ranges"]))
+            n_inputs = len(list(elements(registers)))
+            lowered = _lower(graph, n_inputs, precision, few_qubits=state["minimize"] == "qubits")
+        kept = (state[name] for name in ("name", "inputs", "ranges", "precision", "minimize"))
+        self.__init__(*kept, graph, lowered, _Portable(function))  # type: ignore[misc]
+
     @cached_property
     def _proven(self) -> dict[str, list[Fixed]]:
         supply = iter(self.lowered.outputs)
