@@ -35,13 +35,13 @@ _FORMER_MODULES = {
     "physics.yukawa": _PUBLIC,
     "registers.sorted": _PUBLIC,
     # These have moved whole.
-    "functions.fixed": "lfbloqs.functions.lower.fixed",
-    "functions.lower": "lfbloqs.functions.lower.passes",
-    "functions.operations": "lfbloqs.functions.lower.operations",
-    "functions.program": "lfbloqs.functions.lower.program",
-    "functions.polynomial": "lfbloqs.functions.fit.polynomial",
-    "functions.tables": "lfbloqs.functions.trace.tables",
-    "functions.values": "lfbloqs.functions.trace.values",
+    "functions.fixed": "lfbloqs.functions.former",
+    "functions.lower": "lfbloqs.functions.former",
+    "functions.operations": "lfbloqs.functions.former",
+    "functions.program": "lfbloqs.functions.former",
+    "functions.polynomial": "lfbloqs.functions.former",
+    "functions.tables": "lfbloqs.functions.former",
+    "functions.values": "lfbloqs.functions.former",
     "physics.fock": "lfbloqs.physics.states.fock",
     "physics.space": "lfbloqs.physics.states.space",
     "physics.definition": "lfbloqs.physics.language.definition",
@@ -59,10 +59,10 @@ _FORMER_MODULES = {
 
 _RENAMED: dict[str, str] = {
     "analysis.depth.toffoli_depth": "lfbloqs.analysis.costs.depth.toffoli_depth",
-    "functions.tables._make": "lfbloqs.functions.trace.tables._make",
-    "functions.tables._take": "lfbloqs.functions.trace.tables._take",
-    "functions.tables._reduce": "lfbloqs.functions.trace.tables._reduce",
-    "functions.tables._by_position": "lfbloqs.functions.trace.tables._by_position",
+    "functions.tables._make": "lfbloqs.functions.former._make",
+    "functions.tables._take": "lfbloqs.functions.former._take",
+    "functions.tables._reduce": "lfbloqs.functions.former._reduce",
+    "functions.tables._by_position": "lfbloqs.functions.former._by_position",
 }
 """For a former function, or a class that went its own way, what took its place."""
 
