@@ -17,201 +17,150 @@ each entry, and has fewer scratch qubits than address bits.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
-from itertools import accumulate, chain
-from operator import or_
-from typing import NamedTuple
+from itertools import accumulate, chain, compress, repeat
 
+import numpy as np
+from numpy.typing import NDArray
+
+from lfbloqs.arithmetic.table_terms import (
+    PackedTable,
+    Split,
+    Terms,
+    cheapest_split,
+    flipped_outputs,
+    lowest_place,
+    parent_of,
+    transformed,
+    with_parents,
+    words,
+)
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, pieces
-
-Rows = tuple[tuple[int, int], ...]
-Terms = Mapping[int, int]
-"""For each product of address bits, as a mask, the output bits that it flips."""
+from lfbloqs.wiring.fans import fan_in, fan_out, parity
 
 
-def _set_bits(value: int) -> list[int]:
-    return [i for i in range(value.bit_length()) if value >> i & 1]
+def _bit_rows(values: Iterable[int], width: int) -> NDArray[np.uint8]:
+    """A row of zeros and ones for each value, the lowest first."""
+    n_bytes = width // 8 + 1
+    packed = b"".join(map(int.to_bytes, values, repeat(n_bytes), repeat("little")))
+    rows = np.frombuffer(packed, np.uint8).reshape(-1, n_bytes)
+    return np.unpackbits(rows, axis=1, count=width, bitorder="little")
 
 
-def _terms(table: Mapping[int, int], n_address_bits: int) -> dict[int, int]:
-    """The terms of a table. The transform is its own inverse on a table without gaps."""
-    terms = dict(table)
-    for i in range(n_address_bits):  # an address needs all those made of its own bits
-        for address in list(terms):
-            terms.setdefault(address & ~(1 << i), 0)
-    for i in range(n_address_bits):
-        for address in terms:
-            if address >> i & 1:
-                terms[address] ^= terms[address ^ 1 << i]
-    return {address: flips for address, flips in terms.items() if flips}
-
-
-def _outputs(*groups: Terms) -> int:
-    return reduce(or_, (flips for group in groups for flips in group.values()), 0)
-
-
-def _join_cost(group: Terms) -> int:
-    return min(len(group.keys() - {0}), _outputs(group).bit_count())
-
-
-def _factors(product: int) -> tuple[int, int]:
-    """A product is made from its parent, which lacks its lowest bit, and that bit's place."""
-    return product & product - 1, (product & -product).bit_length() - 1
-
-
-def _with_parents(products: Iterable[int]) -> list[int]:
-    """The products that must be formed on the way to these, each after its parent."""
-    needed: set[int] = set()
-    for product in products:
-        while product and product not in needed:
-            needed.add(product)
-            product = _factors(product)[0]
-    return sorted(needed)
-
-
-class _Split(NamedTuple):
-    """Terms in groups, by their product of high bits. Each of the `pairs` shares its gates."""
-
-    n_low: int
-    groups: dict[int, dict[int, int]]
-    pairs: tuple[tuple[int, int], ...] = ()
-
-    @classmethod
-    def of(cls, terms: Terms, n_low: int) -> "_Split":
-        groups: dict[int, dict[int, int]] = defaultdict(dict)
-        for address, flips in terms.items():
-            groups[address >> n_low << n_low][address % (1 << n_low)] = flips
-        return cls(n_low, dict(groups))
-
-    def _saving(self, pair: tuple[int, int]) -> int:
-        """The `h*H` of a group and its child is the child's own product; any other costs a gate."""
-        groups = [self.groups.get(high, {}) for high in pair]
-        is_child = _factors(pair[1])[0] == pair[0]
-        return sum(map(_join_cost, groups)) - _outputs(*groups).bit_count() - (not is_child)
-
-    def with_pairs(self) -> "_Split":
-        """A group goes with its child by the lowest high bit, and that bit with one left over."""
-        lowest = 1 << self.n_low
-        families = ((high ^ lowest, high) for high in self.groups if high & lowest < high)
-        pairs = [pair for pair in families if pair[1] & lowest and self._saving(pair) > 0]
-        left_over = self.groups.keys() - {0, lowest, *chain(*pairs)}
-        last = max(((lowest, high) for high in sorted(left_over)), key=self._saving, default=None)
-        return self._replace(pairs=(*pairs, *([last] if last and self._saving(last) > 0 else [])))
-
-    @property
-    def low_products(self) -> list[int]:
-        if self.pairs:
-            return list(range(1, 1 << self.n_low))
-        return _with_parents({low for group in self.groups.values() for low in group})
-
-    @property
-    def toffolis(self) -> int:
-        products = [*_with_parents(self.groups), *self.low_products]
-        joins = sum(_join_cost(group) for high, group in self.groups.items() if high)
-        return sum(p.bit_count() > 1 for p in products) + joins - sum(map(self._saving, self.pairs))
-
-    def first_group(self) -> Terms:
-        """The terms without high bits, and the `f*F` of every pair."""
-        zeros = dict.fromkeys(range(1 << self.n_low) if self.pairs else (), 0)
-        products = dict(zeros)
-        for pair in self.pairs:
-            f, F = (_terms(zeros | self.groups[high], self.n_low) for high in pair)
-            for address in f.keys() & F.keys():
-                products[address] ^= f[address] & F[address]
-        terms = _terms(products, self.n_low)
-        for low, flips in self.groups.get(0, {}).items():
-            terms[low] = terms.get(low, 0) ^ flips
-        return terms
+def _by_output(bits: Bits, flips: Iterable[int], width: int) -> list[Bits]:
+    """Each of the bits flips some outputs. For each output, the bits that flip it."""
+    table = _bit_rows(flips, width).tobytes()
+    return [list(compress(bits, table[output::width])) for output in range(width)]
 
 
 def _xor_product(c: Circuit, target: Bit, first: Bits, second: Bits) -> None:
     """XOR in the product of the parities of two lists of bits."""
     with c.record() as summing:
-        factors = c.zeros(2)
-        for factor, bits in zip(factors, (first, second)):
-            c.xor_each([factor] * len(bits), bits)
+        a, b = c.zeros(2)
+        fan_in(c, a, first)
+        fan_in(c, b, second)
     with c.record() as joining:
-        product = c.and_(*factors)
+        product = c.and_(a, b)
     c.xor(target, product)
     c.release(joining)
     c.undo(summing)
 
 
-def _cheapest_split(terms: Terms, most_low_bits: int) -> _Split:
-    plain = [_Split.of(terms, n_low) for n_low in range(most_low_bits + 1)]
-    # All groups but a few cost a product, which rules out the splits that are slowest to price.
-    ceiling = min(split.toffolis for split in plain[len(plain) // 2 :])
-    plain = [split for split in plain if len(split.groups) - len(plain) <= ceiling] or plain
-    paired = [split.with_pairs() for split in plain if 1 << split.n_low < len(terms)]
-    return min([*plain, *paired], key=lambda split: split.toffolis)
+class _TableWriter:
+    """The gates of one lookup. The steps are those of the module's docstring."""
 
+    def __init__(self, c: Circuit, address: Bits, target: Bits, terms: Terms, split: Split) -> None:
+        self.c, self.address, self.target, self.split = c, address, target, split
+        groups: dict[int, dict[int, int]] = defaultdict(dict)
+        low_mask = (1 << split.n_low) - 1
+        for product, flips in terms.items():
+            groups[product & ~low_mask][product & low_mask] = flips
+        self.groups = dict(groups)
+        self.lows = {0: ONE}
+        self.partners = {second: first for first, second in split.pairs}
+        self.paired = set(chain(*split.pairs))
+        self.children: dict[int, list[int]] = defaultdict(list)
+        for high in sorted(with_parents(self.groups)):
+            self.children[parent_of(high)].append(high)
 
-def _xor_terms(c: Circuit, address: Bits, target: Bits, terms: Terms, few_qubits: bool) -> None:
-    split = _cheapest_split(terms, 0 if few_qubits else len(address))
-    groups = split.groups | {0: split.first_group()}
-    children = defaultdict(list)
-    for high in _with_parents(groups):
-        children[_factors(high)[0]].append(high)
+    def write(self) -> None:
+        if self.split.pairs:
+            low_products = list(range(1, 1 << self.split.n_low))
+            self.groups[0] = self._first_group_with_corrections()
+        else:
+            low_products = sorted(with_parents(chain(*self.groups.values())))
+        with self.c.record() as forming_lows:
+            for low in low_products:
+                self.lows[low] = self._child(self.lows[parent_of(low)], low)
+        self._visit(0, ONE)
+        self.c.release(forming_lows)
 
-    lows = {0: ONE}
-    with c.record() as forming_lows:
-        for low in split.low_products:
-            parent, place = _factors(low)
-            lows[low] = c.and_(lows[parent], address[place])
+    def _first_group_with_corrections(self) -> dict[int, int]:
+        """The terms without high bits, and the `f*F` of every pair."""
+        lows, width = range(1 << self.split.n_low), len(self.target)
+        members = [self.groups[high] for high in chain(*self.split.pairs)]
+        terms = words((group.get(low, 0) for group in members for low in lows), width)
+        values = transformed(terms.reshape(-1, 2, len(lows)))
+        corrections = transformed(np.bitwise_xor.reduce(values[:, 0] & values[:, 1]))
+        group = {low: flips for low, flips in enumerate(corrections.tolist()) if flips}
+        for low, flips in self.groups.get(0, {}).items():
+            group[low] = group.get(low, 0) ^ flips
+        return group
 
-    def function(high: int, output: int) -> list[Bit]:
-        return [lows[low] for low, flips in groups[high].items() if flips >> output & 1]
+    def _child(self, parent: Bit, product: int) -> Bit:
+        return self.c.and_(parent, self.address[lowest_place(product)])
 
-    def join(high: int, selector: Bit) -> None:
-        group = groups.get(high, {})
-        if high and _join_cost(group) < len(group.keys() - {0}):
-            for i in _set_bits(_outputs(group)):
-                _xor_product(c, target[i], [selector], function(high, i))
+    def _functions(self, high: int) -> list[Bits]:
+        """For each output bit, the low products whose XOR is this group's function."""
+        group = self.groups[high]
+        return _by_output([self.lows[low] for low in group], group.values(), len(self.target))
+
+    def _visit(self, high: int, selector: Bit) -> None:
+        """Join a group, whose product of high bits is `selector`, and then its descendants."""
+        if high in self.groups and high not in self.paired:
+            self._join(high, selector)
+        for child in self.children.get(high, ()):
+            with self.c.record() as forming:
+                product = self._child(selector, child)
+            if child in self.partners:
+                first = self.partners[child]
+                h = selector if first == high else self.address[self.split.n_low]
+                self._join_pair(first, h, child, product)
+            self._visit(child, product)
+            self.c.release(forming)
+
+    def _join(self, high: int, selector: Bit) -> None:
+        """With an `And` for each output bit or for each term, whichever are fewer."""
+        c, group = self.c, self.groups[high]
+        if high and flipped_outputs(group).bit_count() < len(group.keys() - {0}):
+            for target, function in zip(self.target, self._functions(high)):
+                if function:
+                    _xor_product(c, target, [selector], function)
             return
-        for low, flips in group.items():
+        for low, flips in zip(group, _bit_rows(group.values(), len(self.target)).tolist()):
             with c.record() as joining:
-                term = c.and_(selector, lows[low])
-            c.flip_if(term, [target[i] for i in _set_bits(flips)])
+                term = c.and_(selector, self.lows[low])
+            fan_out(c, term, list(compress(self.target, flips)))
             c.release(joining)
 
-    def join_pair(first: int, h: Bit, second: int, H: Bit) -> None:
+    def _join_pair(self, first: int, h: Bit, second: int, H: Bit) -> None:
+        c = self.c
         with c.record() as forming:
-            both = H if _factors(second)[0] == first else c.and_(h, H)
-        for i in _set_bits(_outputs(groups[first], groups[second])):
-            _xor_product(c, target[i], [h, *function(second, i)], [H, *function(first, i)])
-            c.xor(target[i], both)
+            both = H if parent_of(second) == first else c.and_(h, H)
+        for target, f, F in zip(self.target, self._functions(first), self._functions(second)):
+            if f or F:
+                _xor_product(c, target, [h, *F], [H, *f])
+                c.xor(target, both)
         c.release(forming)
-
-    partners = {second: first for first, second in split.pairs}
-    paired_groups = set(chain(*split.pairs))
-
-    def visit(high: int, selector: Bit) -> None:
-        if high not in paired_groups:
-            join(high, selector)
-        for child in children[high]:
-            with c.record() as forming:
-                product = c.and_(selector, address[_factors(child)[1]])
-            if child in partners:
-                h = selector if partners[child] == high else address[split.n_low]
-                join_pair(partners[child], h, child, product)
-            visit(child, product)
-            c.release(forming)
-
-    visit(0, ONE)
-    c.release(forming_lows)
 
 
 @block
-def table_lookup(c: Circuit, address: Bits, *, rows: Rows, width: int, few_qubits: bool) -> Bits:
-    terms = _terms(dict(rows), len(address))
-    used = _outputs(terms)
+def table_lookup(c: Circuit, address: Bits, *, table: PackedTable, few_qubits: bool) -> Bits:
+    terms, width = table.terms(), table.width
+    used = flipped_outputs(terms)
     result = [c.zeros(1)[0] if used >> i & 1 else ZERO for i in range(width)]
-    _xor_terms(c, address, result, terms, few_qubits)
+    split = Split(0) if few_qubits else cheapest_split(terms, len(address))
+    _TableWriter(c, address, result, terms, split).write()
     return result
-
-
-def _rows(address: Bits, table: Mapping[int, int], width: int) -> Rows:
-    return tuple((k, value % (1 << width)) for k, value in table.items() if not k >> len(address))
 
 
 def lookup(
@@ -227,8 +176,29 @@ def lookup(
     An address that the table lacks gives an arbitrary value, which keeps short tables cheap.
     """
     width = max(table.values()).bit_length() if width is None else width
-    rows = _rows(address, table, width)
-    return table_lookup(c, address, rows=rows, width=width, few_qubits=few_qubits)
+    packed = PackedTable.of(table, len(address), width)
+    return table_lookup(c, address, table=packed, few_qubits=few_qubits)
+
+
+@block
+def xor_table(
+    c: Circuit, address: Bits, target: Bits, *, table: PackedTable, few_qubits: bool
+) -> None:
+    c.keep = False  # a block has a circuit of its own
+    terms = table.terms()
+    split = Split(0) if few_qubits else cheapest_split(terms, len(address))
+    _TableWriter(c, address, target, terms, split).write()
+
+
+def xor_lookup(
+    c: Circuit, address: Bits, target: Bits, table: Mapping[int, int], *, few_qubits: bool = False
+) -> None:
+    """`target ^= table[address]`, at the price of one `lookup`, and with no scratch left over.
+
+    The target is plain qubits, and none of them is in the address.
+    """
+    packed = PackedTable.of(table, len(address), len(target))
+    xor_table(c, address, target, table=packed, few_qubits=few_qubits)
 
 
 def lookup_fields(
@@ -239,6 +209,12 @@ def lookup_fields(
     starts = list(accumulate(widths, initial=0))
     packed = {key: sum(v << start for v, start in zip(row, starts)) for key, row in table.items()}
     return pieces(lookup(c, address, packed, sum(widths), few_qubits=few_qubits), widths)
+
+
+def one_hot_lookup(c: Circuit, one_hot: Bits, values: Sequence[int]) -> list[Bit]:
+    """The non-negative constant whose flag is set, or zero. It costs no Toffoli."""
+    width = int(max(values, default=0)).bit_length()
+    return [parity(c, flags) for flags in _by_output(one_hot, map(int, values), width)]
 
 
 def full_table_cost(n_entries: int, width: int) -> tuple[int, int]:

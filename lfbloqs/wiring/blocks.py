@@ -3,61 +3,96 @@
 import copyreg
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from functools import cached_property, lru_cache, reduce, wraps
+from functools import cached_property, lru_cache, wraps
 from itertools import chain
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeGuard, TypeVar, cast
 
 import attrs
-from qualtran import Bloq, CtrlSpec, DanglingT, Register, Side, Signature
+from qualtran import AddControlledT, Bloq, CtrlSpec, DanglingT, Register, Side, Signature
 
 from lfbloqs.wiring.bloq import WiredBloq
-from lfbloqs.wiring.circuit import Bit, Circuit, Qubits, Step, qubit, raw_dtype
+from lfbloqs.wiring.circuit import ZERO, Bit, Bits, Circuit, Qubits, Step, numbers, qubit, raw_dtype
 from lfbloqs.wiring.trace import Trace
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
+Nest: TypeAlias = "Bit | Sequence[Nest] | None"
+"""A bit, or lists and named tuples of them, nested to any depth."""
+
+WireFunction = Callable[..., Any]
+"""Takes a circuit, nests and hashable options, and returns a nest."""
+
 # Qualtran knows the two ends of a decomposition by identity, so they must unpickle as themselves.
 copyreg.pickle(DanglingT, repr)
 
 
-def _map_bits(function: Callable[[Bit], Bit], nest: Any, sequence: type) -> Any:
-    """Map over a bit, or over lists and named tuples of them, nested to any depth."""
-    if nest is None or isinstance(nest, int):
-        return None if nest is None else function(nest)
-    items = [function(x) if type(x) is int else _map_bits(function, x, sequence) for x in nest]
-    return type(nest)(*items) if hasattr(nest, "_fields") else sequence(items)
+def _is_flat(nest: Sequence[Nest]) -> TypeGuard[Bits]:
+    return {int}.issuperset(map(type, nest))
 
 
-def _bits_in(nest: Any) -> Iterator[Bit]:
+def _map_bits(function: Callable[[Bit], Bit], nest: Nest, sequence: type) -> Nest:
+    """Named tuples keep their type, and other sequences become a `sequence`."""
+    if nest is None:
+        return None
     if isinstance(nest, int):
-        yield nest
-    elif nest is not None:
-        for item in nest:
-            yield from _bits_in(item)
+        return function(nest)
+    if hasattr(nest, "_fields"):
+        named_tuple: type = type(nest)
+        return named_tuple(*[_map_bits(function, item, sequence) for item in nest])
+    if _is_flat(nest):
+        return sequence(map(function, nest))
+    return sequence([_map_bits(function, item, sequence) for item in nest])
 
 
-def _claim(nest: Any, unclaimed: dict[int, None]) -> Qubits:
+def _bits_in(nest: Nest) -> Bits:
+    if nest is None:
+        return []
+    if isinstance(nest, int):
+        return [nest]
+    return nest if _is_flat(nest) else list(chain.from_iterable(map(_bits_in, nest)))
+
+
+def _qubits_of(bits: Bits) -> Bits:
+    return bits if min(bits, default=0) >= 0 else [bit if bit >= 0 else ~bit for bit in bits]
+
+
+def _claim(nest: Nest, unclaimed: dict[int, None]) -> Qubits:
     """Take from `unclaimed` the qubits that occur in `nest`, in order."""
-    found = tuple(q for q in dict.fromkeys(map(qubit, _bits_in(nest))) if q in unclaimed)
+    found = tuple(filter(unclaimed.__contains__, dict.fromkeys(_qubits_of(_bits_in(nest)))))
     for member in found:
         del unclaimed[member]
     return found
 
 
-def _left_alive(steps: Sequence[Step]) -> dict[int, None]:
+def _left_alive(steps: Iterable[Step]) -> dict[int, None]:
     """The qubits that the steps create and do not consume, in order."""
-    created: dict[int, None] = {}
+    alive: dict[int, None] = {}
     for _, ins, outs in steps:
-        if ins is not outs:
-            before = list(chain.from_iterable(qubits for qubits in ins if qubits not in outs))
-            after = dict.fromkeys(chain.from_iterable(q for q in outs if q not in ins))
-            for member in before:
-                del (after if member in after else created)[member]
-            created |= after
-    return created
+        if ins is outs:
+            continue
+        if outs[: len(ins)] == ins:  # the usual case: it only adds registers
+            for qubits in outs[len(ins) :]:
+                alive.update(dict.fromkeys(qubits))
+            continue
+        # A register that passes through unchanged is on both sides, and can be skipped whole.
+        made = dict.fromkeys([q for qubits in outs if qubits not in ins for q in qubits])
+        for member in [q for qubits in ins if qubits not in outs for q in qubits]:
+            if member in made:  # it has only changed its register
+                del made[member]
+            else:
+                del alive[member]
+        alive.update(made)
+    return alive
+
+
+class _Traced(NamedTuple):
+    signature: Signature
+    trace: Trace
+    result: Nest
+    """What the function returned, in the trace's own numbers."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -69,22 +104,25 @@ class Block(WiredBloq):
     """
 
     name: str
-    function: Callable[..., Any] = attrs.field(repr=False)
-    arguments: tuple[tuple[str, Any], ...] = attrs.field(repr=False)
-    options: tuple[tuple[str, Any], ...] = attrs.field(repr=False)
+    function: WireFunction = attrs.field(repr=False)
+    arguments: tuple[tuple[str, Nest], ...] = attrs.field(repr=False)
+    options: tuple[tuple[str, Hashable], ...] = attrs.field(repr=False)
     keep: bool
 
     @cached_property
-    def _traced(self) -> tuple[Signature, Trace, Any]:
+    def _traced(self) -> _Traced:
         c = Circuit(keep=self.keep)
         values = [_map_bits(int, value, list) for _, value in self.arguments]
-        given = dict.fromkeys(c.new_qubits(max(map(qubit, _bits_in(values)), default=0)))
+        given = dict.fromkeys(c.new_qubits(max(_qubits_of(_bits_in(values)), default=0)))
         kept = {name: _claim(value, given) for name, value in self.arguments}
         result = self.function(c, *values, **dict(self.options))
 
         created = _left_alive(c.steps)
         fields = result._asdict() if hasattr(result, "_fields") else {"result": result}
-        made = {name + "_" * (name in kept): _claim(v, created) for name, v in fields.items()}
+        made = {
+            f"{name}_" if name in kept else name: _claim(value, created)
+            for name, value in fields.items()
+        }
         made["junk"] = tuple(created)
 
         registers = [
@@ -94,48 +132,56 @@ class Block(WiredBloq):
             if qubits
         ]
         ins = tuple(filter(None, kept.values()))
-        return (
-            Signature(registers),
-            Trace(ins, c.steps, (*ins, *filter(None, made.values()))),
-            result,
-        )
+        outs = (*ins, *filter(None, made.values()))
+        return _Traced(Signature(registers), Trace(ins, c.steps, outs), result)
 
     @property
     def signature(self) -> Signature:
-        return self._traced[0]
+        return self._traced.signature
 
     def is_symbolic(self) -> bool:
         return False
 
     def trace(self) -> Trace:
-        return self._traced[1]
+        return self._traced.trace
 
-    def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> Any:
+    @cached_property
+    def _inverse(self) -> Bloq:
+        return WiredBloq.adjoint(self)
+
+    def adjoint(self) -> Bloq:
+        return self._inverse  # always the same object, as steps are counted by identity first
+
+    def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> tuple[Bloq, AddControlledT]:
         return Bloq.get_ctrl_system(self, ctrl_spec)
 
     def __str__(self) -> str:
         return self.name
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., "Block"], tuple[object, ...]]:
         # Pickle finds a function by its name, and that name now means the decorated function.
-        module, path = sys.modules[self.function.__module__], self.function.__qualname__.split(".")
-        decorated = reduce(lambda owner, name: getattr(owner, name, None), path, cast(Any, module))
-        layers = _layers(decorated)
-        found = (decorated, layers.index(self.function)) if self.function in layers else None
-        rest = self.arguments, self.options, self.keep
-        return _unpickled_block, (self.name, *(found or (self.function, 0)), *rest)
+        named: object = sys.modules[self.function.__module__]
+        for name in self.function.__qualname__.split("."):
+            named = getattr(named, name, None)
+        layers = _layers(named)
+        if self.function in layers:
+            outermost, layer = named, layers.index(self.function)
+        else:
+            outermost, layer = self.function, 0
+        state = self.name, outermost, layer, self.arguments, self.options, self.keep
+        return _unpickled_block, state
 
 
-def _layers(function: Any) -> list[Any]:
+def _layers(function: object) -> list[object]:
     """A function, and what each of its decorators wrapped."""
     return [function, *_layers(getattr(function, "__wrapped__", None))] if function else []
 
 
-def _unpickled_block(name: str, decorated: Any, layer: int, *rest: Any) -> Block:
-    return _shared_block(name, _layers(decorated)[layer], *rest)
+def _unpickled_block(name: str, decorated: WireFunction, layer: int, *rest: Hashable) -> Block:
+    return shared_block(name, _layers(decorated)[layer], *rest)
 
 
-_shared_block = lru_cache(maxsize=1 << 14)(Block)
+shared_block = lru_cache(maxsize=1 << 14)(Block)
 
 on_each_block: ContextVar[Callable[[Circuit, Block], None]] = ContextVar(
     "on_each_block", default=lambda c, box: None
@@ -144,20 +190,27 @@ on_each_block: ContextVar[Callable[[Circuit, Block], None]] = ContextVar(
 
 
 def apply_block(
-    c: Circuit, name: str, function: Any, arguments: dict[str, Any], options: dict[str, Any]
+    c: Circuit,
+    name: str,
+    function: WireFunction,
+    arguments: Mapping[str, Nest],
+    options: Mapping[str, Hashable],
 ) -> Any:
-    local = {0: 0}  # numbered by first appearance, so that calls of the same shape share a block
+    """Append `function(c, *arguments, **options)` as one step, and return what it returns."""
+    # The block numbers its qubits by first appearance, so that calls of one shape share it.
+    bits = [ZERO, *_bits_in(list(arguments.values()))]
+    to_local = dict(zip(dict.fromkeys(_qubits_of(bits)), numbers(len(bits))))
+    outer = dict(enumerate(to_local))
+    if min(bits) < 0:
+        to_local |= {bit: ~to_local[~bit] for bit in bits if bit < 0}
+    shapes = tuple(
+        [(key, _map_bits(to_local.__getitem__, value, tuple)) for key, value in arguments.items()]
+    )
+    box = shared_block(name, function, shapes, tuple(options.items()), c.keep)
+    signature, trace, result = box._traced
 
-    def to_local(bit: Bit) -> Bit:
-        number = local.setdefault(qubit(bit), len(local))
-        return number if bit >= 0 else ~number
-
-    shapes = tuple((key, _map_bits(to_local, value, tuple)) for key, value in arguments.items())
-    box = _shared_block(name, function, shapes, tuple(options.items()), c.keep)
-    _, trace, result = box._traced
-    outer = dict(enumerate(local))
-    ins = outs = tuple(tuple([outer[q] for q in qubits]) for qubits in trace.ins)
-    for register, qubits in list(zip(box.signature.rights(), trace.outs))[len(ins) :]:
+    ins = outs = tuple([tuple(map(outer.__getitem__, qubits)) for qubits in trace.ins])
+    for register, qubits in list(zip(signature, trace.outs))[len(ins) :]:
         outs += (c.new_qubits(len(qubits)),)
         if register.name != "junk":  # which is large, and holds nothing of the result
             outer.update(zip(qubits, outs[-1]))
@@ -177,7 +230,7 @@ def block(function: Callable[P, R]) -> Callable[P, R]:
     parameters = list(inspect.signature(function).parameters)[1:]
 
     @wraps(function)
-    def boxed(c: Circuit, *wires: Any, **options: Any) -> Any:
+    def boxed(c: Circuit, *wires: Nest, **options: Hashable) -> R:
         return apply_block(c, name, function, dict(zip(parameters, wires)), options)
 
     return cast(Callable[P, R], boxed)
@@ -185,9 +238,9 @@ def block(function: Callable[P, R]) -> Callable[P, R]:
 
 def _copied_out(function: Callable[P, R], *, keep_inside: bool) -> Callable[P, R]:
     @wraps(function)
-    def wrapped(c: Circuit, *wires: Any, **options: Any) -> Any:
+    def wrapped(c: Circuit, *wires: Nest, **options: Hashable) -> Nest:
         with c.record(keep=keep_inside) as computation:
-            result = cast(Any, function)(c, *wires, **options)
+            result = cast(WireFunction, function)(c, *wires, **options)
         if c.keep:
             return result
         result = _map_bits(lambda bit: c.copy([bit])[0] if qubit(bit) else bit, result, list)

@@ -8,15 +8,14 @@ Folding can hand back one of the operands: `and_(ONE, q)` is `q`. So `copy` a re
 changing it, or before changing its operands while it is still needed.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, lru_cache, partial, reduce
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache, reduce
 from itertools import accumulate, pairwise, zip_longest
 from typing import NamedTuple
 
 from qualtran import Bloq, QAny, QBit, QDType, Side
 from qualtran.bloqs.basic_gates import CNOT, CZ, XGate, ZGate
-from qualtran.bloqs.bookkeeping import Allocate, Free
+from qualtran.bloqs.bookkeeping import Allocate
 from qualtran.bloqs.mcmt import And
 
 Bit = int
@@ -27,9 +26,17 @@ ZERO: Bit = 0
 ONE: Bit = ~ZERO
 
 _X, _Z, _CNOT, _CZ = XGate(), ZGate(), CNOT(), CZ()
-_AND = {(a, b): And(int(a), int(b)) for a in (False, True) for b in (False, True)}
-_AND_ADJOINT = {id(gate): gate.adjoint() for gate in _AND.values()}
-_AND_ADJOINT |= {id(_AND_ADJOINT[id(gate)]): gate for gate in _AND.values()}
+_ADJOINTS: dict[int, Bloq] = {}
+"""Of the commonest gates, by identity. Qualtran would make a new object for each step."""
+
+
+def _remember_adjoint(gate: Bloq) -> Bloq:
+    adjoint = gate.adjoint()
+    _ADJOINTS.update({id(gate): adjoint, id(adjoint): gate})
+    return gate
+
+
+_AND = {(a, b): _remember_adjoint(And(a, b)) for a in (0, 1) for b in (0, 1)}
 
 
 class Step(NamedTuple):
@@ -40,9 +47,10 @@ class Step(NamedTuple):
     outs: tuple[Qubits, ...]
 
     def adjoint(self) -> "Step":
-        if self.bloq is _CNOT:
+        bloq, ins, outs = self
+        if bloq is _CNOT:
             return self
-        return Step(_AND_ADJOINT.get(id(self.bloq)) or self.bloq.adjoint(), self.outs, self.ins)
+        return Step(_ADJOINTS.get(id(bloq)) or bloq.adjoint(), outs, ins)
 
 
 def qubit(bit: Bit) -> int:
@@ -81,24 +89,65 @@ def inverted(bits: Bits) -> list[Bit]:
 
 
 @cache
+def _numbers_of(n_bits: int) -> Qubits:
+    return (*_numbers_of(n_bits - 1), *range(1 << n_bits - 1, 1 << n_bits)) if n_bits else (0,)
+
+
+def numbers(largest: int) -> Qubits:
+    """From zero to at least `largest`. Circuits share these: a new integer takes 32 bytes."""
+    return _numbers_of(int(largest).bit_length())
+
+
+@cache
 def raw_dtype(width: int) -> QDType:
     return QBit() if width == 1 else QAny(width)
 
 
 @cache
-def _allocate(width: int) -> Allocate:
-    return Allocate(raw_dtype(width))
+def allocation(width: int) -> Bloq:
+    return _remember_adjoint(Allocate(raw_dtype(width)))
+
+
+def freeing(width: int) -> Bloq:
+    return _ADJOINTS[id(allocation(width))]
+
+
+def _not_distinct(bloq: Bloq, *bits: Bit) -> ValueError:
+    return ValueError(f"{bloq} needs distinct qubits, got the bits {bits}")
 
 
 def _gate_step(bloq: Bloq, *bits: Bit) -> Step:
     qubits = tuple([(qubit(bit),) for bit in bits])
     if (0,) in qubits or len(set(qubits)) < len(qubits):
-        raise ValueError(f"{bloq} needs distinct qubits, got the bits {bits}")
+        raise _not_distinct(bloq, *bits)
     return Step(bloq, qubits, qubits)
 
 
-# Large tables are millions of CNOTs on the same few pairs of qubits, so their steps are shared.
-_cnot_step = lru_cache(maxsize=1 << 18)(partial(_gate_step, _CNOT))
+@lru_cache(maxsize=1 << 16)
+def _cnot_step(source: Bit, target: Bit) -> Step:
+    """Most steps are CNOTs, on the same few pairs of qubits in every block, so they are shared."""
+    qubits = control, flipped = (qubit(source),), (qubit(target),)
+    if control == flipped or (0,) in qubits:
+        raise _not_distinct(_CNOT, source, target)
+    return Step(_CNOT, qubits, qubits)
+
+
+class _Recording:
+    """The context of `Circuit.record`. It is entered too often to afford `contextmanager`."""
+
+    def __init__(self, c: "Circuit", keep: bool) -> None:
+        self._circuit, self._keep = c, keep
+
+    def __enter__(self) -> list[Step]:
+        c = self._circuit
+        self._start, self._kept_before = len(c.steps), c.keep
+        self._steps: list[Step] = []
+        c.keep |= self._keep
+        return self._steps
+
+    def __exit__(self, *error: object) -> None:
+        self._circuit.keep = self._kept_before
+        self._steps += self._circuit.steps[self._start :]
 
 
 class Circuit:
@@ -118,8 +167,9 @@ class Circuit:
 
     def new_qubits(self, width: int) -> Qubits:
         """Numbers not used before, for qubits that an input or a step brings."""
+        start = self._n_qubits + 1
         self._n_qubits += width
-        return tuple(range(self._n_qubits - width + 1, self._n_qubits + 1))
+        return numbers(self._n_qubits)[start : start + width]
 
     def add(self, bloq: Bloq, /, **wires: Bits) -> dict[str, list[Bit]]:
         """Apply any bloq to plain qubits, and return its right registers."""
@@ -136,18 +186,12 @@ class Circuit:
         self.steps.append(Step(bloq, ins, tuple(map(tuple, outs.values()))))
         return {name: list(qubits) for name, qubits in outs.items()}
 
-    @contextmanager
-    def record(self, *, keep: bool = False) -> Iterator[list[Step]]:
+    def record(self, *, keep: bool = False) -> _Recording:
         """Collect the steps of a `with` body, for `undo` or `release`.
 
         With `keep`, the body keeps its scratch whatever the circuit does elsewhere.
         """
-        start, kept_before = len(self.steps), self.keep
-        steps: list[Step] = []
-        self.keep |= keep
-        yield steps
-        self.keep = kept_before
-        steps += self.steps[start:]
+        return _Recording(self, keep)
 
     def undo(self, steps: Sequence[Step]) -> None:
         self.steps += [step.adjoint() for step in reversed(steps)]
@@ -160,13 +204,13 @@ class Circuit:
     def zeros(self, width: int) -> list[Bit]:
         qubits = self.new_qubits(width)
         if qubits:
-            self.steps.append(Step(_allocate(width), (), (qubits,)))
+            self.steps.append(Step(allocation(width), (), (qubits,)))
         return list(qubits)
 
     def free(self, qubits: Bits) -> None:
         """Give back plain qubits that are zero."""
         if qubits:
-            self.steps.append(Step(Free(raw_dtype(len(qubits))), (tuple(qubits),), ()))
+            self.steps.append(Step(freeing(len(qubits)), (tuple(qubits),), ()))
 
     def gate(self, bloq: Bloq, *bits: Bit) -> None:
         """Apply a gate whose registers are single qubits."""
@@ -215,9 +259,10 @@ class Circuit:
         return [self.parity(bits) for bits in zip_longest(*values, fillvalue=ZERO)]
 
     def and_(self, a: Bit, b: Bit) -> Bit:
-        if ZERO in (a, b) or a == ~b:
+        operands = a, b
+        if ZERO in operands or a == ~b:
             return ZERO
-        if ONE in (a, b) or a == b:
+        if ONE in operands or a == b:
             return b if a == ONE else a
         controls, target = (qubit(a), qubit(b)), self.new_qubits(1)
         self.steps.append(Step(_AND[a > 0, b > 0], (controls,), (controls, target)))

@@ -5,17 +5,17 @@ are needed, and whatever only gives them back runs as soon as it can. Counts, di
 simulator and the export all follow this one order.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import chain
+from operator import itemgetter
+from typing import NamedTuple
 
 from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
-from qualtran.bloqs.basic_gates import CNOT
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
 from qualtran.resource_counting import QubitCount, get_cost_value
 
-from lfbloqs.wiring.circuit import Qubits, Step, raw_dtype
+from lfbloqs.wiring.circuit import Qubits, Step, allocation, freeing
 from lfbloqs.wiring.trace import Trace
 from lfbloqs.wiring.traced import TracedBloq, is_wired, written_trace
 
@@ -28,12 +28,17 @@ def trace_of(bloq: Bloq) -> Trace:
     """One level of any bloq's decomposition, in the order in which it runs."""
     if not (isinstance(bloq, TracedBloq) and is_wired(bloq)):
         return tightened(written_trace(bloq))
-    return trace_of(bloq.mirror).adjoint() if bloq.mirror else _tightened_trace(bloq)
+    return trace_of(bloq.mirror).adjoint() if bloq.mirror else _schedule_of(bloq).trace
+
+
+class _Schedule(NamedTuple):
+    trace: Trace
+    peak: int
 
 
 @lru_cache(maxsize=512)
-def _tightened_trace(bloq: TracedBloq) -> Trace:
-    return tightened(bloq.trace())
+def _schedule_of(bloq: TracedBloq) -> _Schedule:
+    return _schedule(bloq.trace())
 
 
 def runs_of(bloq: Bloq) -> list[tuple[Trace, int]]:
@@ -51,87 +56,124 @@ def peak_qubits(bloq: Bloq) -> int:
     if isinstance(bloq, TracedBloq) and is_wired(bloq):
         if bloq.mirror:
             return peak_qubits(bloq.mirror)
-        return max(peak_of_trace(run) for run, _ in runs_of(bloq))
+        if bloq.outline:
+            return max(_schedule(run).peak for run, _ in bloq.runs())
+        return _schedule_of(bloq).peak
     try:
         return peak_of_trace(trace_of(bloq))
     except (DecomposeTypeError, DecomposeNotImplementedError):
         return get_cost_value(bloq, QubitCount())
 
 
-def peak_of_trace(trace: Trace) -> int:
-    live = peak = width(trace.ins)
-    for bloq, ins, outs in trace.steps:
-        if type(bloq) is not CNOT:  # most steps are, and need no qubit of their own
-            idle = live - width(ins)
-            peak = max(peak, idle + peak_qubits(bloq))
-            live = idle + width(outs)
+class _Usage(NamedTuple):
+    """The qubits that a bloq adds to those alive: by its end, and at its peak."""
+
+    net: int
+    most: int
+
+
+def _usages(steps: Sequence[Step]) -> dict[int, _Usage]:
+    """By the identity of each bloq, which is far quicker to look up than its hash."""
+    one_of_each = dict(zip(_identities(steps), steps))
+    return {
+        identity: _Usage(width(outs) - width(ins), peak_qubits(bloq) - width(ins))
+        for identity, (bloq, ins, outs) in one_of_each.items()
+    }
+
+
+def _identities(steps: Iterable[Step]) -> Iterator[int]:
+    return map(id, map(itemgetter(0), steps))
+
+
+def _peak(n_inputs: int, steps: Sequence[Step], usages: Mapping[int, _Usage]) -> int:
+    alive = peak = n_inputs
+    for net, most in map(usages.__getitem__, _identities(steps)):
+        if alive + most > peak:
+            peak = alive + most
+        alive += net
     return peak
+
+
+def peak_of_trace(trace: Trace) -> int:
+    return _peak(width(trace.ins), trace.steps, _usages(trace.steps))
 
 
 def tightened(trace: Trace) -> Trace:
     """The trace with qubits taken late and given back early; or as it is, if that saves none."""
-    peak = peak_of_trace(trace)
-    if peak == max(width(trace.ins), width(trace.outs)):
-        return trace
-    late = list(_postponed(trace.steps, Allocate))
-    early = _postponed(map(_flipped, reversed(late)), Free)
-    tight = trace._replace(steps=list(map(_flipped, early))[::-1])
-    return tight if peak_of_trace(tight) < peak else trace
+    return _schedule(trace).trace
 
 
-def _flipped(step: Step) -> Step:
-    """The step as seen when time runs backwards."""
-    return step if step.ins is step.outs else Step(step.bloq, step.outs, step.ins)
+def _schedule(trace: Trace) -> _Schedule:
+    usages = _usages(trace.steps)
+    as_written = _Schedule(trace, _peak(width(trace.ins), trace.steps, usages))
+    if as_written.peak == max(width(trace.ins), width(trace.outs)):
+        return as_written
+    # Steps that change the number of qubits, and never hold more than at their wider end.
+    only_take = {key for key, (net, most) in usages.items() if 0 < net == most}
+    only_give = {key for key, (net, most) in usages.items() if net < 0 == most}
+    late = _postponed(trace.steps, only_take, backwards=False)
+    early = _postponed(reversed(late), only_give, backwards=True)
+    tight = trace._replace(steps=early[::-1])
+    peak = peak_of_trace(tight)
+    return _Schedule(tight, peak) if peak < as_written.peak else as_written
 
 
-def _only_takes_qubits(step: Step) -> bool:
-    """Whether the step ends with more qubits than it began with, and never has more than those."""
-    bloq, ins, outs = step
-    return isinstance(bloq, And | TracedBloq) and width(ins) < width(outs) == peak_qubits(bloq)
-
-
-def _postponed(steps: Iterable[Step], source: Callable[..., Bloq]) -> Iterator[Step]:
+def _postponed(steps: Iterable[Step], movable: set[int], *, backwards: bool) -> list[Step]:
     """Move each step that only takes qubits to just before the first that needs it.
 
-    That can never raise the peak. The qubits of a `source` bloq, which makes zeros, move singly.
+    That can never raise the peak. Allocated zeros move singly. If the steps come `backwards`, then
+    giving back is taking, and freeing is allocating. `movable` has the identities of the bloqs.
     """
+    source = Free if backwards else Allocate
+    ordered: list[Step] = []
     zeros: dict[int, None] = {}  # not yet made
     waiting: dict[int, tuple[Step, list[int]]] = {}  # by position: a step, and those that it needs
     last_on: dict[int, int] = {}  # the position of the last waiting step on a qubit
+    has_no_zero, has_none_waiting = zeros.keys().isdisjoint, last_on.keys().isdisjoint
 
-    def with_its_zeros(step: Step) -> Iterator[Step]:
-        if made := tuple(q for q in chain(*step.ins) if q in zeros):
-            for member in made:
-                del zeros[member]
-            yield Step(source(raw_dtype(len(made))), (), (made,))
-        yield step
+    def make_zeros(qubits: Qubits) -> None:
+        for member in qubits:
+            del zeros[member]
+        if backwards:
+            ordered.append(Step(freeing(len(qubits)), (qubits,), ()))
+        else:
+            ordered.append(Step(allocation(len(qubits)), (), (qubits,)))
 
-    def release(positions: list[int]) -> Iterator[Step]:
+    def run(step: Step) -> None:
+        needs = sum(step.outs if backwards else step.ins, ())
+        if not has_no_zero(needs):
+            make_zeros(tuple(filter(zeros.__contains__, needs)))
+        ordered.append(step)
+
+    def release(positions: list[int]) -> None:
         due = {}
         while positions:
             if (position := positions.pop()) in waiting:
                 due[position], needed = waiting.pop(position)
                 positions += needed
         for position in sorted(due):
-            yield from with_its_zeros(due[position])
+            run(due[position])
 
     for position, step in enumerate(steps):
-        bloq, ins, outs = step
-        if type(bloq) is CNOT:  # most steps are, and wait for nothing
-            ((a,), (b,)) = ins
-            if not (a in last_on or b in last_on or a in zeros or b in zeros):
-                yield step
-                continue
-        elif type(bloq) is source and not bloq.dirty:
-            zeros.update(dict.fromkeys(outs[0]))
-            continue
-        needed = list({last_on.pop(q) for q in chain(*ins) if q in last_on})
-        if _only_takes_qubits(step):
-            waiting[position] = step, needed
-            last_on.update(dict.fromkeys(chain(*outs), position))
+        if backwards:
+            bloq, after, before = step
         else:
-            yield from release(needed)
-            yield from with_its_zeros(step)
-    yield from release(list(waiting))
+            bloq, before, after = step
+        if type(bloq) is source and not bloq.dirty:
+            zeros.update(dict.fromkeys(after[0]))
+            continue
+        needs = sum(before, ())
+        needed = [] if has_none_waiting(needs) else [last_on.pop(q) for q in needs if q in last_on]
+        if id(bloq) in movable and isinstance(bloq, (And, TracedBloq)):
+            waiting[position] = step, needed
+            last_on.update(dict.fromkeys(sum(after, ()), position))
+            continue
+        if needed:
+            release(needed)
+        if not has_no_zero(needs):
+            make_zeros(tuple(filter(zeros.__contains__, needs)))
+        ordered.append(step)
+    release(list(waiting))
     if zeros:
-        yield Step(source(raw_dtype(len(zeros))), (), (tuple(zeros),))
+        make_zeros(tuple(zeros))
+    return ordered

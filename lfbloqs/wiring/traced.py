@@ -1,8 +1,11 @@
 """Getting the steps of a bloq: ours from `wire`, and others' from their decomposition."""
 
+import gc
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
+from operator import itemgetter
 from types import MappingProxyType
 from typing import Any
 
@@ -57,7 +60,20 @@ class TracedBloq(Bloq):
         return [(Trace(qubits, steps, qubits), n) for steps, n in self.outline(c, **wires) if n]
 
 
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """Circuits are millions of small tuples, and searching them for cycles takes seconds."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 @lru_cache(maxsize=512)
+@without_garbage_collection()
 def _trace_wire(bloq: TracedBloq) -> Trace:
     c = Circuit()
     wires: dict[str, Bits] = {r.name: c.new_qubits(r.total_bits()) for r in bloq.signature.lefts()}
@@ -70,7 +86,7 @@ def _trace_wire(bloq: TracedBloq) -> Trace:
 def _count_steps(bloq: TracedBloq) -> Mapping[Bloq, int]:
     counts: Counter[Bloq] = Counter()
     for run, repeats in bloq.runs():
-        callees = [step.bloq for step in run.steps]
+        callees = list(map(itemgetter(0), run.steps))
         by_id = dict(zip(map(id, callees), callees))  # far quicker than hashing each
         for identity, n in Counter(map(id, callees)).items():
             counts[by_id[identity]] += n * repeats

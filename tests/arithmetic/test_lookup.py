@@ -5,7 +5,7 @@ import pytest
 from qualtran import QUInt, Register, Signature
 
 import lfbloqs as lf
-from lfbloqs.arithmetic.lookup import full_table_cost, lookup
+from lfbloqs.arithmetic.lookup import full_table_cost, lookup, xor_lookup
 from lfbloqs.wiring import WiredBloq, output
 
 
@@ -44,3 +44,29 @@ def test_an_odd_number_of_groups_still_pairs_up(n_entries):
     bloq = Entry(entries, False)
     assert lf.simulate(bloq, x=range(n_entries))["y"].tolist() == list(entries)
     assert abs(lf.cost(bloq).toffolis - full_table_cost(n_entries, 35)[0]) <= 3
+
+
+@attrs.frozen
+class XorEntry(WiredBloq):
+    rows: tuple
+    n_address_bits: int
+    width: int
+
+    @property
+    def signature(self):
+        registers = {"x": QUInt(self.n_address_bits), "y": QUInt(self.width)}
+        return Signature.build_from_dtypes(**registers)
+
+    def wire(self, c, x, y):
+        with c.record(keep=True):
+            xor_lookup(c, x, y, dict(self.rows))
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "n_address_bits", "width"), [(1, 1, 1), (300, 10, 9), (200, 8, 70), (5, 14, 64)]
+)
+def test_a_table_with_gaps_is_xored_in_place(n_rows, n_address_bits, width):
+    rng = Random(0)
+    table = {key: rng.getrandbits(width) for key in rng.sample(range(2**n_address_bits), n_rows)}
+    bloq = XorEntry(tuple(table.items()), n_address_bits, width)
+    assert lf.simulate(bloq, x=list(table), y=1)["y"].tolist() == [v ^ 1 for v in table.values()]

@@ -17,6 +17,7 @@ from lfbloqs.pickles import opens_older_pickles
 from lfbloqs.stored import stamped, unstamped
 from lfbloqs.wiring.bloq import WiredBloq
 from lfbloqs.wiring.schedule import peak_qubits
+from lfbloqs.wiring.traced import without_garbage_collection
 
 _STORED = dict.fromkeys(["bloq", "toffolis", "t_count", "rotations", "qubits", "breakdown"])
 
@@ -109,6 +110,7 @@ def _breakdown(bloq: Bloq, depth: int) -> Counter[str]:
     return parts
 
 
+@without_garbage_collection()
 def cost(bloq: Bloq, *, depth: int = 1) -> CostReport:
     """Count the gates and qubits of a bloq. The counts agree with Qualtran's `QECGatesCost`.
 

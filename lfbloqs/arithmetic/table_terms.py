@@ -1,0 +1,209 @@
+"""A table as an XOR of products of its address bits, and the cheapest way to group those terms.
+
+A product is named by the mask of its bits. It is formed with one `And` from its *parent*, which
+lacks its lowest bit. `lookup.py` has the method and the gates.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import reduce
+from itertools import chain, repeat
+from operator import mod, or_
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Terms = Mapping[int, int]
+"""For each product of address bits, the output bits that it flips."""
+
+Words = NDArray[np.uint64 | np.object_]
+
+_WORD = 64  # bits
+_MOST_GAPS = 64  # addresses for each entry: beyond it, an array over all of them is the slower way
+
+
+def words(values: Iterable[int], width: int) -> Words:
+    """Machine words where they are wide enough, and otherwise Python's integers."""
+    return np.fromiter(values, np.uint64 if width <= _WORD else object)
+
+
+def transformed(values: Words) -> Words:
+    """From a table without gaps, along the last axis, to its terms, or back: Möbius' transform."""
+    result = values.copy()
+    for bit in range(values.shape[-1].bit_length() - 1):
+        halves = result.reshape(-1, 2, 1 << bit)
+        halves[:, 1] ^= halves[:, 0]
+    return result
+
+
+class PackedTable(NamedTuple):
+    """A table that can be hashed. A large circuit holds millions of entries, so they are bytes."""
+
+    addresses: bytes | tuple[int, ...]
+    values: bytes | tuple[int, ...]
+    width: int
+
+    @classmethod
+    def of(cls, table: Mapping[int, int], n_address_bits: int, width: int) -> "PackedTable":
+        """Of the entries that the address can reach, in two's complement."""
+        if max(table, default=0) >> n_address_bits or min(table, default=0) < 0:
+            table = {key: value for key, value in table.items() if not key >> n_address_bits}
+        values = map(mod, table.values(), repeat(1 << width))
+        return cls(_packed(table, n_address_bits), _packed(values, width), width)
+
+    def terms(self) -> dict[int, int]:
+        """A gap counts as zero if some entry has all of its bits, and else as what comes out."""
+        addresses, values = _unpacked(self.addresses), _unpacked(self.values)
+        n_bits = int(addresses.max(initial=0)).bit_length()
+        if 1 << n_bits > _MOST_GAPS * len(addresses):
+            return _terms_of_scattered(dict(zip(addresses.tolist(), values.tolist())), n_bits)
+        needed = addresses.astype(np.int64)
+        dense, is_needed = np.zeros(1 << n_bits, values.dtype), np.zeros(1 << n_bits, bool)
+        dense[needed], is_needed[needed] = values, True
+        for bit in range(n_bits if len(needed) < len(dense) else 0):
+            below = needed & ~(1 << bit)
+            gaps = below[~is_needed[below]]
+            is_needed[gaps] = True
+            needed = np.concatenate([needed, gaps])
+        flips = transformed(dense)[needed]
+        return dict(zip(needed[flips != 0].tolist(), flips[flips != 0].tolist()))
+
+
+def _packed(values: Iterable[int], width: int) -> bytes | tuple[int, ...]:
+    return words(values, width).tobytes() if width <= _WORD else tuple(values)
+
+
+def _unpacked(packed: bytes | tuple[int, ...]) -> Words:
+    if isinstance(packed, bytes):
+        return np.frombuffer(packed, np.uint64)
+    return np.array(packed, object)
+
+
+def _terms_of_scattered(terms: dict[int, int], n_bits: int) -> dict[int, int]:
+    """The same transform in place, without an array over every address."""
+    for bit in range(n_bits):
+        for address in list(terms):
+            terms.setdefault(address & ~(1 << bit), 0)
+    for bit in range(n_bits):
+        for address in terms:
+            if address >> bit & 1:
+                terms[address] ^= terms[address ^ 1 << bit]
+    return {address: flips for address, flips in terms.items() if flips}
+
+
+def flipped_outputs(terms: Terms) -> int:
+    return reduce(or_, terms.values(), 0)
+
+
+def parent_of(product: int) -> int:
+    return product & product - 1
+
+
+def lowest_place(product: int) -> int:
+    return (product & -product).bit_length() - 1
+
+
+def with_parents(products: Iterable[int]) -> set[int]:
+    """The products that must be formed on the way to these."""
+    needed, newest = set[int](), set(products)
+    while newest:
+        needed |= newest
+        newest = {product & product - 1 for product in newest} - needed
+    return needed - {0}
+
+
+def _n_ands(products: set[int], n_bits: int) -> int:
+    """A single bit is a product that needs no gate."""
+    return len(products) - sum(1 << bit in products for bit in range(n_bits))
+
+
+class Split(NamedTuple):
+    """The terms are grouped by their product of the bits above the `n_low` lowest.
+
+    Each of the `pairs` of groups shares its gates.
+    """
+
+    n_low: int
+    pairs: tuple[tuple[int, int], ...] = ()
+
+
+class _Groups(NamedTuple):
+    """What pricing needs of each group, by its product of high bits."""
+
+    n_low: int
+    outputs: dict[int, int]
+    """The output bits that any of its terms flips."""
+    sizes: dict[int, int]
+    """Its number of terms."""
+
+    def merged(self) -> "_Groups":
+        """With one more low bit."""
+        outputs: dict[int, int] = {}
+        sizes: dict[int, int] = {}
+        still_high = -2 << self.n_low
+        for (high, flips), size in zip(self.outputs.items(), self.sizes.values()):
+            high &= still_high
+            if high in outputs:
+                outputs[high] |= flips
+                sizes[high] += size
+            else:
+                outputs[high], sizes[high] = flips, size
+        return _Groups(self.n_low + 1, outputs, sizes)
+
+    def join_costs(self, terms: Terms) -> dict[int, int]:
+        """An `And` for each term that has low bits, or one for each output bit."""
+        return {
+            high: min(size - (high in terms), flips.bit_count())
+            for (high, flips), size in zip(self.outputs.items(), self.sizes.values())
+        }
+
+    def pairs(self, join_costs: Mapping[int, int]) -> dict[tuple[int, int], int]:
+        """The pairs that pay, and what each saves.
+
+        A group goes with its child by the lowest high bit, and that bit with one that is left over.
+        """
+        lowest, outputs = 1 << self.n_low, self.outputs
+
+        def saving(pair: tuple[int, int]) -> int:
+            first, second = pair
+            shared = (outputs.get(first, 0) | outputs[second]).bit_count()
+            # The product of a group and its child is the child's own. Any other costs a gate.
+            product = 0 if parent_of(second) == first else 1
+            return join_costs.get(first, 0) + join_costs[second] - shared - product
+
+        families = [(high ^ lowest, high) for high in outputs if high & lowest and high != lowest]
+        savings = {pair: saved for pair in families if (saved := saving(pair)) > 0}
+        left_over = sorted(outputs.keys() - {0, lowest, *chain(*savings)})
+        last = max([(lowest, high) for high in left_over], key=saving, default=None)
+        if last and saving(last) > 0:
+            savings[last] = saving(last)
+        return savings
+
+
+def _all_groups(terms: Terms, n_bits: int) -> Iterator[_Groups]:
+    groups = _Groups(0, dict(terms), dict.fromkeys(terms, 1))
+    for _ in range(n_bits + 1):
+        yield groups
+        groups = groups.merged()
+
+
+def cheapest_split(terms: Terms, n_bits: int) -> Split:
+    """The split with the fewest Toffolis. Ties go to one without pairs, then to fewer low bits."""
+    every_product = with_parents(terms)
+    if _n_ands(every_product, n_bits) == 0:
+        return Split(0)
+    offers: list[tuple[int, bool, Split]] = []
+    for groups in _all_groups(terms, n_bits):
+        n_low, low_mask = groups.n_low, (1 << groups.n_low) - 1
+        every_product = {product for product in every_product if not product & low_mask}
+        join_costs = groups.join_costs(terms) if n_low else {}
+        high_cost = _n_ands(every_product, n_bits) + sum(join_costs.values()) - join_costs.get(0, 0)
+        lows = with_parents({address & low_mask for address in terms})
+        offers.append((high_cost + _n_ands(lows, n_low), False, Split(n_low)))
+        if n_low and low_mask + 1 < len(terms) and (savings := groups.pairs(join_costs)):
+            every_low = low_mask - n_low
+            paired_cost = high_cost + every_low - sum(savings.values())
+            offers.append((paired_cost, True, Split(n_low, tuple(savings))))
+        if _n_ands(lows, n_low) > min(offers)[0]:  # and more low bits only add to their products
+            break
+    return min(offers)[-1]

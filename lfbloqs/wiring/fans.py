@@ -1,0 +1,70 @@
+"""Many CNOTs that share a qubit, as one step.
+
+Tables are millions of CNOTs in such fans. A fan is a block that is traced once for each length, so
+counting and scheduling it take no longer than for a single gate.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from lfbloqs.wiring.blocks import Block, shared_block
+from lfbloqs.wiring.circuit import ONE, Bit, Bits, Circuit, Step
+
+_Fan = Callable[[Circuit, Bit, Bits], None]
+
+_SHORTEST_FAN = 3  # fewer CNOTs are as quick one by one
+
+
+def _fan_in(c: Circuit, shared: Bit, others: Bits) -> None:
+    c.xor_each([shared] * len(others), others)
+
+
+def _fan_out(c: Circuit, shared: Bit, others: Bits) -> None:
+    c.flip_if(shared, others)
+
+
+@lru_cache(maxsize=1 << 12)
+def _fan(function: _Fan, length: int) -> Block:
+    name = "FanIn" if function is _fan_in else "FanOut"
+    arguments = ("shared", 1), ("others", tuple(range(2, length + 2)))
+    return shared_block(name, function, arguments, (), False)
+
+
+def _append_fan(c: Circuit, function: _Fan, shared: int, others: Bits) -> None:
+    qubits = (shared,), tuple(others)
+    c.steps.append(Step(_fan(function, len(others)), qubits, qubits))
+
+
+def _add_fan(c: Circuit, function: _Fan, shared: int, others: Bits) -> None:
+    """The qubits are plain. If one of them repeats, the CNOTs are added one by one."""
+    if len(others) < _SHORTEST_FAN or len({shared, *others}) <= len(others):
+        function(c, shared, others)
+    else:
+        _append_fan(c, function, shared, others)
+
+
+def fan_in(c: Circuit, target: Bit, sources: Bits) -> None:
+    """XOR every source into a plain qubit."""
+    if sources and min(sources) <= 0:
+        if sum([bit < 0 for bit in sources]) % 2:
+            c.xor(target, ONE)
+        sources = list(filter(None, [bit if bit >= 0 else ~bit for bit in sources]))
+    _add_fan(c, _fan_in, target, sources)
+
+
+def fan_out(c: Circuit, source: Bit, targets: Bits) -> None:
+    """XOR one bit into each of some plain qubits."""
+    if source < 0:
+        c.flip_if(ONE, targets)
+        source = ~source
+    if source:
+        _add_fan(c, _fan_out, source, targets)
+
+
+def parity(c: Circuit, bits: Bits) -> Bit:
+    """As `Circuit.parity`, and quicker on many bits."""
+    if len(bits) < _SHORTEST_FAN or min(bits) <= 0 or len(set(bits)) < len(bits):
+        return c.parity(bits)  # which folds what it can
+    (result,) = c.zeros(1)
+    _append_fan(c, _fan_in, result, bits)
+    return result
