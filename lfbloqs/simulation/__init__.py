@@ -5,6 +5,6 @@
 3. The inputs are cut into "planes": a plane holds one wire's bit for every input (`planes`).
 4. Each gate is then one machine operation for 64 inputs (`kernel`).
 
-`simulate` takes those steps. `superposition` also follows Hadamards and rotations, and `block`
-reads a block encoding's matrix off its gates.
+`simulate` takes those steps, and `phases` lets it follow diagonal gates. `superposition` also
+follows Hadamards and other rotations, and `block` reads a block encoding's matrix off its gates.
 """

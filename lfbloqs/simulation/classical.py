@@ -1,6 +1,7 @@
 """A bloq as classical gates and signs alone, which is what the bit-sliced simulator runs.
 
-Most bloqs are that already. Two kinds need more:
+Most bloqs are that already, or are so but for diagonal gates, which `phases.py` follows.
+Two kinds need more:
 
 - A small sub-bloq may hold Hadamards and T gates, and still permute the basis states with signs.
   Its gates are multiplied out, and the permutation is rebuilt from classical gates.
@@ -11,23 +12,25 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 from random import Random
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from qualtran import Adjoint, Bloq, Controlled
 from qualtran.bloqs.basic_gates import XGate
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.swap_network import CSwapApprox
 
 from lfbloqs.simulation.gates import (
+    GateRow,
     Op,
     Program,
-    Row,
     controlled,
+    has_own_matrix,
     other_gate,
     program_of,
     under_controls,
 )
+from lfbloqs.simulation.phases import keeps_basis_states
 from lfbloqs.simulation.program import Refusal, compile_bloq, compiler, decomposition, link
 from lfbloqs.wiring.circuit import Circuit, Step
 from lfbloqs.wiring.trace import Trace
@@ -36,7 +39,7 @@ _MOST_WIRES, _MOST_GATES = 6, 500  # of a sub-bloq that is multiplied out
 _ROUNDING = 1e-12
 
 
-def _terms(table: Any) -> Iterator[list[int]]:
+def _terms(table: NDArray[np.int64]) -> Iterator[list[int]]:
     """The products of bits whose XOR is a truth table: its algebraic normal form."""
     coefficients, bits = np.array(table), range(len(table).bit_length() - 1)
     for bit in bits:
@@ -46,9 +49,11 @@ def _terms(table: Any) -> Iterator[list[int]]:
         yield [bit for bit in bits if term >> bit & 1]
 
 
-def _permutation(images: Any, is_negated: Any, wires: Sequence[int]) -> Program:
+def _permutation(
+    images: NDArray[np.int64], is_negated: NDArray[np.int64], wires: Sequence[int]
+) -> Program:
     """Write the image of `wires` on fresh ones, clear them with the inverse, and swap back."""
-    n, rows = len(wires), list[Row]()
+    n, rows = len(wires), list[GateRow]()
     fresh = range(n, 2 * n)
     for term in _terms(is_negated):
         rows += under_controls([wires[bit] for bit in term], [Op.MINUS], 2 * n)
@@ -59,13 +64,6 @@ def _permutation(images: Any, is_negated: Any, wires: Sequence[int]) -> Program:
     return program_of([*rows, *((Op.SWAP, a, b) for a, b in zip(wires, fresh))], n, n)
 
 
-def _has_own_matrix(gate: Bloq) -> bool:
-    """Other bloqs may make their matrix from `on_classical_vals`, which is no evidence."""
-    if isinstance(gate, Adjoint | Controlled):
-        return _has_own_matrix(gate.subbloq)
-    return type(gate).__module__.startswith(("qualtran.bloqs.basic_gates", "qualtran.cirq_interop"))
-
-
 def _multiplied_out(bloq: Bloq) -> Program | None:
     """The signed permutation that a small bloq's gates make, if they make one."""
     program = compile_bloq(bloq)
@@ -73,7 +71,7 @@ def _multiplied_out(bloq: Bloq) -> Program | None:
     if not is_small or not bloq.signature.thru_registers_only:
         return None
     ops = set(program.gates[:, 0].tolist())
-    if not all(_has_own_matrix(other_gate(op)) for op in ops if op >= Op.OTHER):
+    if not all(has_own_matrix(other_gate(op)) for op in ops if op >= Op.OTHER):
         return None
     matrix = np.atleast_2d(bloq.tensor_contract())
     whole = matrix.real.round()
@@ -85,7 +83,7 @@ def _multiplied_out(bloq: Bloq) -> Program | None:
     for register in bloq.signature:
         for _ in register.all_idxs():
             wires[:0] = range(len(wires), len(wires) + register.bitsize)
-    return _permutation(images, whole.sum(axis=0) < 0, wires)
+    return _permutation(images, np.where(whole.sum(axis=0) < 0, 1, 0), wires)
 
 
 def _approximate_swap(bloq: Bloq) -> Program | None:
@@ -101,7 +99,8 @@ def _approximate_swap(bloq: Bloq) -> Program | None:
     ctrl, x, y = qubits = tuple(c.new_qubits(int(r.bitsize)) for r in bloq.signature)
     for a, b in zip(x, y):
         c.add(pair, ctrl=ctrl, x=[a], y=[b])
-    one_pair: Any = _multiplied_out(pair)
+    one_pair = _multiplied_out(pair)
+    assert one_pair is not None
     return link(Trace(qubits, c.steps, qubits), lambda _: one_pair)
 
 
@@ -123,22 +122,27 @@ def _lent(trace: Trace, lender: int) -> Trace:
 
 
 @compiler
-def classical_program(bloq: Bloq, lender: int | None = None) -> Program:
-    """Compile a bloq, and refuse it if a part does not map basis states to basis states."""
+def classical_program(bloq: Bloq, lender: int | None = None, phases: bool = False) -> Program:
+    """Compile a bloq, and refuse it if a part does not map basis states to basis states.
+
+    With `phases`, diagonal gates stay in the program, which then needs `run_with_phases`.
+    """
     try:
         program = compile_bloq(bloq)
     except Refusal as refusal:
         del refusal.path[0]  # `compiler` names this bloq again
         raise
-    is_classical = (program.gates[:, 0] < Op.OTHER).all()
+    can_run = keeps_basis_states(program) if phases else program.gates[:, 0] < Op.OTHER
+    is_classical = can_run.all()
     if is_classical and (lender is None or not program.borrows):
         return program
     if not program.borrows and (permutation := _approximate_swap(bloq) or _multiplied_out(bloq)):
         return permutation
     if (trace := decomposition(bloq)) is not None:
         trace = trace if lender is None else _lent(trace, lender)
-        return link(trace, partial(classical_program, lender=lender))
+        return link(trace, partial(classical_program, lender=lender, phases=phases))
     if is_classical:
         return program
-    reason = "it is not a classical gate and has no decomposition into them"
+    kinds = "a classical gate, nor a diagonal one," if phases else "a classical gate"
+    reason = f"it is not {kinds} and has no decomposition into them"
     raise Refusal(f"{bloq} ({type(bloq).__name__}): {reason}", [])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any
+from functools import cache
 
 import attrs
 import numpy as np
@@ -12,7 +12,9 @@ from qualtran.bloqs import basic_gates as gates
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
 
-Row = tuple[int, ...]
+GateRow = tuple[int, ...]
+Gates = NDArray[np.int32]
+"""A row `(op, a, b, c)` for each gate."""
 
 
 class Op(IntEnum):
@@ -49,7 +51,8 @@ _WITH_ONE_MORE_CONTROL = {
     Op.MINUS: Op.Z,
     Op.Z: Op.CZ,
 }
-_N_WIRES = (2, 1, *[3] * 9, 2, 3, 1, 2, 1, 1, 0)
+_N_WIRES = dict.fromkeys(range(Op.OTHER), 3) | {Op.CNOT: 2, Op.SWAP: 2, Op.CZ: 2, Op.MINUS: 0}
+_N_WIRES |= dict.fromkeys([Op.X, Op.Z, Op.ALLOCATE, Op.FREE], 1)
 _other_gates: list[Bloq] = []
 _other_ops: dict[Bloq, int] = {}
 
@@ -59,10 +62,24 @@ def other_gate(op: int) -> Bloq:
     return _other_gates[op - Op.OTHER]
 
 
+def has_own_matrix(gate: Bloq) -> bool:
+    """Other bloqs may make their matrix from `on_classical_vals`, which is no evidence."""
+    if isinstance(gate, Adjoint | Controlled):
+        return has_own_matrix(gate.subbloq)
+    return type(gate).__module__.startswith(("qualtran.bloqs.basic_gates", "qualtran.cirq_interop"))
+
+
+@cache
+def gate_matrix(op: int) -> NDArray[np.complex128]:
+    """That of `other_gate(op)`, with its first wire as the highest bit."""
+    return np.atleast_2d(other_gate(op).tensor_contract()).astype(complex)
+
+
 def wires_of(row: Sequence[int]) -> Sequence[int]:
     """The wires that one row of a program acts on."""
     op = row[0]
-    return row[1 : 1 + (other_gate(op).signature.n_qubits() if op >= Op.OTHER else _N_WIRES[op])]
+    n_wires = other_gate(op).signature.n_qubits() if op >= Op.OTHER else _N_WIRES[op]
+    return row[1 : 1 + n_wires]
 
 
 def _other_op(gate: Bloq) -> int:
@@ -79,7 +96,7 @@ class Program:
     `ins` and `outs` list the registers in order, each element with its lowest bit first.
     """
 
-    gates: NDArray[np.int32]
+    gates: Gates
     n_wires: int
     ins: tuple[int, ...]
     outs: tuple[int, ...]
@@ -97,7 +114,7 @@ class Program:
         return Program(rows, self.n_wires, self.outs, self.ins, self.borrows)
 
 
-def program_of(rows: Sequence[Row], n_in: int, n_out: int) -> Program:
+def program_of(rows: Sequence[GateRow], n_in: int, n_out: int) -> Program:
     """The inputs, and also the outputs, lie on the first wires."""
     array = np.array([(*row, 0, 0, 0)[:4] for row in rows], np.int32).reshape(-1, 4)
     n_wires = max([n_in, n_out, *(wire + 1 for row in rows for wire in row[1:])])
@@ -109,24 +126,25 @@ def _basis_state(value: int, width: int) -> Program:
     return program_of([*((Op.ALLOCATE, i) for i in range(width)), *flips], 0, width)
 
 
-def classical_gate(bloq: Any) -> Program | None:
+def classical_gate(bloq: Bloq) -> Program | None:
     width = int(bloq.signature.n_qubits())
     if type(bloq) in _PLAIN_OPS:
         return program_of([(_PLAIN_OPS[type(bloq)], *range(width))], width, width)
     if isinstance(bloq, And):
-        compute = program_of([(Op.AND + (bloq.cv1 == 0) + 2 * (bloq.cv2 == 0), 0, 1, 2)], 2, 3)
+        negations = (0 if bloq.cv1 else 1) + (0 if bloq.cv2 else 2)
+        compute = program_of([(Op.AND + negations, 0, 1, 2)], 2, 3)
         return compute.adjoint() if bloq.uncompute else compute
     if isinstance(bloq, Allocate | Free) and bloq.dirty:
-        clean: Any = classical_gate(attrs.evolve(bloq, dirty=False))
-        return attrs.evolve(clean, borrows=True)
+        clean = classical_gate(attrs.evolve(bloq, dirty=False))
+        return clean and attrs.evolve(clean, borrows=True)
     if isinstance(bloq, Allocate | gates.ZeroState | gates.OneState):
-        return _basis_state(int(isinstance(bloq, gates.OneState)), width)
+        return _basis_state(1 if isinstance(bloq, gates.OneState) else 0, width)
     if isinstance(bloq, Free | gates.ZeroEffect | gates.OneEffect):
-        return _basis_state(int(isinstance(bloq, gates.OneEffect)), width).adjoint()
+        return _basis_state(1 if isinstance(bloq, gates.OneEffect) else 0, width).adjoint()
     if isinstance(bloq, gates.Identity):
         return program_of([], width, width)
     if isinstance(bloq, gates.GlobalPhase) and bloq.exponent in (0, 1, -1):
-        return program_of([(Op.MINUS,)] * int(abs(bloq.exponent)), 0, 0)
+        return program_of([(Op.MINUS,)] if bloq.exponent else [], 0, 0)
     if isinstance(bloq, gates.XPowGate | gates.ZPowGate) and bloq.exponent in (1, -1):
         plain = getattr(bloq, "global_shift", 0) == 0
         op = Op.X if isinstance(bloq, gates.XPowGate) else Op.Z
@@ -145,7 +163,7 @@ def other_gate_program(gate: Bloq) -> Program:
     return program_of([(_other_op(gate), *range(width))], width, width)
 
 
-def under_controls(controls: Sequence[int], row: Sequence[int], spare: int) -> list[Row]:
+def under_controls(controls: Sequence[int], row: Sequence[int], spare: int) -> list[GateRow]:
     """A classical gate that acts only where the wires `controls` are all set.
 
     The wires from `spare` up are free for scratch.

@@ -1,11 +1,14 @@
-"""The numbers that a register holds, as raw integers."""
+"""The numbers that a register holds, as raw integers and as bit planes."""
 
+import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import TypeVar
 
 from qualtran import QGF, BQUInt, QInt, Register
 
 from lfbloqs.integer_arrays import Array
+from lfbloqs.simulation.kernel import Planes
 
 Integers = TypeVar("Integers", int, Array)
 
@@ -36,6 +39,16 @@ def fraction_bits(register: Register) -> int:
 
 def last_place(register: Register) -> Fraction:
     return Fraction(1, 1 << fraction_bits(register))
+
+
+def split_planes(registers: Iterable[Register], planes: Planes) -> dict[str, Planes]:
+    """Name the rows that belong to each register."""
+    named, start = {}, 0
+    for register in registers:
+        width = int(register.bitsize) * math.prod(map(int, register.shape))
+        named[register.name] = planes[start : start + width]
+        start += width
+    return named
 
 
 def wrapped(values: Integers, width: int, *, signed: bool) -> Integers:

@@ -1,73 +1,172 @@
 """Run a bloq's gates on a superposition of few basis states, however many qubits it has.
 
-A superposition is an array of "keys", each the bits of one basis state, and one of amplitudes.
+The basis states are held as bit planes, beside an array of their amplitudes.
 
-1. The wires that no gate touches are replaced by a short label, so that most keys fit 63 bits.
-2. Each stretch of classical gates permutes the keys, in the bit-sliced simulator.
-3. Each other gate multiplies the amplitudes by its matrix, which may add keys or cancel them.
-4. The labels are turned back into bits.
+1. A stretch of classical and diagonal gates runs in the bit-sliced simulator.
+2. Any other gate "branches": its matrix may add basis states, or cancel them. That needs equal
+   states to be found, so for a burst of such gates each state becomes one integer, its "key". A
+   key has the bits of the wires that the burst touches, and a short label for all the others.
 """
 
-import itertools
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from qualtran import Bloq, Register
 
 from lfbloqs.checks import fits_in_memory, instance, integer
-from lfbloqs.simulation.gates import Op, Program, other_gate, wires_of
-from lfbloqs.simulation.kernel import run
-from lfbloqs.simulation.planes import pack, unpack
+from lfbloqs.simulation.gates import Gates, Program, gate_matrix, wires_of
+from lfbloqs.simulation.kernel import Planes
+from lfbloqs.simulation.phases import keeps_basis_states, phase_factors, run_with_phases
+from lfbloqs.simulation.planes import pack, set_positions, unpack
 from lfbloqs.simulation.program import compile_bloq
+from lfbloqs.simulation.registers import split_planes
+
+Amplitudes = NDArray[np.complex128]
+Keys = NDArray[np.int64]
 
 _NEGLIGIBLE = 1e-13
+_ROUNDING_RESIDUE = 1e-10  # what dropping those can leave on an ancilla, after many gates
+_KEY_BITS = 63
+_BURST_WIRES = 32  # which leaves a key room for the label of any superposition that fits memory
+_BURST_GAP = 16  # classical gates between two that branch
 
 
-def _gather(values: Any, places: Sequence[int]) -> Any:
-    """The bits at `places`, moved to the lowest places."""
-    return sum(((values >> place & 1) << i for i, place in enumerate(places)), 0 * values)
+class DirtyAncilla(ValueError):
+    """Part of a superposition frees a qubit that is not zero."""
 
 
-def _scatter(values: Any, places: Sequence[int]) -> Any:
-    """The lowest bits, moved to `places`."""
-    return sum(((values >> i & 1) << place for i, place in enumerate(places)), 0 * values)
+class Superposition(NamedTuple):
+    """Distinct basis states, with a plane for each wire, and their amplitudes."""
+
+    planes: Planes
+    amplitudes: Amplitudes
+
+    @property
+    def size(self) -> int:
+        return len(self.amplitudes)
 
 
-def _apply(gate: Bloq, wires: Sequence[int], keys: Any, amplitudes: Any) -> tuple[Any, Any]:
-    matrix, wires = np.atleast_2d(gate.tensor_contract()), wires[::-1]  # its first wire is highest
-    fits_in_memory(
-        f"A superposition of {len(keys):,} states",
-        400 * len(keys) * len(matrix),
-        "Use a smaller case.",
-    )
-    local = _gather(keys, wires)
-    others, which = np.unique(keys ^ _scatter(local, wires), return_inverse=True)
+def _limbs(planes: Planes, count: int) -> list[Keys]:
+    """Any number of planes, as a few integers for each basis state."""
+    return [unpack(planes[low:][:_KEY_BITS], count) for low in range(0, len(planes), _KEY_BITS)]
+
+
+def _planes_of(limbs: Sequence[Keys], which: Keys, n_planes: int) -> Planes:
+    """The inverse of `_limbs`, for the basis states at the places `which`."""
+    none = np.empty((0, -(-len(which) // 64)), np.uint64)
+    return np.concatenate([none, *(pack(limb[which], _KEY_BITS) for limb in limbs)])[:n_planes]
+
+
+def distinct_states(limbs: Sequence[Keys], count: int) -> tuple[Keys, Keys]:
+    """The place of one example of each distinct state, and which of those each state is."""
+    examples, labels = np.zeros(1, np.int64), np.zeros(count, np.int64)
+    for limb in limbs:
+        if (limb[examples][labels] != limb).any():  # scratch mostly follows from earlier limbs
+            ranks = np.unique(limb, return_inverse=True)[1]
+            both = labels * count + ranks
+            _, examples, labels = np.unique(both, return_index=True, return_inverse=True)
+    return examples, labels
+
+
+def _permuted(gates: Gates, state: Superposition) -> Superposition:
+    """After classical and diagonal gates."""
+    if not len(gates):
+        return state
+    wires = tuple(range(len(state.planes)))
+    result, angles = run_with_phases(Program(gates, len(wires), wires, wires), state.planes)
+    amplitudes = state.amplitudes * phase_factors(result, angles, state.size)
+    faulty = set_positions(result.faults)
+    if not len(faulty := faulty[faulty < state.size]):
+        return Superposition(result.outputs, amplitudes)
+    if abs(amplitudes[faulty]).max() > _ROUNDING_RESIDUE or len(faulty) == state.size:
+        raise DirtyAncilla("leaves a dirty ancilla on part of the superposition")
+    kept = np.delete(np.arange(state.size), faulty)
+    planes = _planes_of(_limbs(result.outputs, state.size), kept, len(wires))
+    return Superposition(planes, amplitudes[kept])
+
+
+def _branched(row: Sequence[int], keys: Keys, amplitudes: Amplitudes) -> tuple[Keys, Amplitudes]:
+    """After one gate, by its matrix."""
+    matrix, wires = gate_matrix(row[0]), wires_of(row)[::-1]  # its first wire is highest
+    what = f"A superposition of {len(keys):,} states"
+    fits_in_memory(what, 400 * len(keys) * len(matrix), "Use a smaller case.")
+    local = sum((keys >> wire & 1) << i for i, wire in enumerate(wires))
+    on_wires = sum((np.arange(len(matrix)) >> i & 1) << wire for i, wire in enumerate(wires))
+    others, which = np.unique(keys ^ np.take(on_wires, local), return_inverse=True)
     table = np.zeros((len(others), len(matrix)), complex)
-    table[which, local.astype(int)] = amplitudes
+    table[which, local] = amplitudes
     table = table @ matrix.T
     rows, columns = np.nonzero(abs(table) > _NEGLIGIBLE)
-    return others[rows] | _scatter(columns.astype(keys.dtype), wires), table[rows, columns]
+    return others[rows] | np.take(on_wires, columns), table[rows, columns]
 
 
-def _run_gates(bloq: Bloq, gates: Any, width: int, keys: Any, amplitudes: Any) -> tuple[Any, Any]:
-    wires, start = tuple(range(width)), 0
-    for stop in [*np.flatnonzero(gates[:, 0] >= Op.OTHER).tolist(), len(gates)]:
-        if stop > start:
-            classical = Program(gates[start:stop], width, wires, wires)
-            outputs, signs, faults = run(classical, pack(keys, width))
-            if faults.any():
-                raise ValueError(f"{bloq} leaves a dirty ancilla on part of the superposition")
-            keys = unpack(outputs, len(keys))
-            amplitudes = amplitudes * (1 - 2 * unpack(signs[None], len(keys)))
-        if stop < len(gates):
-            row = gates[stop].tolist()
-            keys, amplitudes = _apply(other_gate(row[0]), wires_of(row), keys, amplitudes)
-        start = stop + 1
-    return keys, amplitudes
+def _after_burst(gates: Gates, branches: NDArray[np.bool_], state: Superposition) -> Superposition:
+    """After gates on few wires, of which the first and the last branch."""
+    touched = sorted({wire for row in gates.tolist() for wire in wires_of(row)})
+    others = np.setdiff1d(np.flatnonzero(state.planes.any(axis=1)), touched)
+    limbs = _limbs(state.planes[others], state.size)
+    examples, labels = distinct_states(limbs, state.size)
+    keys = labels << len(touched) | unpack(state.planes[touched], state.size)
+    key_width, amplitudes = len(touched) + len(examples).bit_length(), state.amplitudes
+
+    gates = gates.copy()
+    gates[:, 1:] = np.searchsorted(touched, gates[:, 1:])
+    start = 0
+    for place in np.flatnonzero(branches).tolist():
+        if start < place:
+            moved = _permuted(gates[start:place], Superposition(pack(keys, key_width), amplitudes))
+            keys, amplitudes = unpack(moved.planes, moved.size), moved.amplitudes
+        keys, amplitudes = _branched(gates[place].tolist(), keys, amplitudes)
+        start = place + 1
+
+    planes = np.zeros((len(state.planes), -(-len(keys) // 64)), np.uint64)
+    planes[touched] = pack(keys, len(touched))
+    planes[others] = _planes_of(limbs, examples[keys >> len(touched)], len(others))
+    return Superposition(planes, amplitudes)
 
 
-def _joined(registers: Sequence[Register], values: Any) -> int:
+def _bursts(gates: Gates, branches: NDArray[np.bool_]) -> Iterator[slice]:
+    """Stretches that hold all the gates that branch, each close together and on few wires."""
+    start = stop = 0
+    touched: set[int] = set()
+    for place in np.flatnonzero(branches).tolist():
+        is_near = bool(touched) and place - stop <= _BURST_GAP
+        if is_near:
+            touched.update(*map(wires_of, gates[stop : place + 1].tolist()))
+        if not is_near or len(touched) > _BURST_WIRES:
+            if stop:
+                yield slice(start, stop)
+            start, touched = place, set(wires_of(gates[place].tolist()))
+        stop = place + 1
+    if stop:
+        yield slice(start, stop)
+
+
+def evolved(program: Program, state: Superposition) -> Superposition:
+    """The superposition on a program's outputs, from one on its inputs.
+
+    Further planes, after those of the inputs, are carried along as wires that no gate touches.
+    """
+    n_wires = program.n_wires + len(state.planes) - len(program.ins)
+    carried = range(program.n_wires, n_wires)
+    planes = np.zeros((n_wires, state.planes.shape[1]), np.uint64)
+    planes[[*program.ins, *carried]] = state.planes
+    state = Superposition(planes, state.amplitudes)
+
+    gates, branches, start = program.gates, ~keeps_basis_states(program), 0
+    for burst in _bursts(gates, branches):
+        state = _permuted(gates[start : burst.start], state)
+        state = _after_burst(gates[burst], branches[burst], state)
+        if not state.size:
+            break
+        start = burst.stop
+    state = _permuted(gates[start:], state)
+    return Superposition(state.planes[[*program.outs, *carried]], state.amplitudes)
+
+
+def _joined(registers: Sequence[Register], values: object) -> int:
     """The registers' values as one integer, with the first lowest."""
     if not isinstance(values, tuple) or len(values) != len(registers):
         names = [register.name for register in registers]
@@ -80,14 +179,14 @@ def _joined(registers: Sequence[Register], values: Any) -> int:
 
 
 def simulate_superposition(
-    bloq: Bloq, amplitudes: Mapping[Any, complex]
+    bloq: Bloq, amplitudes: Mapping[tuple[int, ...], complex]
 ) -> dict[tuple[int, ...], complex]:
     """Run the gates of any bloq, with rotations and Hadamards, on a sparse superposition.
 
     Args:
         bloq: Any bloq that decomposes into gates of at most three qubits.
         amplitudes: By basis state: a tuple with the bits of each input register as an unsigned
-            integer, in the order of the signature.
+            integer, in the order of the signature. A bloq without inputs takes `{(): 1}`.
 
     Returns:
         The amplitudes by the output registers, likewise. Those below 1e-13 are dropped on the way.
@@ -98,31 +197,17 @@ def simulate_superposition(
     """
     bloq = instance("bloq", bloq, Bloq)
     program, lefts = compile_bloq(bloq), list(bloq.signature.lefts())
-    codes = [_joined(lefts, values) for values in amplitudes]
-    if not codes:
+    codes = np.array([_joined(lefts, values) for values in amplitudes], object)
+    if not len(codes):
         return {}
-    states = _scatter(np.array(codes, object), program.ins)
-
-    active = sorted({wire for row in program.gates.tolist() for wire in wires_of(row)})
-    idle, labels = np.unique(states & ~sum(1 << wire for wire in active), return_inverse=True)
-    width = len(active) + len(idle).bit_length()
-    keys = _gather(states, active) | labels.astype(object) << len(active)
-    keys = keys.astype(np.int64 if width < 64 else object)
-    gates = program.gates.copy()
-    gates[:, 1:] = np.searchsorted(active, gates[:, 1:])
-
-    weights = np.array(list(amplitudes.values()), complex)
-    keys, weights = _run_gates(bloq, gates, width, keys, weights)
-
-    passive = _gather(idle, program.outs)[(keys >> len(active)).astype(int)]
-    place_of = {wire: place for place, wire in enumerate(program.outs)}
-    kept = [i for i, wire in enumerate(active) if wire in place_of]
-    results = passive | _scatter(
-        _gather(keys, kept).astype(object), [place_of[active[i]] for i in kept]
-    )
-    widths = [int(register.total_bits()) for register in bloq.signature.rights()]
-    shifts = list(itertools.accumulate(widths, initial=0))
-    return {
-        tuple(code >> shift & (1 << bits) - 1 for shift, bits in zip(shifts, widths)): amplitude
-        for code, amplitude in zip(results.tolist(), weights.tolist())
-    }
+    start = Superposition(pack(codes, len(program.ins)), np.array([*amplitudes.values()], complex))
+    try:
+        end = evolved(program, start)
+    except DirtyAncilla as error:
+        raise ValueError(f"{bloq} {error}") from None
+    by_register = split_planes(bloq.signature.rights(), end.planes).values()
+    columns = [
+        unpack(rows, end.size).tolist() if len(rows) else [0] * end.size for rows in by_register
+    ]
+    states = zip(*columns) if columns else [()]
+    return dict(zip(states, end.amplitudes.tolist()))

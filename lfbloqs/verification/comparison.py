@@ -25,7 +25,7 @@ def _run_gates(bloq: Bloq, inputs: Batch) -> tuple[Batch, Array, Counterexample 
         return *_run_gates(bloq, inputs.where(np.cumsum(is_faulty) == 0))[:2], fault
     n = inputs.count  # a bloq without inputs is run just once
     outputs = {name: np.broadcast_to(v, (n, *v.shape[1:])) for name, v in results.items()}
-    return Batch(n, outputs), np.broadcast_to(results.signs, n), None
+    return Batch(n, outputs), np.broadcast_to(results.phases, n), None
 
 
 def _agreement(found: Array, expected: Array, name: str) -> tuple[int, str | None]:
@@ -51,7 +51,7 @@ def compare(cases: Cases, outputs: Batch, signs: Array | None = None) -> ShardRe
         for row in np.flatnonzero(signs != wanted).tolist():
             if abs(signs[row] - wanted[row]) > 1e-9:
                 sign = np.real_if_close(wanted[row])
-                verdicts.append((row, f"the sign is {signs[row]}, expected {sign:g}"))
+                verdicts.append((row, f"the sign is {np.real_if_close(signs[row]):g}, expected {sign:g}"))
                 break
 
     n_passed = min((n for n, _ in verdicts), default=outputs.count)

@@ -25,6 +25,18 @@ class OutsideDomain(ValueError):
         self.inside = inside
 
 
+class WithinMargin(OutsideDomain):
+    """They are outside because a rounded value is too near a jump, such as that of a comparison."""
+
+
+class Judged(dict[str, "Array | Rounded | RealOutput"]):
+    """A batch's outputs, with how many of its inputs the user's plain function was run on."""
+
+    def __init__(self, outputs: Mapping[str, "Array | Rounded | RealOutput"], n_plain: int) -> None:
+        super().__init__(outputs)
+        self.n_plain = n_plain
+
+
 def require(condition: Any, reason: str, /, **shown: Any) -> None:
     """State a condition of a bloq's domain, in its `on_classical_arrays`.
 

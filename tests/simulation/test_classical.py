@@ -116,9 +116,9 @@ def test_a_borrowed_qubit_must_work_from_any_state():
 @pytest.mark.parametrize(
     ("bloq", "message"),
     [
-        (gates.OnEach(9, gates.SGate()), r"S \(SGate\): it is not a classical.*at .* > S$"),
+        (gates.OnEach(9, gates.Hadamard()), r"H \(Hadamard\): it is not a classical.*at .* > H$"),
         (gates.YGate(), r"\(YGate\): it is not a classical"),
-        (gates.Rz(1e-9), "not a classical"),
+        (gates.Rx(1e-9), "not a classical"),
         (Product(2, 2).as_composite_bloq(), r"no decomposition. It is at Comp[^>]* > Product$"),
         (QROAMClean.build_from_data(DATA).adjoint(), "It is at .* > QROAMCleanAdjoint$"),
     ],
