@@ -162,7 +162,7 @@ def test_a_fault_names_the_input_and_the_path(how, message):
     ("bloq", "inputs", "message"),
     [
         (gates.Hadamard(), {"q": 0}, "Hadamard.*not a classical gate"),
-        (gates.OnEach(2, gates.YGate()), {"q": 0}, r"YGate.*It is at .* > Y"),
+        (gates.OnEach(3, gates.YGate()), {"q": 0}, r"YGate.*It is at .* > Y"),
         (arithmetic.Product(2, 2), grid(a=[0], b=[0]), "Product.*no decomposition"),
         (
             lf.IntegerSqrt(4),
