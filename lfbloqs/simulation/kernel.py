@@ -4,29 +4,41 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from lfbloqs.simulation.gates import Op, Program
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 Planes = NDArray[np.uint64]
 """Bits by (wire, word): input `i` is bit `i % 64` of word `i // 64`."""
 
 _LANES = 32  # words run together: long enough to vectorise, short enough to stay in cache
-_WORTH_THREADS = 1 << 22  # gates times words: less is done before threads have started
+_WORTH_THREADS = 1 << 25  # gates times words: less is done before threads have started
 _ONES = np.uint64(2**64 - 1)
-_NONE = np.uint64(0)
-_CNOT, _X, _AND, _UNAND, _TOFFOLI, _SWAP, _CSWAP, _Z, _CZ, _, _FREE, _MINUS, _ = map(int, Op)
+_PLAIN, _NEGATED = 0, -1  # masks for a control
+_CACHE_LINE = 64  # bytes
+
+# Numba takes plain integers as constants.
+_CNOT, _X, _AND, _UNAND, _TOFFOLI = map(int, (Op.CNOT, Op.X, Op.AND, Op.UNAND, Op.TOFFOLI))
+_SWAP, _CSWAP, _FREE = map(int, (Op.SWAP, Op.CSWAP, Op.FREE))
+_Z, _CZ, _MINUS = map(int, (Op.Z, Op.CZ, Op.MINUS))
 
 
 class _OptionalCache(FunctionCache):
     """A cache that is damaged, or cannot be written, costs a compilation and nothing more."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, *arguments: object) -> object:
         try:
             return super().load_overload(*arguments)
         except Exception:  # unpickling a damaged file can raise anything
@@ -34,72 +46,115 @@ class _OptionalCache(FunctionCache):
                 self.flush()
             return None
 
-    def save_overload(self, *arguments: Any) -> None:
+    def save_overload(self, *arguments: object) -> None:
         with suppress(Exception):
             super().save_overload(*arguments)
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    dispatcher: Any = numba.njit(nogil=True)(function)
+def compiled(function: Callable[P, R]) -> Callable[P, R]:
+    dispatcher = numba.njit(nogil=True)(function)
     with suppress(RuntimeError, OSError):  # nowhere to keep a cache
         dispatcher._cache = _OptionalCache(function)  # where `cache=True` puts Numba's own
     return dispatcher
 
 
+@intrinsic
+def _xor_and(
+    typing_context: object, wires: types.Array, *integers: types.Integer
+) -> tuple[object, Callable[..., None]]:
+    """`wires[target] ^= (wires[a] ^ not_a) & (wires[b] ^ not_b)`, on rows of `_LANES` words.
+
+    It is written in LLVM's vectors. From a loop Numba makes code that is several times slower,
+    because it must allow for rows that overlap in part.
+    """
+    row = ir.VectorType(ir.IntType(64), _LANES)
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: object, arguments: list[ir.Value]
+    ) -> None:
+        array, packed = arguments
+        target, a, not_a, b, not_b = cgutils.unpack_tuple(builder, packed)
+        data = context.make_array(wires)(context, builder, array).data
+        rows = builder.bitcast(data, row.as_pointer())
+
+        def load(wire: ir.Value, negation: ir.Value) -> ir.Value:
+            single = builder.insert_element(row(ir.Undefined), negation, ir.IntType(32)(0))
+            everywhere = ir.VectorType(ir.IntType(32), _LANES)(None)
+            mask = builder.shuffle_vector(single, single, everywhere)
+            return builder.xor(builder.load(builder.gep(rows, [wire]), align=8), mask)
+
+        product = builder.and_(load(a, not_a), load(b, not_b))
+        flipped = builder.xor(load(target, ir.IntType(64)(0)), product)
+        builder.store(flipped, builder.gep(rows, [target]), align=8)
+
+    return types.void(wires, types.StarArgTuple([types.int64] * 5)), generate
+
+
+@compiled
+def _run_gates(gates: NDArray[np.int32], wires: Planes) -> None:
+    """The last three wires are the sign, the fault, and ones."""
+    sign, fault, one = len(wires) - 3, len(wires) - 2, len(wires) - 1
+    for g in range(len(gates)):
+        op = np.int64(gates[g, 0])
+        a, b, c = np.int64(gates[g, 1]), np.int64(gates[g, 2]), np.int64(gates[g, 3])
+        if op == _CNOT:
+            _xor_and(wires, b, a, _PLAIN, a, _PLAIN)
+        elif op == _X:
+            _xor_and(wires, a, one, _PLAIN, one, _PLAIN)
+        elif op <= _TOFFOLI:
+            negations = (op - _AND) & 3
+            not_a = _NEGATED if negations & 1 else _PLAIN
+            not_b = _NEGATED if negations & 2 else _PLAIN
+            _xor_and(wires, c, a, not_a, b, not_b)
+            if _UNAND <= op < _TOFFOLI:
+                _xor_and(wires, fault, c, _PLAIN, fault, _NEGATED)  # fault |= c
+        elif op == _FREE:
+            _xor_and(wires, fault, a, _PLAIN, fault, _NEGATED)
+        elif op in (_SWAP, _CSWAP):
+            control, first, second = (a, b, c) if op == _CSWAP else (np.int64(one), a, b)
+            _xor_and(wires, first, second, _PLAIN, second, _PLAIN)
+            _xor_and(wires, second, first, _PLAIN, control, _PLAIN)
+            _xor_and(wires, first, second, _PLAIN, second, _PLAIN)
+        elif op == _Z:
+            _xor_and(wires, sign, a, _PLAIN, a, _PLAIN)
+        elif op == _CZ:
+            _xor_and(wires, sign, a, _PLAIN, b, _PLAIN)
+        elif op == _MINUS:
+            _xor_and(wires, sign, one, _PLAIN, one, _PLAIN)
+
+
 @compiled
 def _run_words(
-    gates: Any, n_wires: int, ins: Any, outs: Any, source: Any, result: Any, start: int, stop: int
+    gates: NDArray[np.int32],
+    wires: Planes,
+    ins: NDArray[np.int64],
+    outs: NDArray[np.int64],
+    source: Planes,
+    result: Planes,
+    start: int,
+    stop: int,
 ) -> None:
-    """Run the words from `start` to `stop`. The last two rows of `result` are sign and fault."""
-    wires = np.zeros((n_wires + 2, _LANES), np.uint64)
-    sign, fault = n_wires, n_wires + 1
+    """Run the words from `start` to `stop`, `_LANES` at a time."""
     for first in range(start, stop, _LANES):
         n_words = min(_LANES, stop - first)
-        wires[:] = 0
+        wires.reshape(-1)[:] = 0
+        wires[-1] = _ONES
         for row in range(len(ins)):
+            wire, words = wires[ins[row]], source[row, first:]
             for i in range(n_words):
-                wires[ins[row], i] = source[row, first + i]
-        for g in range(len(gates)):
-            op = gates[g, 0]
-            a, b, c = np.uint32(gates[g, 1]), np.uint32(gates[g, 2]), np.uint32(gates[g, 3])
-            if op == _CNOT:
-                for i in range(_LANES):
-                    wires[b, i] ^= wires[a, i]
-            elif op == _X:
-                for i in range(_LANES):
-                    wires[a, i] = ~wires[a, i]
-            elif op <= _TOFFOLI:
-                negations = (op - _AND) & 3
-                not_a = _ONES if negations & 1 else _NONE
-                not_b = _ONES if negations & 2 else _NONE
-                for i in range(_LANES):
-                    wires[c, i] ^= (wires[a, i] ^ not_a) & (wires[b, i] ^ not_b)
-                if _UNAND <= op < _TOFFOLI:
-                    for i in range(_LANES):
-                        wires[fault, i] |= wires[c, i]
-            elif op == _FREE:
-                for i in range(_LANES):
-                    wires[fault, i] |= wires[a, i]
-            elif op == _SWAP:
-                for i in range(_LANES):
-                    wires[a, i], wires[b, i] = wires[b, i], wires[a, i]
-            elif op == _CSWAP:
-                for i in range(_LANES):
-                    change = wires[a, i] & (wires[b, i] ^ wires[c, i])
-                    wires[b, i] ^= change
-                    wires[c, i] ^= change
-            elif op == _Z:
-                for i in range(_LANES):
-                    wires[sign, i] ^= wires[a, i]
-            elif op == _CZ:
-                for i in range(_LANES):
-                    wires[sign, i] ^= wires[a, i] & wires[b, i]
-            elif op == _MINUS:
-                for i in range(_LANES):
-                    wires[sign, i] = ~wires[sign, i]
+                wire[i] = words[i]
+        _run_gates(gates, wires)
         for row in range(len(outs)):
+            wire, words = wires[outs[row]], result[row, first:]
             for i in range(n_words):
-                result[row, first + i] = wires[outs[row], i]
+                words[i] = wire[i]
+
+
+def _aligned_wires(n_wires: int) -> Planes:
+    """A vector that straddles two cache lines takes twice as long to read."""
+    words = np.empty(n_wires * _LANES + _CACHE_LINE // 8, np.uint64)
+    start = -words.ctypes.data % _CACHE_LINE // 8
+    return words[start : start + n_wires * _LANES].reshape(n_wires, _LANES)
 
 
 class Run(NamedTuple):
@@ -120,12 +175,17 @@ def run(program: Program, inputs: Planes) -> Run:
     ins = np.array(program.ins, np.int64)
     outs = np.array([*program.outs, program.n_wires, program.n_wires + 1], np.int64)
     result = np.empty((len(outs), n_words), np.uint64)
-    arguments = (program.gates, program.n_wires, ins, outs, np.ascontiguousarray(inputs), result)
-    share = _LANES * max(1, -(-n_words // (_LANES * n_cores())))
-    if share >= n_words or len(program.gates) * n_words < _WORTH_THREADS:
-        _run_words(*arguments, 0, n_words)
+    inputs = np.ascontiguousarray(inputs)
+    n_threads = n_cores() if len(program.gates) * n_words >= _WORTH_THREADS else 1
+    share = _LANES * max(1, -(-n_words // (_LANES * n_threads)))
+
+    def run_share(start: int) -> None:
+        wires, stop = _aligned_wires(program.n_wires + 3), min(start + share, n_words)
+        _run_words(program.gates, wires, ins, outs, inputs, result, start, stop)
+
+    if share >= n_words:
+        run_share(0)
     else:
-        with ThreadPoolExecutor(n_cores()) as pool:
-            spans = [(start, min(start + share, n_words)) for start in range(0, n_words, share)]
-            list(pool.map(lambda span: _run_words(*arguments, *span), spans))
+        with ThreadPoolExecutor(n_threads) as pool:
+            list(pool.map(run_share, range(0, n_words, share)))
     return Run(result[:-2], result[-2], result[-1])

@@ -1,15 +1,16 @@
 """Integers to bit planes and back."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.simulation.kernel import Planes, compiled
 
+Integers = NDArray[np.int64 | np.object_]
+"""Python's integers are used beyond 63 bits."""
+
 
 @compiled
-def _transpose_blocks(blocks: Any) -> None:
+def _transpose_blocks(blocks: NDArray[np.uint64]) -> None:
     """Transpose each row of 64 words, seen as a 64 x 64 matrix of bits, in place."""
     for words in blocks:
         shift, mask = 32, np.uint64(0xFFFFFFFF)
@@ -24,7 +25,7 @@ def _transpose_blocks(blocks: Any) -> None:
             mask ^= mask << np.uint64(shift)
 
 
-def pack(values: NDArray[Any], width: int) -> Planes:
+def pack(values: Integers, width: int) -> Planes:
     """The low `width` bits of each value. The last word is filled up with the last value."""
     planes = np.empty((width, -(-len(values) // 64)), np.uint64)
     for low in range(0, width, 64):
@@ -39,14 +40,17 @@ def pack(values: NDArray[Any], width: int) -> Planes:
     return planes
 
 
-def _join_limbs(limbs: list[NDArray[np.uint64]], width: int, signed: bool) -> NDArray[Any]:
-    values: Any = limbs[0].view(np.int64)
-    if width > 63:
-        values = sum(limb.astype(object) << 64 * i for i, limb in enumerate(limbs))
-    return (values ^ 1 << width - 1) - (1 << width - 1) if signed else values
+def _join_limbs(limbs: list[NDArray[np.uint64]], width: int, signed: bool) -> Integers:
+    values = limbs[0].view(np.int64) if width < 64 else limbs[0].astype(object)
+    for i, limb in enumerate(limbs[1:], 1):
+        values += limb.astype(object) << 64 * i
+    if not signed:
+        return values
+    sign_bit = 1 << width - 1
+    return (values ^ sign_bit) - sign_bit
 
 
-def unpack(planes: Planes, count: int, *, signed: bool = False) -> NDArray[Any]:
+def unpack(planes: Planes, count: int, *, signed: bool = False) -> Integers:
     """The first `count` values: as int64 up to 63 bits, and as Python ints beyond."""
     limbs = []
     for low in range(0, len(planes), 64):
@@ -57,12 +61,14 @@ def unpack(planes: Planes, count: int, *, signed: bool = False) -> NDArray[Any]:
     return _join_limbs(limbs, len(planes), signed)
 
 
-def pick(planes: Planes, positions: NDArray[np.int64], *, signed: bool = False) -> NDArray[Any]:
+def pick(planes: Planes, positions: NDArray[np.int64], *, signed: bool = False) -> Integers:
     """The values at a few positions, without unpacking the rest."""
     words, shifts = positions >> 6, (positions & 63).astype(np.uint64)
-    limbs = [np.zeros(len(positions), np.uint64) for _ in range(0, len(planes) or 1, 64)]
-    for i, plane in enumerate(planes):
-        limbs[i // 64] |= (plane[words] >> shifts & np.uint64(1)) << np.uint64(i % 64)
+    limbs = []
+    for low in range(0, len(planes) or 1, 64):
+        bits = planes[low : low + 64, words] >> shifts & np.uint64(1)
+        places = np.arange(len(bits), dtype=np.uint64)[:, None]
+        limbs.append(np.bitwise_or.reduce(bits << places))
     return _join_limbs(limbs, len(planes), signed)
 
 
@@ -73,10 +79,10 @@ def set_positions(plane: Planes) -> NDArray[np.int64]:
     return words[bits >> 6] * 64 + (bits & 63)
 
 
-def product(outer: NDArray[Any], width: int, inner: Planes) -> Planes:
+def product(outer: Integers, width: int, inner: Planes) -> Planes:
     """Each outer value beside every inner input: its `width` planes, then the inner ones."""
     planes = np.empty((width + len(inner), len(outer), inner.shape[1]), np.uint64)
-    for i in range(width):
-        planes[i] = (-(outer >> i & 1).astype(np.int64)).view(np.uint64)[:, None]
+    bits = (outer >> np.arange(width)[:, None].astype(outer.dtype) & 1).astype(np.int64)
+    planes[:width] = (-bits).view(np.uint64)[:, :, None]  # a set bit fills its words with ones
     planes[width:] = inner[:, None, :]
     return planes.reshape(len(planes), -1)

@@ -1,18 +1,21 @@
 """The enumeration oracle against the rows of H."""
 
-from functools import lru_cache
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from random import Random
-from typing import Any
 
 import attrs
 import numpy as np
 
-from lfbloqs.oracles.changes.families import pattern_of
-from lfbloqs.physics.states.fock import change_between
+from lfbloqs.encodings.compact import CompactEncoding
+from lfbloqs.physics.states.fock import SPECIES, Mode, change_between
 from lfbloqs.simulation.kernel import Planes
 from lfbloqs.simulation.planes import pack
 from lfbloqs.verification.report import Counterexample, ShardResult
-from lfbloqs.verification.rows import SHARD, Row, RowPlan
+from lfbloqs.verification.rows import SHARD, CodedRow, RowPlan
+
+_RANDOM_INDICES = 50_000
 
 
 @lru_cache(maxsize=2)
@@ -20,61 +23,89 @@ def _counting(width: int) -> Planes:
     return pack(np.arange(2**width), width)
 
 
+@lru_cache(maxsize=1 << 16)
+def _particles(encoding: CompactEncoding, code: int) -> frozenset[tuple[int, Mode, int]]:
+    """By the place of their species, their mode, and a number that tells equal bosons apart."""
+    state = encoding.decode(code)
+    return frozenset(
+        (place, mode, number)
+        for place, species in enumerate(SPECIES)
+        for mode, count in Counter(state.modes(species)).items()
+        for number in range(count)
+    )
+
+
 @attrs.frozen(slots=False)
 class EnumerationPlan(RowPlan):
-    def _inputs_per_state(self) -> int:
-        return 2 ** self.bloq.signature.get_left("index").bitsize
+    @cached_property
+    def _index_bits(self) -> int:
+        return self.bloq.signature.get_left("index").bitsize
 
-    def _check(self, rows: dict[int, Row], rng: Random) -> ShardResult:
+    @cached_property
+    def _n_indices(self) -> int:
+        return self.bloq.n_indices
+
+    def _inputs_per_state(self) -> int:
+        return 2**self._index_bits
+
+    def _index_between(self, code: int, other: int) -> int:
+        state, neighbor = map(self.bloq.encoding.decode, (code, other))
+        return self.bloq.numbering.index_of(state, change_between(state, neighbor))
+
+    def _sampled_indices(self, code: int, row: CodedRow, rng: Random) -> list[int]:
+        """Those that should give the row, each with a bit flipped, and others at random."""
         size = self._inputs_per_state()
-        indices: Any = range(size)
-        if size <= SHARD or self.exhaustive:
-            inner = _counting(size.bit_length() - 1)
-        else:  # those that should give the row, each with a bit flipped, and others at random
+        right = [self._index_between(code, other) for other in row]
+        near = [index ^ 1 << rng.randrange(self._index_bits) for index in right]
+        far = [rng.randrange(size) for _ in range(_RANDOM_INDICES)]
+        return sorted({*right, *near, size - 1, *far})
+
+    def _check(self, rows: dict[int, CodedRow], rng: Random) -> ShardResult:
+        indices: Sequence[int] = range(self._inputs_per_state())
+        if len(indices) <= SHARD or self.exhaustive:
+            inner = _counting(self._index_bits)
+        else:
             ((code, row),) = rows.items()
-            state, decode = self.bloq.encoding.decode(code), self.bloq.encoding.decode
-            right = [
-                self.bloq.numbering.index_of(state, change_between(state, decode(c))) for c in row
-            ]
-            near = [index ^ 1 << rng.randrange(size.bit_length() - 1) for index in right]
-            indices = sorted(
-                {*right, *near, size - 1, *(rng.randrange(size) for _ in range(50_000))}
-            )
-            inner = pack(np.array(indices), size.bit_length() - 1)
+            indices = self._sampled_indices(code, row, rng)
+            inner = pack(np.array(indices), self._index_bits)
         *outputs, from_zero = self._nonzero_outputs([*rows, 0], inner, len(indices))
-        for place in from_zero:
-            inputs = {"state": 0, "index": indices[place]}
+        if from_zero:
+            inputs = {"state": 0, "index": indices[min(from_zero)]}
             return ShardResult(0, Counterexample(inputs, "the zero code has a neighbor"))
         for i, ((code, row), found) in enumerate(zip(rows.items(), outputs)):
-            if wrong := self._flaw(
-                code, row, {indices[place]: other for place, other in found.items()}
-            ):
+            neighbors = {indices[place]: other for place, other in found.items()}
+            if wrong := self._flaw(code, row, neighbors):
                 return ShardResult(i * len(indices), wrong)
         return ShardResult(len(rows) * len(indices))
 
-    def _flaw(self, code: int, row: Row, neighbors: dict[int, int]) -> Counterexample | None:
+    def _flaw(self, code: int, row: CodedRow, neighbors: dict[int, int]) -> Counterexample | None:
         decode, first_index = self.bloq.encoding.decode, dict[int, int]()
         for index, neighbor in neighbors.items():
-            if index >= self.bloq.n_indices:
-                reason = f"it has a neighbor, but n_indices is {self.bloq.n_indices}"
-                return Counterexample({"state": code, "index": index}, reason)
-            if first_index.setdefault(neighbor, index) != index:
+            if index >= self._n_indices:
+                reason = f"it has a neighbor, but n_indices is {self._n_indices}"
+            elif first_index.setdefault(neighbor, index) != index:
                 reason = f"neighbor {neighbor} was already given by index {first_index[neighbor]}"
-                return Counterexample({"state": code, "index": index}, reason)
-            if neighbor not in row and not self._is_one_change_away(code, neighbor):
+            elif neighbor not in row and not self._is_one_change_away(code, neighbor):
                 reason = f"neighbor {neighbor} is not the result of any change to {decode(code)}"
-                return Counterexample({"state": code, "index": index}, reason)
-        for missing in sorted(row.keys() - first_index.keys())[:1]:
-            index = self.bloq.numbering.index_of(
-                decode(code), change_between(decode(code), decode(missing))
-            )
-            reason = f"no index leads from {decode(code)} to {decode(missing)}, which is in its row"
+            else:
+                continue
+            return Counterexample({"state": code, "index": index}, reason)
+        if missing := row.keys() - first_index.keys():
+            other = min(missing)
+            reason = f"no index leads from {decode(code)} to {decode(other)}, which is in its row"
+            index = self._index_between(code, other)
             return Counterexample({"state": code, "index": index}, reason)
         return None
 
     def _is_one_change_away(self, code: int, other: int) -> bool:
+        """Whether the particles that differ are those of a pattern of the theory."""
+        encoding = self.bloq.encoding
         try:
-            change = change_between(*map(self.bloq.encoding.decode, (code, other)))
-        except ValueError:
+            before, after = _particles(encoding, code), _particles(encoding, other)
+        except ValueError:  # it is no state
             return False
-        return pattern_of(change) in self.bloq.model.patterns
+        removed, created = (
+            tuple([SPECIES[place] for place, _, _ in sorted(side)])
+            for side in (before - after, after - before)
+        )
+        return (removed, created) in self.bloq.model.patterns

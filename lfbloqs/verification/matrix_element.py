@@ -12,7 +12,7 @@ from lfbloqs.oracles.elements.matrix_element import OffDiagonalOracle
 from lfbloqs.simulation.planes import pack
 from lfbloqs.simulation.simulate import simulate
 from lfbloqs.verification.report import Counterexample, ShardResult
-from lfbloqs.verification.rows import Row, RowPlan, coded_matrix
+from lfbloqs.verification.rows import CodedRow, RowPlan, coded_matrix
 
 
 def value_flaw(oracle: Any, bits: int, expected: float) -> str | None:
@@ -27,7 +27,7 @@ class MatrixElementPlan(RowPlan):
     def _inputs_per_state(self) -> int:
         return self.bloq.model.dimension()
 
-    def _sampled_columns(self, row: Row, rng: Random) -> list[int]:
+    def _sampled_columns(self, row: CodedRow, rng: Random) -> list[int]:
         """The connected states, near misses one change beyond them, and far ones."""
         model, encoding, connected = self.bloq.model, self.bloq.encoding, list(row)
         states = [sample_state(model, rng) for _ in range(100)]
@@ -36,7 +36,7 @@ class MatrixElementPlan(RowPlan):
             states.append((change and change.apply(state)) or state)
         return sorted({*connected, *map(encoding.encode, states)})
 
-    def _check(self, rows: dict[int, Row], rng: Random) -> ShardResult:
+    def _check(self, rows: dict[int, CodedRow], rng: Random) -> ShardResult:
         oracle = self.bloq
         if self.exhaustive:
             columns = coded_matrix(oracle.model, oracle.encoding)[0].tolist()

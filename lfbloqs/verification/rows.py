@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.base import sample_state
@@ -22,17 +23,19 @@ from lfbloqs.simulation.planes import pick, product, set_positions
 from lfbloqs.simulation.simulate import SimulationError, classical_program, input_at, run_checked
 from lfbloqs.verification.report import Counterexample, ShardResult
 
-Row = dict[int, float]
+CodedRow = dict[int, float]
 """The diagonal and the non-zero entries, by code."""
+Row = CodedRow
 
 SHARD = 1 << 21  # inputs
+_INPUTS_AT_ONCE = 1 << 18  # their planes stay in the processor's cache
 _WORK_BY_DEFAULT = 5e12  # gates times inputs
 _MOST_WORK = 1e16
 _LARGEST_ROW_K = 400
 
 
 @lru_cache(maxsize=2)
-def coded_matrix(model: Theory, encoding: CompactEncoding) -> tuple[NDArray[Any], Any]:
+def coded_matrix(model: Theory, encoding: CompactEncoding) -> tuple[NDArray[np.object_], csr_array]:
     return np.array([encoding.encode(state) for state in model.basis()], object), model.matrix()
 
 
@@ -59,7 +62,7 @@ class RowPlan(ABC):
     def _inputs_per_state(self) -> int: ...
 
     @abstractmethod
-    def _check(self, rows: dict[int, Row], rng: Random) -> ShardResult: ...
+    def _check(self, rows: dict[int, CodedRow], rng: Random) -> ShardResult: ...
 
     def __attrs_post_init__(self) -> None:
         K = self.bloq.model.K
@@ -110,24 +113,27 @@ class RowPlan(ABC):
         if shard == 0:
             return max((space.random_state(rng) for _ in range(200)), key=_variety)
         edges = Random(self.seed).sample(space.edge_states(), len(space.edge_states()))
-        is_edge = shard % 2 and shard // 2 < len(edges)
+        is_edge = shard % 2 == 1 and shard // 2 < len(edges)
         return edges[shard // 2] if is_edge else sample_state(space, rng)
 
+    def _rows_of_matrix(self, shard: int) -> dict[int, CodedRow]:
+        codes, matrix = coded_matrix(self.bloq.model, self.bloq.encoding)
+        start, rows = shard * self._states_per_shard, {}
+        for i in range(start, min(start + self._states_per_shard, len(codes))):
+            span = slice(matrix.indptr[i], matrix.indptr[i + 1])
+            entries = zip(codes[matrix.indices[span]], matrix.data[span].tolist())
+            rows[codes[i]] = {codes[i]: 0.0, **dict(entries)}
+        return rows
+
     def run(self, shard: int) -> ShardResult:
-        model, encoding = self.bloq.model, self.bloq.encoding
         rng, terms = Random(f"{self.seed} {shard}"), Counter[str]()
         if self.exhaustive:
-            codes, matrix = coded_matrix(model, encoding)
-            rows = {}
-            for i in range(len(codes))[shard * self._states_per_shard :][: self._states_per_shard]:
-                span = slice(*matrix.indptr[i : i + 2])
-                rows[codes[i]] = {codes[i]: 0.0} | dict(
-                    zip(codes[matrix.indices[span]], matrix.data[span].tolist())
-                )
+            rows = self._rows_of_matrix(shard)
         else:
+            model, encode = self.bloq.model, self.bloq.encoding.encode
             state = self._sampled_state(shard, rng)
             row = model.row(state)
-            rows = {encoding.encode(state): {encoding.encode(other): v for other, v in row.items()}}
+            rows = {encode(state): {encode(other): entry for other, entry in row.items()}}
             terms.update(model.term_name(change_between(state, other)) for other in row)
         try:
             result = self._check(rows, rng)
@@ -135,19 +141,21 @@ class RowPlan(ABC):
             return ShardResult(0, Counterexample(error.inputs, error.fault))
         return attrs.evolve(result, terms=terms)
 
-    def _nonzero_outputs(
-        self, codes: list[int], inner: Planes, count: int
-    ) -> Iterator[dict[int, int]]:
+    def _nonzero_outputs(self, codes: list[int], inner: Planes, count: int) -> list[dict[int, int]]:
         """For each code, run beside `count` inner values: its non-zero outputs, by place."""
+        n_at_once = max(1, _INPUTS_AT_ONCE // count)
+        batches = (codes[i : i + n_at_once] for i in range(0, len(codes), n_at_once))
+        return [found for batch in batches for found in self._run_batch(batch, inner, count)]
+
+    def _run_batch(self, codes: list[int], inner: Planes, count: int) -> Iterator[dict[int, int]]:
         planes = product(np.array(codes, object), self.bloq.encoding.n_qubits, inner)
         outputs, signs, _ = run_checked(self.bloq, planes)
-        disturbed = signs.copy()
-        for before, after in zip(planes, outputs):
-            disturbed |= before ^ after
-        for position in set_positions(disturbed)[:1].tolist():
+        kept_inputs, result = outputs[: len(planes)], outputs[len(planes) :]
+        kept_inputs ^= planes
+        for position in set_positions(signs | np.bitwise_or.reduce(kept_inputs))[:1].tolist():
             inputs = input_at(self.bloq.signature.lefts(), planes, position)
             raise SimulationError("an input register changed, or the sign flipped", inputs)
-        result, stride = outputs[len(planes) :], 64 * inner.shape[1]
+        stride = 64 * inner.shape[1]
         positions = set_positions(np.bitwise_or.reduce(result))
         positions = positions[positions % stride < count]
         values, places = pick(result, positions).tolist(), (positions % stride).tolist()
