@@ -149,9 +149,12 @@ def test_symmetry_is_judged_by_value_and_not_by_form():
 def test_the_arguments_that_occur(conserved):
     shapes = [(-1, 1), (-1, 1, 1), (-1, -1, 1), (-1, -1, 1, 1), (-1, 1, 1, 1)]
     for K, ways in itertools.product((3, 8), shapes if conserved else [(1,), (1, 1), (-1, 1)]):
-        for steps in itertools.product((1, 2), repeat=len(ways)):
-            momenta = Momenta(K, ways, steps, conserved)
-            tuples = np.array(list(itertools.product(*(range(1, K + 1, s) for s in steps))))
+        for fields in itertools.product([(1, 1), (1, 2), (2, 2)], repeat=len(ways)):
+            lowest, steps = zip(*fields)
+            if len(set(fields)) == 3:  # there are only two fields
+                continue
+            momenta = Momenta(K, ways, steps, conserved, lowest)
+            tuples = np.array(list(itertools.product(*(range(n, K + 1, s) for n, s in fields))))
             x, removed = tuples @ ways, tuples @ np.maximum(ways, 0)
             tuples = tuples[((x == 0) if conserved else (x > 0)) & (removed <= K)]
             for signs in itertools.product((0, 1, -1), repeat=len(ways)):

@@ -1,9 +1,9 @@
 """What a factor of a coefficient can depend on, given that momentum is conserved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ from lfbloqs.physics.states.space import FockSpace
 Signs = tuple[int, ...]
 """An argument, as in `Factor.signs`."""
 
+_NEAR = 5
+"""A momentum can have to carry two even ones, and then one more unit to have the right parity."""
+
 
 class Momenta(NamedTuple):
     """The momenta of a string of operators, and how they are tied together.
@@ -21,21 +24,25 @@ class Momenta(NamedTuple):
     Attributes:
         K: The most that they remove.
         ways: 1 for each annihilator, and -1 for each creator.
-        steps: 2 where a momentum is odd, and else 1.
+        steps: 2 where a momentum is always odd or always even, and else 1.
         conserved: Whether they create what they remove. If not they are a current, and create less.
+        lowest: The smallest of each, which is 2 where it is even. By default all are 1.
     """
 
     K: int
     ways: tuple[int, ...]
     steps: tuple[int, ...]
     conserved: bool = True
+    lowest: tuple[int, ...] = ()
 
     @classmethod
     def of(
         cls, operators: Sequence[Operator], space: FockSpace, conserved: bool = True
     ) -> "Momenta":
         ways = tuple(-1 if operator.creates else 1 for operator in operators)
-        return cls(space.K, ways, tuple(space.step(o.species) for o in operators), conserved)
+        steps = tuple(space.step(operator.species) for operator in operators)
+        lowest = tuple(space.lowest(operator.species) for operator in operators)
+        return cls(space.K, ways, steps, conserved, lowest)
 
     @property
     def grid(self) -> NDArray[np.int64]:
@@ -53,25 +60,25 @@ class Momenta(NamedTuple):
         """Which values of the `grid` an argument takes."""
         return _reachable(self, signs)
 
-    def are_possible(self, fixed: dict[int, Any]) -> Any:
+    def are_possible(self, fixed: Mapping[int, NDArray[np.int64]]) -> NDArray[np.bool_]:
         """Whether some operators, by position, can have these momenta."""
-        # What a current removes in all is as one more creator would take.
-        ways, steps = (self.ways, self.steps)
-        if not self.conserved:
-            ways, steps = (*ways, -1), (*steps, 1)
-        possible: Any = True
+        ways, steps, lowest = self.ways, self.steps, self.lowest or (1,) * len(self.ways)
+        if not self.conserved:  # what a current removes in all is as one more creator would take
+            ways, steps, lowest = (*ways, -1), (*steps, 1), (*lowest, 1)
+        possible = np.array(True)
         for i, n in fixed.items():
-            possible = possible & (n >= 1) & ((n - 1) % steps[i] == 0)
+            possible = possible & (n >= lowest[i]) & ((n - lowest[i]) % steps[i] == 0)
+        never = 8 * self.K + 8  # the step of a side that cannot grow: beyond any total
         sides = []  # the least total of each, and the step in which that can grow
         for way in (1, -1):
             members = [i for i in range(len(ways)) if ways[i] == way]
-            step = min((steps[i] for i in members if i not in fixed), default=8 * self.K + 8)
-            sides.append((sum(fixed.get(i, 1) for i in members), step))
-        lowest = np.maximum(sides[0][0], sides[1][0])
+            step = min((steps[i] for i in members if i not in fixed), default=never)
+            sides.append((sum(fixed.get(i, lowest[i]) for i in members), step))
+        least_common = np.maximum(sides[0][0], sides[1][0])
         balanced = [
             np.all([(total - least) % step == 0 for least, step in sides], axis=0)
             & (total <= self.K)
-            for total in (lowest, lowest + 1)
+            for total in (least_common, least_common + 1)
         ]
         return possible & (balanced[0] | balanced[1])
 
@@ -109,7 +116,7 @@ def _reachable(momenta: Momenta, signs: Signs) -> NDArray[np.bool_]:
         return momenta.are_possible({first: grid})
     # If any pair of momenta gives a value, then one does with either of them small or both close.
     (second,), found = others, np.zeros(len(grid), bool)
-    for start in (0 * grid + 2, grid + 2, grid // 2 - 1, grid // 2 + 2):
-        for n in (start - 1, start, start + 1):
+    for anchor in (0 * grid, grid, grid // 2):
+        for n in (anchor + offset for offset in range(-_NEAR, _NEAR + 1)):
             found |= momenta.are_possible({first: n, second: signs[second] * (grid - n)})
     return found

@@ -43,11 +43,18 @@ def in_order(side: Side, momenta: Any) -> Any:
 @lru_cache(maxsize=4096)
 def shares(space: FockSpace, side: Side, total: int) -> NDArray[np.int32]:
     """Each way for these particles to share a momentum, as a column."""
-    ranges = [np.arange(1, total, space.step(s), dtype=np.int32) for s, _ in side[:-1]]
+    ranges = [np.arange(space.lowest(s), total, space.step(s), np.int32) for s, _ in side[:-1]]
     head = [grid.ravel() for grid in np.meshgrid(*ranges, indexing="ij")]
     momenta = np.array([*head, np.atleast_1d(total - sum(head))], np.int32)
-    fits = (momenta[-1] >= 1) & ((momenta[-1] - 1) % space.step(side[-1][0]) == 0)
-    return momenta[:, fits & in_order(side, momenta)]
+    return _existing(space, side, momenta)
+
+
+def _existing(space: FockSpace, side: Side, momenta: NDArray[np.int32]) -> NDArray[np.int32]:
+    """The columns that these particles can have."""
+    kept = in_order(side, momenta)
+    for (species, _), n in zip(side, momenta):
+        kept &= (n >= 1) & ((n - space.lowest(species)) % space.step(species) == 0)
+    return momenta[:, kept]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -154,9 +161,7 @@ class Vertex:
         generator = np.random.default_rng(rng.getrandbits(64))
         cuts = np.sort(generator.integers(0, total + 1, (len(side) - 1, n_tries)), axis=0)
         momenta = np.diff(cuts, axis=0, prepend=0, append=total)
-        steps = np.array([[self.space.step(species)] for species, _ in side])
-        fits = ((momenta >= 1) & ((momenta - 1) % steps == 0)).all(axis=0)
-        return momenta[:, fits & in_order(side, momenta)]
+        return _existing(self.space, side, momenta)
 
     def nonzero_example(self) -> Change | None:
         """A change with an amplitude, if there is one.

@@ -1,16 +1,31 @@
-"""Lists of momenta with a given total: counted, listed and sampled.
+"""The states of a space, listed.
 
-`ladder` is always the momenta of a species' modes in increasing order, one for each label.
+A state is one list of particles for each species. We go through the ways to share the particles and
+the momentum among the species, and for each share take every list that has exactly that. So the
+work is in proportion to the states found, however few a truncation or a charge leaves.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from random import Random
+from functools import cache
+from itertools import product
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from lfbloqs.physics.states.fock import (
+    SPECIES,
+    Checked,
+    FockState,
+    GridMode,
+    Species,
+    shortened_modes,
+)
 
-from lfbloqs.physics.states.fock import Mode
+if TYPE_CHECKING:
+    from lfbloqs.physics.states.space import FockSpace
+
+ModeList = tuple[GridMode, ...]
+"""The particles of one species, decreasing."""
 
 
 def triangular(n: int) -> int:
@@ -23,53 +38,75 @@ def most_modes(momentum: int) -> int:
     return (math.isqrt(8 * max(momentum, 0) + 1) - 1) // 2
 
 
-def count_sets(ladder: Sequence[int], most: int, K: int) -> NDArray[np.float64]:
-    """The number of sets of modes, by their size up to `most` and their momentum up to K."""
-    counts = np.zeros((most + 1, K + 1))
-    counts[0, 0] = 1
-    for n in ladder:
-        counts[1:, n:] += counts[:-1, :-n].copy()
-    return counts
+class _Share(NamedTuple):
+    """The number of particles in a list, and their total momentum."""
+
+    size: int
+    n: int
+    kx: int
+    ky: int
 
 
-def count_multisets(ladder: Sequence[int], K: int) -> NDArray[np.float64]:
-    """The number of ways to fill modes with bosons, by their momentum up to K."""
-    counts = np.eye(1, K + 1)[0]
-    for n in ladder:
-        for start in range(n, K + 1, n):
-            counts[start : start + n] += counts[start - n : start][: K + 1 - start]
-    return counts
+def _transverse_shares(
+    space: "FockSpace", size: int, n_others: int, kx: int, ky: int
+) -> Iterator[tuple[int, int]]:
+    """What some particles can take of a transverse momentum, if the others are to take the rest."""
+    ranges = [
+        range(max(-size * reach, k - n_others * reach), min(size * reach, k + n_others * reach) + 1)
+        for k, reach in zip((kx, ky), space.transverse_reach)
+    ]
+    return product(ranges[0], ranges[1])
 
 
-def lists_of(modes: Sequence[Mode], budget: int, *, exclusive: bool) -> Iterator[tuple[Mode, ...]]:
-    """Every decreasing list of these increasing modes within a momentum, in increasing order."""
-    yield ()
-    for i, mode in enumerate(modes):
-        if mode[0] > budget:
-            break
-        lower = modes[: i if exclusive else i + 1]
-        for rest in lists_of(lower, budget - mode[0], exclusive=exclusive):
-            yield (mode, *rest)
+def _shares(
+    space: "FockSpace", sizes: Sequence[tuple[Species, int]], n: int, kx: int, ky: int
+) -> Iterator[tuple[_Share, ...]]:
+    """Each way for lists of these species and sizes to share a momentum."""
+    if not sizes:
+        yield ()
+        return
+    (species, size), *others = sizes
+    n_others = sum(count for _, count in others)
+    most = n - sum(space.least_for(*other) for other in others) if size else 0
+    totals = range(space.least_for(species, size), most + 1, space.step(species))
+    if not n_others:
+        totals = range(n, n + 1) if n in totals else range(0)
+    for total, (x, y) in product(totals, _transverse_shares(space, size, n_others, kx, ky)):
+        for rest in _shares(space, others, n - total, kx - x, ky - y):
+            yield (_Share(size, total, x, y), *rest)
 
 
-def random_momenta(
-    rng: Random, total: int, step: int, *, exclusive: bool, crowded: bool
-) -> list[int]:
-    """Momenta `1, 1 + step, ...`: a few large ones, many small ones, or the most distinct ones.
+def list_states(space: "FockSpace", charge: int | None) -> tuple[FockState, ...]:
+    """Sorted by fermions, then antifermions, then bosons."""
 
-    They sum to `total`, or to one less where odd momenta leave that over.
-    """
-    most = most_modes(total) if step == 1 else math.isqrt(total)
-    count = most if crowded else rng.choice([1, most, rng.randint(1, most or 1)])
-    parts = list(range(1 + step * (count - 1), 0, -step)) if total else []
-    while spare := total - sum(parts):
-        if not exclusive and (spare < step or rng.random() < 0.5):
-            part = rng.choice([n for n in (1, *parts) if n <= spare])
-            parts += [part] * rng.randint(1, spare // part)
-        elif spare < step:
-            break
-        else:
-            reach = rng.randint(1, min(count, spare // step))
-            rise = step * rng.randint(1, spare // step // reach)
-            parts[:reach] = [n + rise for n in parts[:reach]]
-    return parts
+    @cache
+    def lists(species: Species, share: _Share) -> list[ModeList]:
+        """In increasing order."""
+        if not share.size:
+            return [()]
+        n_rest, momenta = share.size - 1, space.momenta(species)
+        # The first particle has at least the mean, and leaves enough for the rest.
+        start = bisect_left(momenta, share.n / share.size)
+        stop = bisect_right(momenta, share.n - space.least_for(species, n_rest))
+        transverse = _transverse_shares(space, 1, n_rest, share.kx, share.ky)
+        cut = bisect_right if species == "boson" else bisect_left  # only bosons repeat a mode
+        found: list[ModeList] = []
+        for n, (kx, ky) in product(momenta[start:stop], transverse):
+            rests = lists(species, _Share(n_rest, share.n - n, share.kx - kx, share.ky - ky))
+            for label in space.labels(species):
+                first = (n, kx, ky, label)
+                n_below = cut(rests, (first,), key=lambda rest: rest[:1])
+                found += [(first, *rest) for rest in rests[:n_below]]
+        return found
+
+    @cache
+    def as_kept(modes: ModeList) -> Checked:
+        return Checked(modes if space.is_transverse else shortened_modes(modes))
+
+    states: list[tuple[ModeList, ...]] = []
+    for sizes in space.list_sizes(charge):
+        for shares in _shares(space, list(zip(SPECIES, sizes)), space.K, 0, 0):
+            states += product(*map(lists, SPECIES, shares))
+    basis = tuple(FockState(*map(as_kept, state)) for state in sorted(states))
+    lists.cache_clear()  # it refers to itself, and so would outlive this call
+    return basis

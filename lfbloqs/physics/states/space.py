@@ -1,47 +1,57 @@
 """The Fock states of total momentum K that a theory's fields allow."""
 
-from bisect import bisect_right
-from collections import defaultdict
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
-from itertools import islice, pairwise, product
+from decimal import Decimal
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise, product
 from random import Random
-from typing import Any
 
 import attrs
-import numpy as np
 
-from lfbloqs.checks import checked, fits_in_memory, integer, one_of
-from lfbloqs.physics.states.basis import count_multisets, count_sets, lists_of, random_momenta
+from lfbloqs.checks import checked, fits_in_memory, instance, integer, one_of, optional
+from lfbloqs.physics.states import sampling
+from lfbloqs.physics.states.basis import list_states
+from lfbloqs.physics.states.counting import TooLargeToCountError, count_states
 from lfbloqs.physics.states.fock import (
     FERMIONIC,
     SPECIES,
     FockState,
+    GridMode,
     Kind,
     Mode,
     Species,
     check_momentum,
-    particles_of,
+    grid_particles_of,
     state_of,
 )
+from lfbloqs.pickles import opens_older_pickles
 
 FIELDS = ("fermion", "boson")
 MOST_LABELS = 64
-_LARGEST_COUNTED_K = 4096
+"""Of one species in a Hamiltonian."""
+
+_QUICKLY_COUNTED = 24
+"""With transverse momenta, the most particles for which a refusal waits for the exact count."""
+
+
+def field_of(species: Species) -> str:
+    return species.removeprefix("anti")
 
 
 def _labels(name: str, labels: Iterable[int]) -> tuple[int, ...]:
-    return tuple(sorted({integer(f"each label of {name}", n, 0, MOST_LABELS - 1) for n in labels}))
+    return tuple(sorted({integer(f"each label of {name}", n, 0) for n in labels}))
 
 
-def field_names(name: str, fields: Any) -> tuple[str, ...]:
+def field_names(name: str, fields: object) -> tuple[str, ...]:
     if not isinstance(fields, list | tuple | set | frozenset):
         raise ValueError(f'{name} must be a list of "fermion", "boson" or both, got {fields!r}')
     chosen = [one_of(f"each of {name}", field, FIELDS) for field in fields]
     return tuple(field for field in FIELDS if field in chosen)
 
 
-@attrs.frozen(cache_hash=True)
+@opens_older_pickles
+@attrs.frozen(cache_hash=True, repr=False)
 class FockSpace:
     """Which particles there are, and their total momentum.
 
@@ -49,6 +59,11 @@ class FockSpace:
         K: The harmonic resolution.
         fermions, antifermions, bosons: The labels of each species; none if it is absent.
         antiperiodic: The fields whose momenta are odd. `"fermion"` includes the antifermions.
+        even: The fields whose momenta are even.
+        max_particles: The most that a state may have, if that is limited.
+        majorana: Whether a fermion is its own antiparticle. The charge is then a parity.
+        transverse_dimensions: 0, 1 or 2. A state has no net transverse momentum.
+        transverse_cutoff: Each transverse component runs from minus this to plus this.
     """
 
     K: int = checked(integer)
@@ -56,11 +71,40 @@ class FockSpace:
     antifermions: tuple[int, ...] = checked(_labels, default=(0,))
     bosons: tuple[int, ...] = checked(_labels, default=(0,))
     antiperiodic: tuple[str, ...] = checked(field_names, default=())
+    even: tuple[str, ...] = checked(field_names, default=(), kw_only=True)
+    max_particles: int | None = checked(optional(integer), default=None, kw_only=True)
+    majorana: bool = checked(instance, bool, default=False, kw_only=True)
+    transverse_dimensions: int = checked(integer, 0, 2, default=0, kw_only=True)
+    transverse_cutoff: int = checked(integer, 0, default=0, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if both := [field for field in self.even if field in self.antiperiodic]:
+            raise ValueError(
+                f"the {both[0]} is both even and antiperiodic, which means odd: choose one"
+            )
+        if self.majorana and self.antifermions:
+            raise ValueError("a Majorana fermion is its own antiparticle, so there is no d")
+        if self.transverse_cutoff and not self.transverse_dimensions:
+            raise ValueError("a transverse_cutoff needs transverse_dimensions")
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{field.name}={getattr(self, field.name)!r}"
+            for field in attrs.fields(FockSpace)
+            if not field.kw_only or getattr(self, field.name)
+        )
+        return f"FockSpace({', '.join(shown)})"
 
     @property
     def abridged(self) -> "int | FockSpace":
         """K alone, where that says it all."""
         return self.K if self == FockSpace(self.K) else self
+
+    @property
+    def untruncated(self) -> "FockSpace":
+        return attrs.evolve(self, max_particles=None)
+
+    # Modes
 
     def labels(self, species: Species) -> tuple[int, ...]:
         return (self.fermions, self.antifermions, self.bosons)[SPECIES.index(species)]
@@ -74,58 +118,191 @@ class FockSpace:
         return [(species, label) for species in SPECIES for label in self.labels(species)]
 
     def step(self, species: Species) -> int:
-        """The distance between neighbouring momenta."""
-        return 2 if species.removeprefix("anti") in self.antiperiodic else 1
+        """The distance between neighbouring momenta: 2 if they are all odd, or all even."""
+        return 2 if field_of(species) in self.antiperiodic + self.even else 1
+
+    def lowest(self, species: Species) -> int:
+        """The smallest momentum."""
+        return 2 if field_of(species) in self.even else 1
 
     def momenta(self, species: Species) -> range:
-        return range(1, self.K + 1 if self.labels(species) else 1, self.step(species))
+        stop = self.K + 1 if self.labels(species) else 1
+        return range(self.lowest(species), stop, self.step(species))
 
     def modes(self, species: Species, lowest: int = 1) -> Iterator[Mode]:
-        """In increasing order, from the momentum `lowest` up."""
-        labels = self.labels(species)
-        momenta = self.momenta(species)[(lowest - 1) // self.step(species) :]
-        return ((n, label) for n in momenta for label in labels)
+        """In increasing order, from the momentum `lowest` up. They have no transverse momenta."""
+        labels, momenta = self.labels(species), self.momenta(species)
+        return ((n, label) for n in momenta[bisect_left(momenta, lowest) :] for label in labels)
+
+    @property
+    def is_transverse(self) -> bool:
+        return self.transverse_dimensions > 0
+
+    @property
+    def transverse_reach(self) -> tuple[int, int]:
+        """The largest `kx` and `ky`."""
+        cutoff = self.transverse_cutoff
+        return cutoff, cutoff if self.transverse_dimensions == 2 else 0
+
+    @property
+    def grid_size(self) -> int:
+        return (2 * self.transverse_cutoff + 1) ** self.transverse_dimensions
+
+    @property
+    def grid(self) -> list[tuple[int, int]]:
+        """Every `(kx, ky)`, in increasing order."""
+        x, y = self.transverse_reach
+        return list(product(range(-x, x + 1), range(-y, y + 1)))
+
+    def grid_modes(self, species: Species) -> Iterator[GridMode]:
+        """In increasing order."""
+        modes = product(self.momenta(species), self.grid, self.labels(species))
+        return ((n, kx, ky, label) for n, (kx, ky), label in modes)
+
+    # How many particles fit
 
     def least_momentum(self, species: Species, count: int) -> int:
         """What `count` distinct modes carry at least."""
-        n_labels = len(self.labels(species))
-        full, rest = divmod(count, n_labels or 1)
-        return count + self.step(species) * (n_labels * full * (full - 1) // 2 + rest * full)
+        per_momentum = len(self.labels(species)) * self.grid_size
+        full, rest = divmod(count, per_momentum or 1)
+        n_steps = per_momentum * full * (full - 1) // 2 + rest * full
+        return count * self.lowest(species) + n_steps * self.step(species)
+
+    def least_for(self, species: Species, count: int) -> int:
+        """What `count` particles carry at least, given that bosons can share a mode."""
+        if species == "boson":
+            return count * self.lowest(species)
+        return self.least_momentum(species, count)
 
     def most_modes(self, species: Species) -> int:
         """The most distinct modes of a species that one state occupies."""
-        counts = range(1, self.K + 1 if self.labels(species) else 1)
+        counts = range(1, (self.max_particles or self.K) + 1 if self.labels(species) else 1)
+        counts = counts[: self.K]
         return bisect_right(counts, self.K, key=lambda count: self.least_momentum(species, count))
+
+    def most_of(self, species: Species) -> int:
+        """The most particles of a species that one state has."""
+        if species == "boson" and self.bosons:
+            return min(self.K // self.lowest(species), self.max_particles or self.K)
+        return self.most_modes(species)
+
+    @cached_property
+    def most_particles(self) -> int:
+        """The most that fit within K and the truncation, of all species together."""
+        momenta = [self.lowest("boson")] * self.most_of("boson")
+        for species in FERMIONIC:
+            least = [self.least_momentum(species, i) for i in range(self.most_of(species) + 1)]
+            momenta += [more - less for less, more in pairwise(least)]
+        n_fitting = bisect_right(list(accumulate(sorted(momenta))), self.K)
+        return min(n_fitting, self.max_particles or self.K)
 
     def largest_momentum(self, species: Species, slot: int) -> int:
         """The most that a slot (from 0) of the decreasing list of distinct modes can hold."""
         spare, step = self.K - self.least_momentum(species, slot + 1), self.step(species)
-        return 1 + spare // (slot + 1) // step * step if spare >= 0 and self.labels(species) else 0
+        if spare < 0 or not self.labels(species) or slot >= (self.max_particles or self.K):
+            return 0
+        return self.lowest(species) + spare // (slot + 1) // step * step
+
+    def list_sizes(self, charge: int | None) -> Iterator[tuple[int, int, int]]:
+        """The numbers of fermions, antifermions and bosons that may fit, with this charge."""
+        for fermions, antifermions in product(*(range(self.most_of(s) + 1) for s in FERMIONIC)):
+            if charge in (None, self.conserved(fermions - antifermions)):
+                room = min(self.most_of("boson"), self.most_particles - fermions - antifermions)
+                yield from ((fermions, antifermions, bosons) for bosons in range(room + 1))
+
+    # States
+
+    def conserved(self, net_fermions: int) -> int:
+        """The charge, given the number of fermions less that of antifermions."""
+        return net_fermions % 2 if self.majorana else net_fermions
+
+    def charge(self, state: FockState) -> int:
+        return self.conserved(state.charge)
+
+    def state_of(self, particles: Sequence[tuple[Species, GridMode]]) -> FockState | None:
+        """The state with these particles, or None if two fermions share a mode."""
+        fermions = [particle for particle in particles if particle[0] != "boson"]
+        if len(set(fermions)) < len(fermions):
+            return None
+        if self.is_transverse:
+            return state_of(particles)
+        return state_of((species, (n, label)) for species, (n, _, _, label) in particles)
 
     def check_particles(self, state: FockState) -> FockState:
-        for species, (n, label) in particles_of(state):
+        """Return the state, or raise unless each of its particles is one of this space."""
+        x, y = self.transverse_reach
+        for species, (n, kx, ky, label) in grid_particles_of(state):
             if label not in self.labels(species):
                 lacking = f"{species} of label {label}" if self.labels(species) else species
                 raise ValueError(f"state {state} has a particle that this theory lacks: {lacking}")
-            if (n - 1) % self.step(species):
-                raise ValueError(f"state {state} has an even momentum in an antiperiodic field")
+            if (n - self.lowest(species)) % self.step(species):
+                fault = "odd momentum in an even" if n % 2 else "even momentum in an antiperiodic"
+                raise ValueError(f"state {state} has an {fault} field")
+            if abs(kx) > x or abs(ky) > y:
+                limits = f"|kx| <= {x} and |ky| <= {y}" if self.is_transverse else "none"
+                raise ValueError(
+                    f"state {state} has the transverse momentum {kx, ky}, and this theory has "
+                    f"{limits}"
+                )
         return state
 
-    def check(self, state: Any) -> FockState:
+    def check(self, state: object) -> FockState:
         """Return the state, or raise unless it is one of this space."""
-        return self.check_particles(check_momentum(state, self.K))
+        fock = self.check_particles(check_momentum(state, self.K))
+        if self.is_transverse and any(fock.transverse_momentum):
+            raise ValueError(
+                f"state {fock} has the net transverse momentum {fock.transverse_momentum}, and "
+                "must have none"
+            )
+        if fock.n_particles > (self.max_particles or self.K):
+            raise ValueError(
+                f"state {fock} has {fock.n_particles} particles, but max_particles is "
+                f"{self.max_particles}"
+            )
+        return fock
+
+    def __contains__(self, state: object) -> bool:
+        try:
+            self.check(state)
+        except ValueError:
+            return False
+        return True
+
+    def check_has_states(self) -> None:
+        """Refuse a space without a state, saying why."""
+        present = [species for species in SPECIES if self.labels(species)]
+        if any(self.K in self.momenta(species) for species in present):
+            return
+        if self.K % 2:
+            reason = "all momenta are even"
+        elif self.max_particles == 1:
+            reason = "max_particles is 1, and a particle's momentum is odd"
+        elif self.K == 2 and not self.dimension():  # any other K is 1 plus another odd momentum
+            reason = "the momenta of its fermions are odd and differ"
+        else:
+            return
+        raise ValueError(f"no state has K={self.K}, since {reason}")
 
     def dimension(self, charge: int | None = None) -> int:
-        """The number of states, counted without listing them. Beyond 2**53 it is rounded."""
+        """The number of states, counted without listing them. Beyond 2**53 it may be rounded."""
         return _dimension(self, charge if charge is None else integer("charge", charge, None))
 
     def check_fits(self, charge: int | None, what: str, bytes_per_state: float) -> None:
-        n_states = self.dimension(charge)
-        fits_in_memory(
-            f"The {what} at K={self.K} ({n_states:,.10g} states)",
-            n_states * bytes_per_state,
-            "Lower K. Costs, sampled verification and model.row need no basis.",
+        counted, at_least = self, ""
+        if self.transverse_cutoff and self.most_particles > _QUICKLY_COUNTED:
+            counted, at_least = attrs.evolve(self, max_particles=_QUICKLY_COUNTED), "over "
+        lower = "K or the transverse cutoff" if self.transverse_cutoff else "K"
+        way_round = (
+            f"Lower {lower}, or truncate the theory to fewer particles. Costs, sampled "
+            "verification, model.entry and model.row need no basis."
         )
+        try:
+            n_states = counted.dimension(charge)
+        except TooLargeToCountError as error:
+            raise ValueError(f"{error}. {way_round}") from None
+        size = Decimal(n_states)  # which no count overflows
+        described = f"The {what} at K={self.K} ({at_least}{size:,.10g} states)"
+        fits_in_memory(described, float(min(size, Decimal("1e280"))) * bytes_per_state, way_round)
 
     def basis(self, charge: int | None = None) -> tuple[FockState, ...]:
         """The states, sorted by fermions, then antifermions, then bosons."""
@@ -133,117 +310,31 @@ class FockSpace:
 
     def random_state(self, rng: Random) -> FockState:
         """A state drawn to reach every slot and every width of an encoding; it is not uniform."""
-        while True:
-            crowded = rng.random() < 0.1
-            particles: list[tuple[Species, Mode]] = []
-            share = 0
-            for (species, label), more in self._random_shares(rng, evenly=crowded):
-                options = {"exclusive": species != "boson", "crowded": crowded}
-                momenta = random_momenta(rng, share + more, self.step(species), **options)
-                particles += [(species, (n, label)) for n in momenta]
-                share += more - sum(momenta)
-            if not share:  # else odd momenta left some over
-                return state_of(particles)
-
-    def _random_shares(self, rng: Random, *, evenly: bool) -> Iterator[tuple[Kind, int]]:
-        kinds = self.kinds
-        if rng.random() < 0.25:
-            species = rng.choice(kinds)[0]
-            kinds = [kind for kind in kinds if kind[0] == species]
-        kinds = rng.sample(kinds, rng.choice([len(kinds), rng.randint(1, len(kinds))]))
-        cuts = sorted(
-            self.K * i // len(kinds) if evenly else rng.randint(0, self.K)
-            for i in range(1, len(kinds))
-        )
-        return zip(kinds, (stop - start for start, stop in pairwise([0, *cuts, self.K])))
+        self.check_has_states()
+        return sampling.random_state(self, rng)
 
     def edge_states(self) -> Sequence[FockState]:
         """The states that fill one slot, one occupancy or one whole list to its limit."""
+        self.check_has_states()
         return _edge_states(self)
 
-    def completed(self, species: Species, modes: Sequence[Mode]) -> FockState | None:
-        """These increasing modes with the rest of K on the last, or one unit of it elsewhere."""
-        *lower, (top, label) = modes
-        spare = self.K - sum(n for n, _ in modes)
-        odd = spare % self.step(species)
-        particles = [(species, mode) for mode in (*lower, (top + spare - odd, label))]
-        if not odd:
-            return state_of(particles)
-        for other, other_label in self.kinds:
-            if (unit := (other, (1, other_label))) not in particles or other == "boson":
-                return state_of([*particles, unit])
-        return None
 
-
-def fock_space(name: str, value: Any) -> FockSpace:
+def fock_space(name: str, value: object) -> FockSpace:
     """That of a theory, or for an integer K that of three periodic species without labels."""
     space = getattr(value, "space", value)
     return space if isinstance(space, FockSpace) else FockSpace(integer(name, value))
 
 
-def space_of_k(value: Any) -> FockSpace:
+def space_of_k(value: object) -> FockSpace:
     """`fock_space` for the argument `K`."""
     return fock_space("K", value)
 
 
-@lru_cache(maxsize=256)
-def _dimension(space: FockSpace, charge: int | None) -> int:
-    K = space.K
-    total: Any = np.inf
-    if K <= _LARGEST_COUNTED_K:
-        ladders = {species: [n for n, _ in space.modes(species)] for species in SPECIES}
-        with np.errstate(over="ignore", invalid="ignore"):
-            fermions, antifermions = (
-                count_sets(ladders[s], space.most_modes(s), K) for s in FERMIONIC
-            )
-            pairs = [(fermions.sum(axis=0), antifermions.sum(axis=0))]
-            if charge is not None:
-                pairs = list(zip(fermions[max(charge, 0) :], antifermions[max(-charge, 0) :]))
-            bosons = count_multisets(ladders["boson"], K)
-            total = sum(np.convolve(*pair)[: K + 1] @ bosons[::-1] for pair in pairs)
-    if not np.isfinite(total):
-        raise ValueError(f"the basis at K={K} is too large to count")
-    return round(total)
+_dimension = lru_cache(maxsize=256)(count_states)
+_edge_states = lru_cache(maxsize=16)(sampling.edge_states)
 
 
 @lru_cache(maxsize=16, typed=True)
 def _basis(space: FockSpace, charge: int | None) -> tuple[FockState, ...]:
     space.check_fits(charge, "basis", 600)
-
-    def lists(species: Species) -> Iterator[tuple[tuple[Mode, ...], int]]:
-        for modes in lists_of(list(space.modes(species)), space.K, exclusive=species != "boson"):
-            yield modes, sum(n for n, _ in modes)
-
-    bosons_of = defaultdict(list)
-    for bosons, total in lists("boson"):
-        bosons_of[total].append(bosons)
-    antifermions_of = defaultdict(list)
-    for antifermions, total in lists("antifermion"):
-        antifermions_of[total, None if charge is None else len(antifermions)].append(antifermions)
-    found = []
-    for fermions, total in lists("fermion"):
-        count = None if charge is None else len(fermions) - charge
-        for rest, boson_lists in bosons_of.items():
-            partners = antifermions_of.get((space.K - total - rest, count), ())
-            found += [(fermions, *others) for others in product(partners, boson_lists)]
-    return tuple(FockState(*modes) for modes in sorted(found))
-
-
-@lru_cache(maxsize=16)
-def _edge_states(space: FockSpace) -> Sequence[FockState]:
-    found = []
-    for species in SPECIES:
-        for count in range(1, space.most_modes(species) + 1):
-            # Those of the last momentum take the highest labels, for the largest keys.
-            last = space.largest_momentum(species, count - 1)
-            labels = space.labels(species)
-            flipped = dict(zip(labels, reversed(labels)))
-            crowded = [
-                (n, flipped[label]) for n, label in islice(space.modes(species, last), count)
-            ]
-            found.append(space.completed(species, sorted(crowded)))
-            if species == "boson":
-                lowest = list(islice(space.modes(species), count))
-                spare = space.K - space.least_momentum(species, count)
-                found.append(FockState(bosons=lowest + lowest[:1] * spare))
-    return [state for state in dict.fromkeys(found) if state] or space.basis()
+    return list_states(space, charge)

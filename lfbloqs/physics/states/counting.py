@@ -1,0 +1,178 @@
+"""The states of a space, and its colour singlets, counted without listing them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cache
+from itertools import combinations, product
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from flint import fmpz_poly
+from numpy.typing import NDArray
+
+from lfbloqs.physics.states.fock import CHARGE, FERMIONIC, SPECIES, Species, exchange_sign
+
+if TYPE_CHECKING:
+    from lfbloqs.physics.states.space import FockSpace
+
+Weight = tuple[int, ...]
+"""The charge of each colour."""
+
+_LARGEST_COUNTED_K = 4096
+_MOST_STEPS = 3_000_000
+"""In a sum over cycles: a few seconds."""
+
+
+class TooLargeToCountError(ValueError):
+    def __init__(self, space: "FockSpace") -> None:
+        super().__init__(f"the basis at K={space.K} is too large to count")
+
+
+def count_states(space: "FockSpace", charge: int | None) -> int:
+    if space.K > _LARGEST_COUNTED_K:
+        raise TooLargeToCountError(space)
+    if space.transverse_cutoff:
+        colourless = {species: {(0,): len(space.labels(species))} for species in SPECIES}
+        return count_by_cycles(space, charge, colourless)
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = _count_by_modes(space, charge)
+    if not np.isfinite(total):
+        raise TooLargeToCountError(space)
+    return round(total)
+
+
+def _count_lists(space: "FockSpace", species: Species) -> NDArray[np.float64]:
+    """The number of lists of one species, by their size and their momentum up to K."""
+    counts = np.zeros((space.most_of(species) + 1, space.K + 1))
+    counts[0, 0] = 1
+    for n, _ in space.modes(species):
+        if species == "boson":  # a list that has just gained this mode can gain it again
+            for size in range(min(len(counts) - 1, space.K)):
+                counts[size + 1, n:] += counts[size, :-n]
+        else:
+            counts[1:, n:] += counts[:-1, :-n].copy()
+    return counts
+
+
+def _count_boson_lists(space: "FockSpace") -> NDArray[np.float64]:
+    """By their momentum alone, which is K times quicker."""
+    counts = np.eye(1, space.K + 1)[0]
+    for n, _ in space.modes("boson"):
+        for start in range(n, space.K + 1, n):
+            counts[start : start + n] += counts[start - n : start][: space.K + 1 - start]
+    return counts
+
+
+def _count_by_modes(space: "FockSpace", charge: int | None) -> float:
+    """Adds one mode at a time to the lists of each species, and then joins the lists."""
+    fermions, antifermions = (_count_lists(space, species) for species in FERMIONIC)
+    if space.max_particles is None:
+        if charge is None:
+            fermions, antifermions = (
+                c.sum(axis=0, keepdims=True) for c in (fermions, antifermions)
+            )
+        bosons_up_to = _count_boson_lists(space)[None]
+    else:
+        bosons_up_to = _count_lists(space, "boson").cumsum(axis=0)
+    total = 0.0
+    for n_fermions, n_antifermions in product(range(len(fermions)), range(len(antifermions))):
+        room = space.most_particles - n_fermions - n_antifermions
+        if room >= 0 and charge in (None, space.conserved(n_fermions - n_antifermions)):
+            pairs = np.convolve(fermions[n_fermions], antifermions[n_antifermions])[: space.K + 1]
+            total += pairs @ bosons_up_to[min(room, len(bosons_up_to) - 1)][::-1]
+    return total
+
+
+class _Class(NamedTuple):
+    """Some particles, grouped into the cycles of a permutation.
+
+    Attributes:
+        size: Their number.
+        charge: Their total.
+        colour: The highest weight of their representation, plus `(N - 1, ..., 1, 0)`, and shifted
+            so that it ends in zero.
+        cycles: The length of each, if there are transverse momenta.
+    """
+
+    size: int
+    charge: int
+    colour: Weight
+    cycles: tuple[int, ...]
+
+
+def count_by_cycles(
+    space: "FockSpace", charge: int | None, weights: Mapping[Species, Mapping[Weight, int]]
+) -> int:
+    """The exact number of singlets, given how many labels of each species have each weight.
+
+    By Burnside's lemma, the (anti)symmetric states of some particles are the mean, over their
+    permutations, of the signed number of arrangements that each leaves as they are. In such an
+    arrangement the particles of one cycle share a mode. So we add cycles, the longest first, and
+    hold the number of ways as a power series in the total momentum.
+    """
+    most = space.most_particles
+    singlet = tuple(reversed(range(max(len(weight) for ws in weights.values() for weight in ws))))
+    # Every count is held times `most!`, so that it stays whole.
+    found = {_Class(0, 0, singlet, ()): fmpz_poly([math.factorial(most)])}
+    n_steps, n_weights = 0, sum(map(len, weights.values()))
+    for length in range(most, 0, -1):
+        grown = found
+        for repeats in range(1, most // length + 1):
+            if (n_steps := n_steps + len(grown) * n_weights) > _MOST_STEPS:
+                raise TooLargeToCountError(space)
+            grown = _with_cycle(space, weights, grown, length)
+            # A cycle can start at any of its particles, and equal cycles have no order.
+            grown = {key: series // (length * repeats) for key, series in grown.items()}
+            for key, series in grown.items():
+                found[key] = found.get(key, 0) + series
+
+    @cache
+    def along_one_axis(cycles: tuple[int, ...]) -> fmpz_poly:
+        """The ways by the sum of one component, with each measured from the edge of the grid."""
+        if not cycles:
+            return fmpz_poly([1])
+        one_cycle = fmpz_poly([1] * (2 * space.transverse_cutoff + 1)).inflate(cycles[-1])
+        return along_one_axis(cycles[:-1]) * one_cycle
+
+    total = 0
+    for key, series in found.items():
+        if key.colour == singlet and charge in (None, key.charge) and series[space.K]:
+            at_rest = along_one_axis(key.cycles)[key.size * space.transverse_cutoff]
+            total += int(series[space.K] * at_rest**space.transverse_dimensions)
+    return total // math.factorial(most)
+
+
+def _with_cycle(
+    space: "FockSpace",
+    weights: Mapping[Species, Mapping[Weight, int]],
+    classes: Mapping[_Class, fmpz_poly],
+    length: int,
+) -> dict[_Class, fmpz_poly]:
+    grown: dict[_Class, fmpz_poly] = defaultdict(fmpz_poly)
+    for species in (species for species in SPECIES if space.labels(species)):
+        momenta = space.momenta(species)
+        sign = -1 if species != "boson" and length % 2 == 0 else 1
+        ways = [sign if n in momenta else 0 for n in range(space.K // length + 1)]
+        one_cycle = fmpz_poly(ways).inflate(length)
+        for key, series in classes.items():
+            size = key.size + length
+            if size > space.most_particles:
+                continue
+            longer = series.mul_low(one_cycle, space.K + 1)
+            charge = space.conserved(key.charge + length * CHARGE[species])
+            cycles = (*key.cycles, length) if space.transverse_cutoff else ()
+            for weight, n_labels in weights[species].items() if longer else ():
+                colour, exchanges = _shifted_colour(key.colour, weight, length)
+                if exchanges:
+                    grown[_Class(size, charge, colour, cycles)] += exchanges * n_labels * longer
+    return grown
+
+
+def _shifted_colour(colour: Weight, weight: Weight, times: int) -> tuple[Weight, int]:
+    """The Brauer-Klimyk rule: add the weight and sort, with the sign of the sorting or zero."""
+    shifted = [own + times * more for own, more in zip(colour, weight)]
+    if any(first == second for first, second in combinations(shifted, 2)):
+        return colour, 0
+    lowest = min(shifted)
+    return tuple(sorted((c - lowest for c in shifted), reverse=True)), exchange_sign(shifted[::-1])
