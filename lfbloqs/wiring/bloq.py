@@ -179,10 +179,8 @@ class Reversed(WiredBloq):
 
     def wire(self, c: Circuit, /, **wires: Bits) -> None:
         """Used only under a control, and so only for bloqs that act in place."""
-        with c.record() as forward:
+        with c.backwards():
             self.subbloq.wire(c, **wires)
-        del c.steps[len(c.steps) - len(forward) :]
-        c.undo(forward)
 
 
 @attrs.frozen

@@ -8,7 +8,8 @@ Folding can hand back one of the operands: `and_(ONE, q)` is `q`. So `copy` a re
 changing it, or before changing its operands while it is still needed.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, lru_cache, reduce
 from itertools import accumulate, pairwise, zip_longest
 from typing import NamedTuple
@@ -192,6 +193,14 @@ class Circuit:
         With `keep`, the body keeps its scratch whatever the circuit does elsewhere.
         """
         return _Recording(self, keep)
+
+    @contextmanager
+    def backwards(self) -> Iterator[None]:
+        """Apply the adjoint of a `with` body that acts in place, and not the body itself."""
+        with self.record() as forward:
+            yield
+        del self.steps[len(self.steps) - len(forward) :]
+        self.undo(forward)
 
     def undo(self, steps: Sequence[Step]) -> None:
         self.steps += [step.adjoint() for step in reversed(steps)]
