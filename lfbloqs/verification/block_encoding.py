@@ -17,7 +17,7 @@ from lfbloqs.simulation.block import BlockReader, block_reader
 from lfbloqs.simulation.program import compile_bloq
 from lfbloqs.simulation.reflected import ReflectedReader, reflected_reader
 from lfbloqs.verification.report import Counterexample, ShardResult
-from lfbloqs.verification.rows import Row, RowPlan
+from lfbloqs.verification.rows import CodedRow, RowPlan
 from lfbloqs.verification.self_inverse import square_flaw
 from lfbloqs.verification.sparse_matrix import dense_block
 
@@ -94,7 +94,7 @@ class BlockEncodingPlan(RowPlan):
     def _default_samples(self) -> int:
         return max(2, min(32, (1 << 24) // self._inputs_per_state()))
 
-    def _check(self, rows: dict[int, Row], rng: Random) -> ShardResult:
+    def _check(self, rows: dict[int, CodedRow], rng: Random) -> ShardResult:
         is_reflected = isinstance(self.bloq, SquaresBlockEncoding)
         try:
             found = (
@@ -106,7 +106,7 @@ class BlockEncodingPlan(RowPlan):
             found = Counterexample({"system": list(rows)}, str(error))
         return ShardResult(0 if found else len(rows), found)
 
-    def _column_flaw(self, rows: dict[int, Row], **fixed: int) -> Counterexample | None:
+    def _column_flaw(self, rows: dict[int, CodedRow], **fixed: int) -> Counterexample | None:
         alpha, offset, epsilon = self.bloq.alpha, self.bloq.offset, self.bloq.epsilon
         reader = _reader(self.bloq, controlled=bool(fixed))
         for code, column in reader.columns(list(rows), **fixed).items():
