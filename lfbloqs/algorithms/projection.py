@@ -16,12 +16,13 @@ import numpy as np
 from qualtran import QBit, Signature
 from scipy.special import rgamma
 
+from lfbloqs.algorithms.block_encodings.reflection import flag_nonzero
 from lfbloqs.algorithms.hamiltonians import offset_of, phase_at
 from lfbloqs.algorithms.phase_estimation import PhaseEstimation
 from lfbloqs.algorithms.references import Reference
 from lfbloqs.algorithms.walk import QubitizedWalk, add_controlled, repeated
 from lfbloqs.checks import integer
-from lfbloqs.wiring import Bit, Bits, Circuit, WiredBloq, Wires, block, output
+from lfbloqs.wiring import Circuit, WiredBloq, Wires, output
 
 # Phases are in units of pi / (2 * n_steps + 1), the error of the best window.
 _FARTHEST, _POINTS_PER_UNIT = 100, 20
@@ -102,14 +103,6 @@ class FilteredPhaseEstimation(PhaseEstimation):
 
     def __str__(self) -> str:
         return "PhaseEstimation"
-
-
-@block
-def flag_nonzero(c: Circuit, ancilla: Bits, flag: Bit) -> None:
-    with c.record() as test:
-        nonzero = c.any_(ancilla)
-    c.xor(flag, nonzero)
-    c.undo(test)
 
 
 @attrs.frozen
