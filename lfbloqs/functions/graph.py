@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Iterable
 from enum import IntEnum
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import attrs
@@ -12,13 +13,19 @@ from lfbloqs.functions.wording import Line, Phrase, Refusal, formula
 MAX_BITS = 4096
 """No number is held to more bits than this, before the point or after it."""
 
+_LONGEST_FORMULA = 60  # characters, in the name of a box or in a message
+_DEEPEST_FORMULA = 8
 
-class Kind(IntEnum):
+
+class ValueKind(IntEnum):
     """Each kind holds the values of those before it."""
 
     TRUTH = 0
     INTEGER = 1
     REAL = 2
+
+
+Kind = ValueKind  # its former name
 
 
 class Node(NamedTuple):
@@ -36,7 +43,7 @@ class Node(NamedTuple):
     op: str
     args: tuple[int, ...]
     detail: Any
-    kind: Kind
+    kind: ValueKind
     places: int | None
 
 
@@ -54,6 +61,15 @@ class Output(NamedTuple):
     name: str
     shape: tuple[int, ...]
     positions: tuple[int, ...]
+
+
+class OutputFormat(NamedTuple):
+    """The dtype that was asked for an output: its bits after the point, and its raw integers."""
+
+    dtype_text: str
+    places: int
+    low: int
+    high: int
 
 
 @attrs.frozen(cache_hash=True)
@@ -75,6 +91,17 @@ class Graph:
     def refusal(self, position: int, reason: str) -> Refusal:
         return Refusal.at(self.origins[position].line, reason)
 
+    def jumps_when_rounded(self, position: int) -> bool:
+        """Whether any error in a rounded operand might change the node's value by a whole step."""
+        op, args, *_ = self[position]
+        jumps = op in ("less", "equal", "floor_divide", "remainder")
+        return jumps and any(self[arg].places is None for arg in args)
+
+    def bits_to_work_in(self, precision: int) -> int:
+        """For the bounds: ample for a result of this precision, after terms of it have cancelled."""
+        widest = max((node.detail.width for node in self.nodes if node.op == "input"), default=0)
+        return 192 + 3 * precision + 2 * min(widest, 512)
+
     def needed_for(
         self, results: Iterable[int], given: Container[int] = (), most: float = math.inf
     ) -> list[int]:
@@ -91,11 +118,12 @@ class Graph:
         """A node as the user typed it, as far as that is short. A computed `variable` reads `t`."""
         known = None if variable is None else self.origins[variable].phrase
         text = self.origins[position].operation
-        for depth in range(1, 9):
+        for depth in range(1, _DEEPEST_FORMULA + 1):
             longer = formula(self.phrases, self.origins[position].phrase, known, depth)
-            if len(longer) > 60:
+            if len(longer) > _LONGEST_FORMULA:
                 break
-            text = longer if depth == 1 or longer.count("...") <= 2 else text
+            if depth == 1 or longer.count("...") <= 2:
+                text = longer
         return text
 
 
@@ -119,9 +147,9 @@ class Table(NamedTuple):
     """The detail of a constant table. An entry that is not finite is None."""
 
     shape: tuple[int, ...]
-    entries: tuple[Any, ...]
+    entries: tuple[Fraction | None, ...]
 
-    def at(self, indices: Iterable[int]) -> Any:
+    def at(self, indices: Iterable[int]) -> Fraction | None:
         """Negative indices count from the end, and those out of range give None."""
         position = 0
         for index, length in zip(indices, self.shape):

@@ -6,18 +6,27 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from lfbloqs.functions.bound.series import End, Expression, Series, apply, ends, interval
-from lfbloqs.functions.graph import Graph, Kind, Node
+from lfbloqs.functions.bound.expression import Expression, apply
+from lfbloqs.functions.bound.intervals import EXACT_BITS, End, Interval, working_bits
+from lfbloqs.functions.bound.series import Series
+from lfbloqs.functions.graph import Graph, Node, ValueKind
 
+_PLAIN_BITS = 256  # for the range of a rounded node, before the precision asked for is known
 _MAX_SPLITS = 160
+_MAX_WORK_AT_POLES = 20_000  # operations, to close in on poles that lie between the arguments
+_SLACK = Fraction(1, 64)  # a range that is this near the truth seldom costs a bit
 _MAX_NARROW_BITS = 12
 _MAX_REFINED = 400  # nodes in an expression; a longer one keeps its plain range
 
 JUMPS = frozenset(
-    "floor_divide remainder and or xor left_shift right_shift isqrt table".split()  # noqa: SIM905
-)
+    ["floor_divide", "remainder", "and", "or", "xor", "left_shift", "right_shift", "table"]
+) | {"isqrt", "bitwise_count", "gcd", "modular_power"}
+_AWAY_FROM_ZERO = ("sqrt", "power", "tanh", "arctan", "arcsin", "erf", "erfinv")
+"""Functions that are zero only at zero, and whose size is monotonic in that of their operand."""
+
+Measure = Callable[[Series], End]
 
 
 class Range(NamedTuple):
@@ -30,6 +39,10 @@ class Range(NamedTuple):
     @property
     def size(self) -> End:
         return max(self.high, -self.low)
+
+    @property
+    def series(self) -> Series:
+        return Series(Interval.between(self.low, self.high))
 
     def nonzero_parts(self) -> list["Range"]:
         parts = (
@@ -54,35 +67,50 @@ def _on_grid(found: Range, places: int | None) -> Range | None:
     return Range(low, high, max(gap, low, -high)) if low <= high else None
 
 
-def _gap(node: Node, args: Sequence[Range]) -> Fraction:
-    gaps = [arg.gap for arg in args]
-    if node.op in ("abs", "minimum", "maximum", "where"):
-        return min(gaps[node.op == "where" :])
-    if node.op == "multiply":
-        return ends(interval(gaps[0]) * interval(gaps[1]))[0]
-    if node.op == "divide":
-        return ends(interval(gaps[0]) / interval(0, args[1].size))[0] if gaps[0] else gaps[0]
-    if node.op in ("sqrt", "power", "tanh", "arctan", "arcsin") and gaps[0]:
-        image = apply(node, [[interval(gaps[0], max(gaps[0], args[0].size))]])
-        return max(Fraction(0), ends(image[0])[0]) if image else Fraction(0)
-    if node.op in ("add", "subtract"):
-        a, b = args
-        b_low, b_high = (b.low, b.high) if node.op == "add" else (-b.high, -b.low)
-        if min(a.low, b_low) >= 0 or max(a.high, b_high) <= 0 or not (a.size and b.size):
-            return min((arg.gap for arg in args if arg.size), default=Fraction(0))
-    if node.op == "table":
-        return min(filter(None, map(abs, filter(None, node.detail.entries))), default=Fraction(0))
+def _gap_of_sum(a: Range, b: Range) -> Fraction:
+    """Terms of one sign cannot cancel."""
+    has_one_sign = min(a.low, b.low) >= 0 or max(a.high, b.high) <= 0
+    if has_one_sign or not a.size or not b.size:
+        return min((term.gap for term in (a, b) if term.size), default=Fraction(0))
     return Fraction(0)
+
+
+def _gap(node: Node, args: Sequence[Range]) -> Fraction:
+    """The least size of the node where it is not zero, or zero if that is not known."""
+    op, first, last = node.op, args[0], args[-1]
+    if op in ("abs", "minimum", "maximum"):
+        return min(first.gap, last.gap)
+    if op == "where":
+        return min(args[1].gap, last.gap)
+    if op in ("add", "subtract"):
+        return _gap_of_sum(first, last if op == "add" else Range(-last.high, -last.low, last.gap))
+    if op == "table":
+        return min((abs(entry) for entry in node.detail.entries if entry), default=Fraction(0))
+    if not first.gap:
+        return Fraction(0)
+
+    sizes = None
+    if op == "multiply":
+        sizes = Interval.between(first.gap) * Interval.between(last.gap)
+    elif op == "divide" and last.size:
+        sizes = Interval.between(first.gap) / Interval.between(Fraction(0), last.size)
+    elif op in _AWAY_FROM_ZERO:
+        image = apply(node, [Range(first.gap, max(first.gap, first.size)).series])
+        sizes = image.value if image else None
+    return Fraction(max(0, sizes.ends[0])) if sizes else Fraction(0)
 
 
 def pole_of(node: Node) -> int | None:
     """Which operand, if any, must not be zero."""
     if node.op in ("divide", "floor_divide", "remainder"):
         return 1
-    return 0 if node.op in ("log", "log2") or (node.op == "power" and node.detail < 0) else None
+    is_negative_power = node.op == "power" and node.detail < 0
+    return 0 if is_negative_power or node.op in ("log", "log2", "gammaln") else None
 
 
-def plain_range(node: Node, args: Sequence[Range | None]) -> Range | None:
+def plain_range(
+    node: Node, args: Sequence[Range | None], n_bits: int = _PLAIN_BITS
+) -> Range | None:
     """A node's range from those of its operands alone. None if it is nowhere defined."""
     if node.op in ("input", "field"):
         unit = Fraction(1, 1 << (node.places or 0))
@@ -93,15 +121,22 @@ def plain_range(node: Node, args: Sequence[Range | None]) -> Range | None:
     if node.op == "constant":
         return None if node.detail is None else Range(node.detail, node.detail, abs(node.detail))
 
+    is_exact = node.places is not None and node.op != "table"
+    with working_bits(EXACT_BITS if is_exact else n_bits):
+        return _image(node, args)
+
+
+def _image(node: Node, args: Sequence[Range | None]) -> Range | None:
     cases, pole = [list(args)], pole_of(node)
     if pole is not None and (whole := args[pole]):
         cases = [[*args[:pole], part, *args[pole + 1 :]] for part in whole.nonzero_parts()]
     images = []
     for case in cases:
-        series = [arg and [interval(arg.low, arg.high)] for arg in case]
-        is_square = node.op == "multiply" and node.args[0] == node.args[1]
-        if image := apply(node, series[:1] * 2 if is_square else series):
-            images.append(ends(image[0]))
+        operands = [arg.series if arg else None for arg in case]
+        if node.op == "multiply" and node.args[0] == node.args[1]:
+            operands[1] = operands[0]  # which marks a square
+        if image := apply(node, operands):
+            images.append(image.value.ends)
     if not images:
         return None
     low, high = min(low for low, _ in images), max(high for _, high in images)
@@ -112,48 +147,77 @@ def plain_range(node: Node, args: Sequence[Range | None]) -> Range | None:
     return _on_grid(Range(low, high, gap), node.places)
 
 
+class _Part(NamedTuple):
+    """Of a variable's range. They sort with the highest bound first, and then the narrowest."""
+
+    minus_bound: End
+    width: End
+    low: End
+    high: End
+
+
 def greatest(
     expression: Expression,
     over: Range,
     places: int | None,
-    measure: Callable[[Series], End],
-    n: int = 1,
+    measure: Measure,
+    *,
+    n_terms: int = 1,
+    slack: Fraction = _SLACK,
 ) -> End:
-    """A bound on a measure of the series, by halving whichever piece of the range is the worst.
+    """A bound on a measure of the series, by halving whichever part of the range is the worst.
 
-    With `places`, the variable takes only the multiples of `2**-places`.
+    With `places`, the variable takes only the multiples of `2**-places`. It stops once the bound is
+    within `slack`, relatively, of a value that is reached. It is minus infinity if none is defined.
     """
-    unit = Fraction(1, 1 << (places or 0)) if places is not None else 0
-    pieces: list[tuple[End, End, End, End]] = []
-    reached = -math.inf
+    step = Fraction(0) if places is None else Fraction(1, 1 << places)
 
     @cache
-    def bound(low: End, high: End) -> End:
-        series = expression.series(low, high, n)
+    def bound_on(low: End, high: End) -> End:
+        series = expression.series(low, high, n_terms)
         return measure(series) if series else -math.inf
 
-    def push(low: End, high: End) -> None:
-        heapq.heappush(pieces, (-bound(low, high), high - low, low, high))
+    def part(low: End, high: End) -> _Part:
+        return _Part(-bound_on(low, high), high - low, low, high)
 
-    push(over.low, over.high)
-    first = pieces[0][0]
-    for n_splits in range(_MAX_SPLITS):
-        worst, _, low, high = pieces[0]
-        if n_splits == _MAX_SPLITS // 8 and -math.inf < worst == first:
-            break  # halving does not help, as for a sine of many turns
-        reached = max(reached, bound(low, low), bound(high, high))
-        is_tight = math.inf > -worst and -worst <= reached + abs(worst) / 64 > -math.inf
-        if low == high or worst == math.inf or is_tight:
+    parts, first_bound, reached = [part(over.low, over.high)], bound_on(*over[:2]), -math.inf
+    most_at_poles = _MAX_WORK_AT_POLES // len(expression.members) if step else 0
+    n_splits = n_finite_splits = 0
+    while n_finite_splits < _MAX_SPLITS and n_splits < _MAX_SPLITS + most_at_poles:
+        minus_bound, _, low, high = parts[0]
+        bound = -minus_bound
+        if low == high or bound == -math.inf:
             break
-        heapq.heappop(pieces)
-        middle = (low + high) // (2 * unit) * unit if unit else (low + high) / 2
-        push(low, middle)
-        push(middle + unit, high)
-    return -pieces[0][0]
+        if bound < math.inf:
+            reached = max(reached, bound_on(low, low), bound_on(high, high))
+            # Halving may not help at all, as for a sine of many turns.
+            is_stuck = n_splits == _MAX_SPLITS // 8 and bound == first_bound
+            if is_stuck or bound - abs(bound) * slack <= reached:
+                break
+            n_finite_splits += 1
+        n_splits += 1
+        middle = (low + high) // (2 * step) * step if step else (low + high) / 2
+        heapq.heapreplace(parts, part(low, middle))
+        heapq.heappush(parts, part(middle + step, high))
+    return -parts[0].minus_bound
+
+
+def _minus_least(series: Series) -> End:
+    return -series.value.ends[0]
+
+
+def _most(series: Series) -> End:
+    return series.value.ends[1]
+
+
+def _minus_gap(series: Series) -> End:
+    return -math.inf if series.value.is_zero else -abs(series.value).ends[0]
 
 
 class Bounds:
     """The range of each node, and the one node, if any, of which it is a function.
+
+    It is made and used under `working_bits(n_bits)`.
 
     Attributes:
         origin: By node, the earliest such node: maybe itself, and None for a constant.
@@ -162,8 +226,8 @@ class Bounds:
         narrow_inputs: By node, the inputs on which it depends, if they have few bits in all.
     """
 
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, n_bits: int) -> None:
+        self.graph, self.n_bits = graph, n_bits
         self.origin = self._variables(frozenset())
         self.variable = self._variables(JUMPS)
         self.n_readers = Counter([*graph.results, *(a for node in graph.nodes for a in node.args)])
@@ -177,64 +241,62 @@ class Bounds:
         for position, node in enumerate(graph.nodes):
             if (pole := pole_of(node)) is not None:
                 self._refine_gap(node.args[pole])
-            self._ranges.append(plain_range(node, [self._ranges[arg] for arg in node.args]))
+            operands = [self._ranges[arg] for arg in node.args]
+            self._ranges.append(plain_range(node, operands, n_bits))
             if position in refined:
-                self._refine(position)
+                self.refine(position)
 
     def _variables(self, stops: frozenset[str]) -> list[int | None]:
         found: list[int | None] = []
         for position, node in enumerate(self.graph.nodes):
             sources = {found[arg] for arg in node.args} - {None}
-            is_stop = sources and node.op in stops and node.kind is not Kind.TRUTH
-            is_own = node.op in ("input", "call", "field") or is_stop
-            found.append(position if is_own or len(sources) > 1 else next(iter(sources), None))
+            is_stop = sources and node.op in stops and node.kind is not ValueKind.TRUTH
+            if node.op in ("input", "call", "field") or is_stop or len(sources) > 1:
+                found.append(position)
+            else:
+                found.append(next(iter(sources), None))
         return found
 
     def _narrow_inputs(self) -> list[tuple[int, ...]]:
-        found: list[Any] = []  # None where there are too many
+        found: list[tuple[int, ...] | None] = []  # None where there are too many
         for position, node in enumerate(self.graph.nodes):
             parts = [(position,)] if node.op == "input" else [found[arg] for arg in node.args]
             if None in parts or node.op == "call":
                 found.append(None)
                 continue
-            inputs = sorted({source for part in parts for source in part})
+            inputs = sorted({source for part in parts for source in part or ()})
             details = (self.graph[source].detail for source in inputs)
             n_bits = sum((x.high - x.low).bit_length() for x in details)
             found.append(tuple(inputs) if n_bits <= _MAX_NARROW_BITS else None)
         return [inputs or () for inputs in found]
 
-    def _greatest(self, position: int, *measures: Callable[[Series], End]) -> list[End] | None:
-        """None where halving the variable's range cannot help, or would take too long."""
+    def _greatest(self, position: int, measure: Measure, slack: Fraction = _SLACK) -> End:
+        """Infinite where halving the variable's range cannot help, or would take too long."""
         variable, own = self.variable[position], self._ranges[position]
         if variable is None or variable == position or own is None:
-            return None
+            return math.inf
         expression, over = Expression(self.graph, position, variable), self._ranges[variable]
         # One operation forgets nothing, but its pole may lie between two of the variable's values.
         fewest = 1 if own.size == math.inf else 2
-        if (
-            not over
-            or over.size == math.inf
-            or not fewest <= len(expression.members) <= _MAX_REFINED
-        ):
-            return None
-        return [greatest(expression, over, self.graph[variable].places, m) for m in measures]
+        is_worth_it = fewest <= len(expression.members) <= _MAX_REFINED
+        if not is_worth_it or not over or over.size == math.inf:
+            return math.inf
+        return greatest(expression, over, self.graph[variable].places, measure, slack=slack)
 
-    def _refine(self, position: int) -> None:
-        found = self._greatest(position, lambda s: -ends(s[0])[0], lambda s: ends(s[0])[1])
-        if found and (old := self._ranges[position]):
-            new = Range(max(old.low, -found[0]), min(old.high, found[1]), old.gap)
-            is_defined = -math.inf not in found
-            self._ranges[position] = (
-                _on_grid(new, self.graph[position].places) if is_defined else None
-            )
+    def refine(self, position: int, slack: Fraction = _SLACK) -> None:
+        """Tighten the range of a function of one variable, to within that share of its ends."""
+        if old := self._ranges[position]:
+            low = max(old.low, -self._greatest(position, _minus_least, slack))
+            high = min(old.high, self._greatest(position, _most, slack))
+            new = Range(low, high, old.gap)
+            self._ranges[position] = _on_grid(new, self.graph[position].places)
 
     def _refine_gap(self, position: int) -> None:
-        def minus_gap(series: Series) -> End:
-            return -math.inf if series[0] == 0 else -ends(abs(series[0]))[0]
-
         old = self._ranges[position]
-        if old and not old.gap and (found := self._greatest(position, minus_gap)):
-            self._ranges[position] = old._replace(gap=-found[0]) if found[0] > -math.inf else old
+        if old and not old.gap:
+            gap = -self._greatest(position, _minus_gap)
+            if 0 < gap < math.inf:
+                self._ranges[position] = old._replace(gap=Fraction(gap))
 
     def unchecked(self, position: int) -> Range | None:
         """A range that may be infinite, or None if the node is nowhere defined."""
@@ -242,24 +304,23 @@ class Bounds:
 
     def __getitem__(self, position: int) -> Range:
         """The range of a node that the circuit must hold, which therefore must be finite."""
-        if (found := self._ranges[position]) and found.size == math.inf:
-            self._refine(position)
-            found = self._ranges[position]
+        if self._is_unbounded(position):
+            self.refine(position)
+        found = self._ranges[position]
         if found and found.size < math.inf:
             return found
         if not found:
             reason = f"{self.graph.formula(position)} is not finite for any input: check `bounds`"
             raise self.graph.refusal(position, reason)
-        for arg in self.graph[position].args:  # name the first operation that is unbounded
-            if (inner := self._ranges[arg]) and inner.size == math.inf:
-                position = next(
-                    member
-                    for member in self.graph.needed_for([arg])
-                    if (inner := self._ranges[member]) and inner.size == math.inf
-                )
-                break
+        operands = list(filter(self._is_unbounded, self.graph[position].args))
+        earlier = self.graph.needed_for(operands[:1])
+        first = next(filter(self._is_unbounded, earlier), position)
         raise self.graph.refusal(
-            position,
-            f"{self.graph.formula(position)} is unbounded, or too large to hold, as far as can be "
+            first,
+            f"{self.graph.formula(first)} is unbounded, or too large to hold, as far as can be "
             "proven: narrow the inputs with `bounds`, or limit its operand with np.clip",
         )
+
+    def _is_unbounded(self, position: int) -> bool:
+        found = self._ranges[position]
+        return found is not None and found.size == math.inf

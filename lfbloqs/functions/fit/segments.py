@@ -20,7 +20,10 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from lfbloqs.functions.bound.series import End, Expression, Interval, ends, interval, iv, size
+from flint import arb, ctx
+
+from lfbloqs.functions.bound.expression import Expression
+from lfbloqs.functions.bound.intervals import End, Interval, ball_of, size_of
 from lfbloqs.functions.fit.polynomial import Piecewise, Zone, choose_stages, circuit_cost
 from lfbloqs.functions.lower.fixed import places_for, unit
 
@@ -151,8 +154,8 @@ class _Fitter:
         values = series if is_whole else self.expression.series(first, last)
         piece = None
         if series and values:
-            low, high = ends(values[0])
-            bounds = [*map(size, series), *[Fraction(0)] * (degree + 2 - len(series))]
+            low, high = values.value.ends
+            bounds = [series.value.size, *(size_of(series.term(k)) for k in range(1, degree + 2))]
             is_flat = math.inf not in (-low, high) and high - low <= self.budget * 15 / 16
             bounds[0] = max(high, -low) if is_flat else bounds[0]
             logs = [
@@ -265,7 +268,7 @@ class _Fitter:
     def best_plan(self, ceiling: float) -> _Plan | None:
         """From a degree that suits the precision: upwards until one fits, and else downwards."""
         values = self.expression.series(self.grid.low * self.step, self.grid.high * self.step)
-        span = min(size(values[0].delta), 2**32) if values else 1
+        span = min(values.value.width, 2**32) if values else 1
         n_bits = places_for(self.budget / (span + self.budget))
         start = max(2, min(n_bits // 8 + 1, 4), n_bits // 7 - 1)
         best: _Plan | None = None
@@ -294,14 +297,16 @@ class _Fitter:
                 break
         return best and self.tuned(best)
 
-    def interpolate(self, segment: _Run, degree: int, level: int) -> list[Interval]:
+    def interpolate(self, segment: _Run, degree: int, level: int) -> list[arb]:
         """The coefficients in `t`, the highest power first. `t` has `level` digits in all."""
-        points, basis = _chebyshev(degree, segment.level, level, iv.prec)
-        start, step = interval(segment.start * self.step), interval(self.step)
-        values = [self.expression.at(start + point * step) for point in points]
+        points, basis = _chebyshev(degree, segment.level, level, ctx.prec)
+        start, step = ball_of(segment.start * self.step), ball_of(self.step)
+        values = [self.expression.at(Interval(start + point * step)) for point in points]
         if not all(values):
             raise _TooLarge
-        return [sum(w * value[0] for w, value in zip(row, values) if value) for row in basis]
+        return [
+            sum(w * value.value.ball for w, value in zip(row, values) if value) for row in basis
+        ]
 
     def build(self, plan: _Plan) -> Piecewise:
         degree, index_bits, zones, level = plan.degree, plan.index_bits, plan.zones, plan.levels[-1]
@@ -344,7 +349,7 @@ class _Fitter:
             low, high = piece.flat
             coefficients, error = [*[Fraction(0)] * degree, (low + high) / 2], (high - low) / 2
         elif piece.log_error(degree, segment.level) < math.inf:
-            enclosures = [ends(x) for x in self.interpolate(segment, degree, level)]
+            enclosures = [Interval(x).ends for x in self.interpolate(segment, degree, level)]
             coefficients = [low for low, _ in enclosures]
             radius = ((1 << segment.level) - 1) * self.step / 2
             error = piece.bounds[degree + 1] * radius ** (degree + 1) / 2**degree
@@ -364,13 +369,13 @@ def _chebyshev(degree: int, segment_level: int, level: int, n_bits: int) -> tupl
 
     The circuit reads the argument `start + i` as `t = 2 * i / 2**segment_level - 1 + 2**-level`.
     """
-    radius = interval(Fraction((1 << segment_level) - 1, 2))
-    angles = (iv.pi * (2 * i + 1) / (2 * degree + 2) for i in range(degree + 1))
-    points = [radius * (1 + iv.cos(angle)) for angle in angles]
-    ts = [2 * point / (1 << segment_level) + interval(unit(level) - 1) for point in points]
+    radius = ball_of(Fraction((1 << segment_level) - 1, 2))
+    angles = (arb.pi() * (2 * i + 1) / (2 * degree + 2) for i in range(degree + 1))
+    points = [radius * (1 + angle.cos()) for angle in angles]
+    ts = [2 * point / (1 << segment_level) + ball_of(unit(level) - 1) for point in points]
     columns = []
     for i, own in enumerate(ts):
-        lagrange = [interval(1)]
+        lagrange = [ball_of(1)]
         for other in ts[:i] + ts[i + 1 :]:
             lagrange = [
                 (a - other * b) / (own - other) for a, b in zip([*lagrange, 0], [0, *lagrange])

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from lfbloqs.functions.bound.ranges import Range
-from lfbloqs.functions.bound.series import exponent_of
+from lfbloqs.functions.bound.intervals import exponent_of
 from lfbloqs.functions.lower.program import Operand, View, shift_by
 
 EXACT = Fraction(0)
@@ -83,6 +83,17 @@ class Fixed(NamedTuple):
             return self
         moved = self.viewed(View(shift, shift_by(self.low, shift), shift_by(self.high, shift)))
         return moved._replace(error=self.error + (unit(places) if shift < 0 else 0))
+
+    def bits(self, start: int, width: int) -> "Fixed":
+        """The integer in some of its bits."""
+        if self.is_constant:
+            return Fixed.constant((self.low >> start) % (1 << width))
+        return self.viewed(View(-start, 0, (1 << width) - 1))._replace(places=0)
+
+    def modulo_power_of_two(self, exponent: int) -> "Fixed":
+        """The remainder by `2**exponent`, which is free."""
+        x = self.at(max(self.places, -exponent))
+        return x.bits(0, x.places + exponent)._replace(places=x.places, error=x.error)
 
     def trimmed(self, allowed: Fraction) -> "Fixed":
         """Without the low bits that an error of `allowed` makes needless."""

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain, takewhile
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 from qualtran import Bloq
 
 from lfbloqs.arithmetic.addition import add_or_subtract, equal
+from lfbloqs.arithmetic.common_divisor import common_divisor
 from lfbloqs.arithmetic.dots import Term, add_up
 from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.arithmetic.multiplication import multiply
@@ -31,9 +32,9 @@ from lfbloqs.functions.graph import MAX_BITS
 from lfbloqs.functions.lower.program import Operation, shift_by
 from lfbloqs.functions.registers import elements, flattened, grouped
 from lfbloqs.simulation.simulate import SimulationError, simulate
-from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Oracle, WiredBloq, call, inverted, padded
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, call, inverted, padded
 from lfbloqs.wiring.circuit import qubit
-from lfbloqs.wiring.traced import is_wired
+from lfbloqs.wiring.oracle import leaves_scratch
 
 
 @attrs.frozen
@@ -218,6 +219,17 @@ class Root(Operation):
 
 
 @attrs.frozen
+class CommonDivisor(Operation):
+    """Of two numbers that are not negative."""
+
+    is_quadratic = True
+    value = staticmethod(math.gcd)
+
+    def wire(self, c: Circuit, width: int, a: Bits, b: Bits) -> Bits:
+        return [*common_divisor(c, a[:-1], b[:-1]), ZERO]
+
+
+@attrs.frozen
 class Absolute(Operation):
     """Unless `exact`, a negative number is only inverted, which is free and one too small."""
 
@@ -357,20 +369,13 @@ class Call(Operation):
         return _packed(outputs, [source.width for _, source in elements(rights)])
 
     def wire(self, c: Circuit, width: int, *operands: Bits) -> Bits:
-        bloq: Any = self.bloq
+        bloq = self.bloq
         bits: dict[str, list[Bit]] = {register.name: [] for register in bloq.signature.lefts()}
         for (register, source), operand in zip(elements(bloq.signature.lefts()), operands):
             bits[register.name] += extended(operand, source.width)
         wires: dict[str, Bits] = {name: c.copy(value) for name, value in bits.items()}
-        wires |= call(c, bloq, **wires) if _leaves_scratch(bloq) else c.add(bloq, **wires)
+        wires |= call(c, bloq, **wires) if leaves_scratch(bloq) else c.add(bloq, **wires)
         return [
             *(bit for register in bloq.signature.rights() for bit in wires[register.name]),
             ZERO,
         ]
-
-
-def _leaves_scratch(bloq: Bloq) -> bool:
-    """Whether a bloq is written to run inside a computation, so that undoing it can be free."""
-    is_arithmetic = type(bloq).__module__.startswith("lfbloqs.arithmetic.")
-    is_ours = isinstance(bloq, WiredBloq) and is_wired(bloq)
-    return is_ours and (isinstance(bloq, Oracle) or (is_arithmetic and "wire" in vars(type(bloq))))

@@ -1,13 +1,17 @@
 """From a graph to a program: error budgets go backwards, and then instructions forwards."""
 
+from collections import defaultdict
+from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from lfbloqs.functions.bound.intervals import working_bits
 from lfbloqs.functions.bound.ranges import Bounds
-from lfbloqs.functions.graph import MAX_BITS, Graph, Kind
-from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, unit
+from lfbloqs.functions.graph import MAX_BITS, Graph, Output, OutputFormat, ValueKind
+from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, raw_range, unit
 from lfbloqs.functions.lower.program import Program
-from lfbloqs.functions.lower.rules import RULES, Demand, Rule, Task
+from lfbloqs.functions.lower.rules import RULES
+from lfbloqs.functions.lower.task import Demand, Rule, Task
 from lfbloqs.functions.lower.whole import as_a_whole
 from lfbloqs.functions.lower.writer import Writer
 from lfbloqs.functions.wording import Refusal
@@ -20,28 +24,46 @@ class Lowered(NamedTuple):
 
     program: Program
     outputs: tuple[Fixed, ...]
+    keeps_scratch: bool
+
+
+class _Result(NamedTuple):
+    """One number of an output, and the bits after the point that it must have."""
+
+    position: int
+    places: int
 
 
 def _weights(bounds: Bounds) -> list[int]:
+    """By node, about how many roundings go into it."""
     weights: list[int] = []
     for position, node in enumerate(bounds.graph.nodes):
         variable = bounds.variable[position]
-        parts = node.args if variable == position else [] if variable is None else [variable]
-        # A node that is used many times counts many times, but never as more than the whole.
-        weights.append(
-            0 if node.places == 0 else min(1 + sum(weights[p] for p in parts), position + 1)
-        )
+        if node.places == 0:
+            weights.append(0)
+        elif variable == position:
+            # A node that is used many times counts many times, but never as more than the whole.
+            weights.append(1 + min(sum(weights[arg] for arg in node.args), position))
+        else:
+            weights.append(1 if variable is None else 1 + weights[variable])
     return weights
 
 
-def _final(graph: Graph) -> set[int]:
-    """The real nodes that reach the outputs only as they are, or through `where`."""
-    final = set(graph.results)
-    used_otherwise: set[int] = set()
+def _final_places(graph: Graph, results: list[_Result]) -> dict[int, int]:
+    """The real nodes that reach outputs of one precision only as they are, or through `where`."""
+    uses: dict[int, set[int | None]] = defaultdict(set)  # None for any other use
+    for position, places in results:
+        uses[position].add(places)
     for position, node in reversed(list(enumerate(graph.nodes))):
-        passes = node.op == "where" and position in final - used_otherwise
-        (final if passes else used_otherwise).update(node.args)
-    return {position for position in final - used_otherwise if graph[position].kind is Kind.REAL}
+        is_passed_on = node.op == "where" and len(uses[position]) == 1
+        for arg in node.args:
+            uses[arg] |= uses[position] if is_passed_on else {None}
+    return {
+        position: places
+        for position, its_uses in uses.items()
+        for places in its_uses
+        if len(its_uses) == 1 and places is not None and graph[position].kind is ValueKind.REAL
+    }
 
 
 def _box_name(graph: Graph, position: int) -> str:
@@ -60,17 +82,25 @@ def _needs_exact(graph: Graph, position: int, operand: int) -> Refusal:
     else:
         reason = (
             f"the error of {graph.formula(position)} cannot be bounded: it jumps, and its operand "
-            f"{rounded} is rounded. Compare exact values, as x < y for np.exp(x) < np.exp(y), use "
+            f"{rounded} is rounded. Give a `margin`, which leaves out the inputs that come that "
+            "near the jump; or compare exact values, as x < y for np.exp(x) < np.exp(y), use "
             "np.minimum or np.maximum, or look the answer up in a table"
         )
     return graph.refusal(position, reason)
 
 
 class _Lowering:
-    def __init__(self, graph: Graph, n_inputs: int, precision: int, few_qubits: bool) -> None:
-        self.graph, self.precision, self.few_qubits = graph, precision, few_qubits
-        self.bounds, self.writer = Bounds(graph), Writer(n_inputs)
-        self.final = _final(graph)
+    def __init__(
+        self,
+        bounds: Bounds,
+        n_inputs: int,
+        results: list[_Result],
+        few_qubits: bool,
+        margin: Fraction | None,
+    ) -> None:
+        self.graph, self.bounds, self.writer = bounds.graph, bounds, Writer(n_inputs)
+        self.few_qubits, self.margin = few_qubits, margin
+        self.final_places = _final_places(self.graph, results)
         self.tolerances: dict[int, Fraction] = {}
         self.values: dict[int, Fixed] = {}
 
@@ -97,56 +127,87 @@ class _Lowering:
         return self.constant(demand) or self.values[demand[0]].trimmed(demand[1])
 
     def backwards(self) -> dict[int, tuple[Rule, list[Demand]]]:
+        """Start the rule of each node that is needed, and pass its demands on to its operands."""
         weights, started = _weights(self.bounds), {}
         given_up: set[int] = set()
         for position in reversed(range(len(self.graph.nodes))):
-            if position in self.tolerances:
-                tolerance = self.tolerances[position]
-                places = self.precision if position in self.final and tolerance else None
-                task = Task(
-                    self.bounds,
-                    self.writer,
-                    weights,
-                    self.few_qubits,
-                    position,
-                    tolerance,
-                    places,
-                    self.tolerances,
-                )
-                rule = as_a_whole(task, given_up) or RULES[task.node.op](task)
-                started[position] = rule, list(next(rule))
-                for operand, allowed in started[position][1]:
-                    is_rounded = self.graph[operand].places is None
-                    if is_rounded and not allowed and not self.constant((operand, allowed)):
-                        raise _needs_exact(self.graph, position, operand)
-                    self.ask((operand, allowed))
+            if position not in self.tolerances:
+                continue
+            tolerance = self.tolerances[position]
+            task = Task(
+                self.bounds,
+                self.writer,
+                weights,
+                self.few_qubits,
+                self.margin,
+                position,
+                tolerance,
+                final_places=self.final_places.get(position) if tolerance else None,
+                demanded=self.tolerances,
+            )
+            rule = as_a_whole(task, given_up) or RULES[task.node.op](task)
+            demands = list(next(rule))
+            started[position] = rule, demands
+            for operand, allowed in demands:
+                is_rounded = self.graph[operand].places is None
+                if is_rounded and not allowed and not self.constant((operand, allowed)):
+                    raise _needs_exact(self.graph, position, operand)
+                self.ask((operand, allowed))
         return started
 
     def forwards(self, started: dict[int, tuple[Rule, list[Demand]]]) -> None:
+        """Give each rule its operands, and let it write its instructions."""
         for position, (rule, demands) in reversed(started.items()):
             self.writer.name = _box_name(self.graph, position)
             try:
                 rule.send([self.supply(demand) for demand in demands])
             except StopIteration as done:
                 self.values[position] = value = done.value.within(self.bounds[position])
-            is_rounded = position in self.final and value.places <= self.precision
-            allowed = unit(self.precision) if is_rounded else self.tolerances[position]
+            allowed, final = self.tolerances[position], self.final_places.get(position)
+            if final is not None and value.places <= final:  # it is already rounded for the output
+                allowed = unit(final)
             assert value.error <= allowed, f"{self.graph.formula(position)} is over its budget"
 
-    def output_demand(self, position: int) -> Demand:
+    def output_demand(self, result: _Result) -> Demand:
         """Half the last place is for rounding to it. A value that fits the output stays exact."""
-        self.bounds[position]  # refuses a result that is nowhere defined, or unbounded
-        places = self.graph[position].places
-        return position, EXACT if places is not None and places <= self.precision else unit(
-            self.precision + 1
-        )
+        self.bounds[result.position]  # refuses a result that is nowhere defined, or unbounded
+        places = self.graph[result.position].places
+        is_exact = places is not None and places <= result.places
+        return result.position, EXACT if is_exact else unit(result.places + 1)
 
-    def output(self, demand: Demand) -> Fixed:
-        position, places = demand[0], self.precision * (self.graph[demand[0]].kind is Kind.REAL)
+    def output(self, result: _Result) -> Fixed:
+        position, places = result
         self.writer.name = "round"
-        result = self.writer.rounded(self.constant(demand) or self.values[position], places)
-        assert result.error <= (unit(places) if self.graph[position].kind is Kind.REAL else 0)
-        return result.within(self.bounds[position])
+        value = self.constant(self.output_demand(result)) or self.values[position]
+        rounded = self.writer.rounded(value, places)
+        is_real = self.graph[position].kind is ValueKind.REAL
+        assert rounded.error <= (unit(places) if is_real else 0)
+        return rounded.within(self.bounds[position])
+
+
+def _check_fits(bounds: Bounds, output: Output, wanted: OutputFormat) -> None:
+    """Before giving up on a dtype, it tightens the range as far as it can."""
+    step = unit(wanted.places)
+    for position in output.positions:
+        places = bounds.graph[position].places
+        error = EXACT if places is not None and places <= wanted.places else step
+        low, high = raw_range(bounds[position], wanted.places, error)
+        if low < wanted.low or high > wanted.high:
+            bounds.refine(position, slack=Fraction(0))
+            low, high = raw_range(bounds[position], wanted.places, error)
+        if low < wanted.low or high > wanted.high:
+            raise bounds.graph.refusal(
+                position,
+                f"the output {output.name} cannot be shown to fit {wanted.dtype_text}, which holds "
+                f"{_span(wanted.low * step, wanted.high * step)}: as far as can be proven, it runs "
+                f"from {_span(low * step, high * step)}. Widen the dtype, narrow the inputs with "
+                "`bounds`, or limit the result with np.clip or %",
+            )
+
+
+def _span(low: Fraction, high: Fraction) -> str:
+    decimals = (Decimal(end.numerator) / end.denominator for end in (low, high))
+    return " to ".join(f"{end:.12g}" for end in decimals)
 
 
 def _check_size(graph: Graph, program: Program) -> None:
@@ -159,14 +220,37 @@ def _check_size(graph: Graph, program: Program) -> None:
         )
 
 
-def lower(graph: Graph, n_inputs: int, precision: int, *, few_qubits: bool) -> Lowered:
-    """Integer outputs are exact, and real ones off by less than `2**-precision`."""
-    lowering = _Lowering(graph, n_inputs, precision, few_qubits)
-    demands = [lowering.output_demand(position) for position in graph.results]
-    for demand in demands:
-        lowering.ask(demand)
-    lowering.forwards(lowering.backwards())
-    outputs = tuple(map(lowering.output, demands))
+def lower(
+    graph: Graph,
+    n_inputs: int,
+    precision: int,
+    *,
+    few_qubits: bool,
+    margin: Fraction | None = None,
+    formats: tuple[tuple[str, OutputFormat], ...] = (),
+) -> Lowered:
+    """Integer outputs are exact, and real ones off by less than their last place.
+
+    That place is `2**-precision`, but for an output whose name has one of the `formats`.
+    """
+    wanted, results = dict(formats), []
+    for name, _, positions in graph.outputs:
+        places = precision if graph[positions[0]].kind is ValueKind.REAL else 0
+        places = wanted[name].places if name in wanted else places
+        results += [_Result(position, places) for position in positions]
+
+    finest = max(precision, places_for(margin or Fraction(1)), *(x.places for x in results))
+    n_bits = graph.bits_to_work_in(finest)
+    with working_bits(n_bits):
+        bounds = Bounds(graph, n_bits)
+        for output in graph.outputs:
+            if output.name in wanted:
+                _check_fits(bounds, output, wanted[output.name])
+        lowering = _Lowering(bounds, n_inputs, results, few_qubits, margin)
+        for result in results:
+            lowering.ask(lowering.output_demand(result))
+        lowering.forwards(lowering.backwards())
+        outputs = tuple(map(lowering.output, results))
     program = lowering.writer.program(outputs)
     _check_size(graph, program)
-    return Lowered(program, outputs)
+    return Lowered(program, outputs, keeps_scratch=not few_qubits)

@@ -5,79 +5,21 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 from lfbloqs.arithmetic.lookup import full_table_cost
-from lfbloqs.functions.bound.ranges import Bounds, Range, greatest
-from lfbloqs.functions.bound.series import End, Expression, Series, ends, evaluate, interval, size
+from lfbloqs.functions.bound.expression import Expression, evaluate
+from lfbloqs.functions.bound.intervals import EXACT_BITS, End, Interval, size_of, working_bits
+from lfbloqs.functions.bound.ranges import Range, greatest
+from lfbloqs.functions.bound.series import Series
 from lfbloqs.functions.fit.segments import Grid, fit
-from lfbloqs.functions.graph import Graph
+from lfbloqs.functions.lower.estimates import table_toffolis, toffolis_one_by_one, width_of_node
 from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, raw_range, unit
-from lfbloqs.functions.lower.rules import Rule, Task, tabulated
+from lfbloqs.functions.lower.rules import tabulated
+from lfbloqs.functions.lower.task import Rule, Task
 
 _MAX_TABLE = 1 << 13
 _MAX_TABLE_WORK = 200_000  # operations on intervals
 _CHEAP = 100  # Toffolis: no polynomial is worth trying against less
-
-
-def _table_toffolis(n_entries: int, width: float) -> int:
-    return full_table_cost(n_entries, int(max(1, min(width - 1, n_entries))))[0]
-
-
-def _n_bits(bounds: Bounds, position: int, tolerance: Fraction) -> float:
-    """About how wide a node would be."""
-    found, places = bounds.unchecked(position) or Range(0, 0), bounds.graph[position].places
-    if found.size in (0, math.inf):
-        return found.size
-    choices = [] if places is None else [places]
-    choices += [places_for(tolerance) + 2] if tolerance else []
-    return max(1, min(choices, default=0) + 1 - places_for(Fraction(found.size)))
-
-
-def _jumps_at_a_rounded_value(graph: Graph, position: int) -> bool:
-    """Such a node has no rule of its own, since any rounding might change its result."""
-    node = graph[position]
-    jumps = node.op in ("less", "equal", "floor_divide", "remainder")
-    return jumps and any(graph[arg].places is None for arg in node.args)
-
-
-def _toffolis_one_by_one(task: Task, members: Sequence[int]) -> float:
-    """Roughly what the operations cost by their own rules, but for those needed in any case."""
-    graph, total, used = task.bounds.graph, 0.0, {task.position}
-    for member in reversed(members):
-        if member != task.position and (member not in used or member in task.demanded):
-            continue
-        used.update(graph[member].args)
-        op, args, *_ = graph[member]
-        own, *widths = (_n_bits(task.bounds, m, task.tolerance) for m in (member, *args))
-        constants = [graph[arg].detail or 0 for arg in args if graph[arg].op == "constant"]
-        n_digits = min((Fraction(c).numerator.bit_count() for c in constants), default=0)
-        if task.bounds.origin[member] is None:
-            continue
-        jumps = _jumps_at_a_rounded_value(graph, member)
-        if math.inf in (own, *widths) or (jumps and task.bounds.origin[member] == member):
-            return math.inf
-        if jumps:
-            total += (
-                2 ** min(own, 12) * 8 if member != task.position else math.inf
-            )  # it would be `_steps`
-        elif op in ("multiply", "floor_divide", "remainder") and n_digits == 1:
-            total += 0 if graph[member].places is not None else own * own / 6
-        elif op == "multiply":
-            total += own * min(n_digits, own / 3) / 2 if constants else 0.6 * math.prod(widths)
-        elif op in ("divide", "floor_divide", "remainder"):
-            total += (own if op == "divide" else max(1, widths[0] - widths[1])) * widths[1]
-        elif op in ("sqrt", "isqrt"):
-            total += own * own / 2
-        elif op in ("less", "equal"):
-            total += max(widths) - 2
-        elif op == "table":
-            total += _table_toffolis(len(graph[member].detail.entries), own)
-        elif graph[member].places is None and len(args) == 1 and op != "abs":
-            total += 200 + 3 * own * own  # it would be fitted anyway, after its operand
-        else:
-            total += max(widths) * (2 if op in ("minimum", "maximum") else 1)
-    return total
 
 
 def _reading(task: Task, expression: Expression, grid: Grid) -> tuple[Grid, bool]:
@@ -87,7 +29,7 @@ def _reading(task: Task, expression: Expression, grid: Grid) -> tuple[Grid, bool
 
 
 def _name(task: Task, sources: Sequence[int]) -> str:
-    graph = task.bounds.graph
+    graph = task.graph
     text = graph.formula(task.position, sources[0] if len(sources) == 1 else None)
     labels = (graph[s].detail.label if graph[s].op == "input" else "t" for s in sources)
     names = dict.fromkeys(label.partition("[")[0] for label in labels)
@@ -111,7 +53,7 @@ def _rule(
 
 
 def _exact_grid(task: Task, variable: int) -> Grid | None:
-    found, places = task.bounds.unchecked(variable), task.bounds.graph[variable].places
+    found, places = task.bounds.unchecked(variable), task.graph[variable].places
     if not found or found.size == math.inf or places is None:
         return None
     return Grid(*found.raw(places), places)
@@ -119,31 +61,30 @@ def _exact_grid(task: Task, variable: int) -> Grid | None:
 
 def _table(task: Task, grids: dict[int, Grid]) -> Rule | None:
     """Of the exact nodes that have these grids."""
-    graph, (first, *others) = task.bounds.graph, grids
+    graph, (first, *others) = task.graph, grids
     expression, is_folded = Expression(graph, task.position, first), False
     if not others:
         grids[first], is_folded = _reading(task, expression, grids[first])
     members = graph.needed_for([task.position], grids)
     choices = [
-        {raw: [interval(raw * unit(places))] for raw in range(low, high + 1)}
+        {raw: Series(Interval.between(raw * unit(places))) for raw in range(low, high + 1)}
         for low, high, places in grids.values()
     ]
-    values: dict[tuple[int, ...], tuple[End, End]] = {}
-    for key in itertools.product(*choices):
-        given = {source: its[raw] for source, its, raw in zip(grids, choices, key)}
-        if series := evaluate(graph, members, given, 1):
-            values[key] = ends(series[0])
-            if size(series[0]) == math.inf:
-                return None
+    is_exact = all(graph[member].places is not None for member in members)
+    values = {}
+    with working_bits(EXACT_BITS if is_exact else task.bounds.n_bits):
+        for key in itertools.product(*choices):
+            given = {source: its[raw] for source, its, raw in zip(grids, choices, key)}
+            if series := evaluate(graph, members, given)[task.position]:
+                values[key] = series.value.ends
+                if series.value.size == math.inf:
+                    return None
     write = tabulated(task, values) if values else None
     return write and _rule(task, grids, EXACT, task.writer.absolute if is_folded else None, write)
 
 
 def _steepest(expression: Expression, over: Range) -> End:
-    def slope(series: Series) -> End:
-        return size(series[1]) if len(series) > 1 else EXACT
-
-    return greatest(expression, over, None, slope, 2)
+    return greatest(expression, over, None, lambda series: size_of(series.term(1)), n_terms=2)
 
 
 def _rounded_argument(task: Task, expression: Expression) -> tuple[Grid, Fraction] | None:
@@ -165,7 +106,7 @@ def _rounded_argument(task: Task, expression: Expression) -> tuple[Grid, Fractio
 
 
 def _polynomial(task: Task, expression: Expression, ceiling: float) -> Rule | None:
-    variable = task.bounds.graph[expression.variable]
+    variable = task.graph[expression.variable]
     grid, margin = _exact_grid(task, expression.variable), EXACT
     is_long = grid and grid.places > places_for(task.tolerance) + 8 and variable.op != "input"
     if not grid or is_long:
@@ -200,7 +141,7 @@ def _steps(task: Task, variable: int, ceiling: float) -> Rule | None:
     grid, places = _exact_grid(task, variable), task.node.places
     if not grid or places is None:
         return None
-    expression = Expression(task.bounds.graph, task.position, variable)
+    expression = Expression(task.graph, task.position, variable)
     grid, is_folded = _reading(task, expression, grid)
     found = fit(expression, grid, unit(places), ceiling, few_qubits=task.few_qubits)
     if not found:
@@ -215,15 +156,15 @@ def _tables(task: Task) -> Iterator[tuple[int, dict[int, Grid]]]:
     bounds, position = task.bounds, task.position
     singles = {(s,) for s in (bounds.variable[position], bounds.origin[position]) if s is not None}
     for sources in sorted({*singles, bounds.narrow_inputs[position]} - {(), (position,)}):
-        grids: Any = {source: _exact_grid(task, source) for source in sources}
-        if not all(grids.values()):
+        grids = {source: grid for source in sources if (grid := _exact_grid(task, source))}
+        if len(grids) < len(sources):
             continue
         first, *others = (high - low + 1 for low, high, _ in grids.values())
         n_entries = first * math.prod(1 << (n - 1).bit_length() for n in others)
         if n_entries <= _MAX_TABLE:
             members = bounds.graph.needed_for([position], grids, _MAX_TABLE_WORK // n_entries)
-            toffolis = _table_toffolis(n_entries, _n_bits(bounds, position, task.tolerance))
-            if members and toffolis < _toffolis_one_by_one(task, members):
+            toffolis = table_toffolis(n_entries, width_of_node(task, position))
+            if members and toffolis < toffolis_one_by_one(task, members):
                 yield toffolis, grids
 
 
@@ -233,10 +174,13 @@ def as_a_whole(task: Task, given_up: set[int]) -> Rule | None:
     After a polynomial fails, the last half of its nodes are `given_up`, so that a long chain of
     operations is not fitted once for each of them.
     """
-    graph, position = task.bounds.graph, task.position
+    graph, position = task.graph, task.position
     variable, origin = task.bounds.variable[position], task.bounds.origin[position]
     ceiling, grids = min(_tables(task), key=lambda table: table[0], default=(math.inf, None))
-    if _jumps_at_a_rounded_value(graph, position):
+    if graph.jumps_when_rounded(position):
+        if task.uses_margin:
+            members = graph.needed_for([position])
+            ceiling = min(ceiling, toffolis_one_by_one(task, members))
         inner = {task.bounds.variable[arg] for arg in task.node.args} - {None}
         for source in dict.fromkeys([*(inner if len(inner) == 1 else ()), origin]):
             if (
@@ -253,7 +197,7 @@ def as_a_whole(task: Task, given_up: set[int]) -> Rule | None:
         and position not in given_up
     ):
         expression = Expression(graph, position, variable)
-        ceiling = min(ceiling, _toffolis_one_by_one(task, expression.members))
+        ceiling = min(ceiling, toffolis_one_by_one(task, expression.members))
         if ceiling > _CHEAP and (rule := _polynomial(task, expression, ceiling)):
             return rule
         if ceiling > _CHEAP:
