@@ -98,7 +98,7 @@ class Graph:
         return jumps and any(self[arg].places is None for arg in args)
 
     def bits_to_work_in(self, precision: int) -> int:
-        """For the bounds: ample for a result of this precision, after terms of it have cancelled."""
+        """For the bounds: ample for a result of this precision, even if its terms cancel."""
         widest = max((node.detail.width for node in self.nodes if node.op == "input"), default=0)
         return 192 + 3 * precision + 2 * min(widest, 512)
 

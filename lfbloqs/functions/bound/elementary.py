@@ -89,13 +89,17 @@ def tan(a: Series) -> Series:
     return a.through(value, arb_series.tan)
 
 
-def logistic_taylor(x: arb_series) -> arb_series:
-    """Of `1 / (1 + exp(-x))`, from the side on which the exponential is small."""
-    return 1 / (1 + (-x).exp()) if x[0].mid() >= 0 else 1 - 1 / (1 + x.exp())
-
-
 def tanh(a: Series) -> Series:
-    return a.through(a.value.image(arb.tanh, UP_TO_ONE), lambda x: 2 * logistic_taylor(2 * x) - 1)
+    """Flint has no such series. Each pass through `tanh' = 1 - tanh**2` gives one more term."""
+    value = a.value.image(arb.tanh, UP_TO_ONE)
+
+    def taylor(inner: arb_series) -> arb_series:
+        slope, series = inner.derivative(), arb_series([value.ball], prec=1)
+        for _ in range(inner.prec - 1):
+            series = ((1 - series * series) * slope).integral() + value.ball
+        return series
+
+    return a.through(value, taylor)
 
 
 def _inside_one(a: Series, value: Interval, taylor: Callable[[arb_series], arb_series]) -> Series:

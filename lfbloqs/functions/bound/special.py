@@ -10,7 +10,7 @@ from functools import reduce
 
 from flint import arb, arb_series
 
-from lfbloqs.functions.bound.elementary import UP_TO_ONE, logistic_taylor
+from lfbloqs.functions.bound.elementary import UP_TO_ONE, tanh
 from lfbloqs.functions.bound.intervals import EVERYTHING, INFINITY, Interval
 from lfbloqs.functions.bound.series import Series, constant
 
@@ -82,7 +82,8 @@ def ndtri(a: Series) -> Series | None:
 
 def expit(a: Series) -> Series:
     value = a.value.image(lambda end: 1 / (1 + (-end).exp()), _PROBABILITY)
-    return a.through(value, logistic_taylor)
+    half = constant(arb(0.5))
+    return Series.of(value, tanh(a.times(half)).times(half).taylor)
 
 
 def _bessel_terms(of_order: Sequence[arb], sign: int) -> list[arb]:

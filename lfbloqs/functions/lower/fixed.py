@@ -4,8 +4,8 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from lfbloqs.functions.bound.ranges import Range
 from lfbloqs.functions.bound.intervals import exponent_of
+from lfbloqs.functions.bound.ranges import Range
 from lfbloqs.functions.lower.program import Operand, View, shift_by
 
 EXACT = Fraction(0)

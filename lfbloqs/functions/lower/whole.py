@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 
-from lfbloqs.arithmetic.lookup import full_table_cost
 from lfbloqs.functions.bound.expression import Expression, evaluate
 from lfbloqs.functions.bound.intervals import EXACT_BITS, End, Interval, size_of, working_bits
 from lfbloqs.functions.bound.ranges import Range, greatest
