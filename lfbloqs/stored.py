@@ -3,18 +3,21 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 FORMAT_VERSION = 1
 
+Document = dict[str, Any]
+"""The content of a JSON or TOML file."""
 
-def stamped(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
+
+def stamped(kind: str, content: Mapping[str, object]) -> Document:
     return {"format": f"lfbloqs.{kind}", "version": FORMAT_VERSION, **content}
 
 
-def unstamped(kind: str, data: Any, fields: Mapping[str, Any]) -> dict[str, Any]:
+def unstamped(kind: str, data: object, fields: Collection[str]) -> Document:
     """The given fields of a stored document, once its format and version are checked."""
     if not isinstance(data, Mapping) or data.get("format") != f"lfbloqs.{kind}":
         raise ValueError(f'the data must be a mapping with "format": "lfbloqs.{kind}"')
@@ -36,7 +39,7 @@ def check_writable(path: str | Path) -> Path:
     return path
 
 
-def write_whole(path: str | Path, write: Callable[[Path], Any]) -> None:
+def write_whole(path: str | Path, write: Callable[[Path], object]) -> None:
     """Have `write` fill a scratch file that then replaces `path`, so none is half-written."""
     path = check_writable(path)
     if path.exists() and not path.is_file():  # a device or a pipe must not be replaced

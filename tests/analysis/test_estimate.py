@@ -1,4 +1,7 @@
+import pickle
+
 import pytest
+from qualtran.bloqs.basic_gates import Rz
 from qualtran.resource_counting import GateCounts
 from qualtran.surface_code import (
     get_ccz2t_costs_from_grid_search,
@@ -77,3 +80,22 @@ def test_factories_trade_qubits_for_hours_down_to_the_reaction_time():
 def test_bad_hardware_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         lf.estimate_resources(SHALLOW, **{name: value})
+
+
+@pytest.mark.parametrize("budget", [0.1, 1e-9])
+def test_rotations_are_synthesised_within_the_budget(budget):
+    found = lf.estimate_resources(repeated(Rz(0.3), 1000), failure_budget=budget)
+    assert 0 < found.synthesis_error < found.failure_probability <= budget
+    error_of_each = 2 ** (-found.t_gates / found.rotations / 3)
+    assert found.rotations * error_of_each <= found.synthesis_error < 2000 * error_of_each
+    assert f"error of {found.synthesis_error:.3g}" in found.assumptions[-1]
+    assert lf.estimate_resources(SHALLOW, failure_budget=budget).synthesis_error == 0
+
+
+def test_the_report_of_a_locally_defined_bloq_pickles():
+    class Local(lf.Product):
+        pass
+
+    report = lf.cost(Local(4, 3))
+    copy = pickle.loads(pickle.dumps(report))
+    assert copy == report and copy.toffoli_depth == report.toffoli_depth > 1

@@ -4,22 +4,21 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial
 from html import escape
-from typing import Any
 
 import attrs
 from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
-from qualtran.symbolics import is_symbolic
+from qualtran.symbolics import SymbolicInt, is_symbolic
 
 from lfbloqs.analysis.costs.depth import toffoli_depth
 from lfbloqs.analysis.costs.tally import callees, tally
-from lfbloqs.checks import instance, integer
+from lfbloqs.checks import instance, integer, optional
 from lfbloqs.pickles import opens_older_pickles
-from lfbloqs.stored import stamped, unstamped
+from lfbloqs.stored import Document, stamped, unstamped
 from lfbloqs.wiring.bloq import WiredBloq
 from lfbloqs.wiring.schedule import peak_qubits
 from lfbloqs.wiring.traced import without_garbage_collection
 
-_STORED = dict.fromkeys(["bloq", "toffolis", "t_count", "rotations", "qubits", "breakdown"])
+_STORED = ("bloq", "toffolis", "t_count", "rotations", "qubits", "breakdown")
 
 
 @opens_older_pickles
@@ -37,11 +36,11 @@ class CostReport:
     """
 
     bloq: str
-    toffolis: Any
-    t_count: Any
-    rotations: Any
+    toffolis: SymbolicInt
+    t_count: SymbolicInt
+    rotations: SymbolicInt
     qubits: int | None
-    breakdown: dict[str, Any]
+    breakdown: dict[str, SymbolicInt]
     _depth: Callable[[], int] | int | None = attrs.field(
         default=None, kw_only=True, eq=False, repr=False
     )
@@ -57,7 +56,12 @@ class CostReport:
         """
         return self._depth() if callable(self._depth) else self._depth
 
-    def to_dict(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Callable[..., "CostReport"], tuple[object, ...]]:
+        """With the depth as a number: the bloq that it is read from may not pickle."""
+        counts = tuple(getattr(self, name) for name in _STORED)
+        return partial(CostReport, depth=self.toffoli_depth), counts
+
+    def to_dict(self) -> Document:
         """A versioned form for JSON."""
         if is_symbolic(self.toffolis):
             raise ValueError(
@@ -68,8 +72,10 @@ class CostReport:
         return stamped("cost", counts | depth)
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> "CostReport":
-        return cls(**unstamped("cost", data, _STORED), depth=data.get("toffoli_depth"))
+    def from_dict(cls, data: Mapping[str, object]) -> "CostReport":
+        counts = unstamped("cost", data, _STORED)
+        depth = optional(integer)("toffoli_depth", data.get("toffoli_depth"), 0)
+        return cls(**counts, depth=depth)
 
     def _rows(self) -> list[tuple[str, str]]:
         totals = {"T gates": self.t_count, "rotations": self.rotations, "qubits": self.qubits}
@@ -99,14 +105,14 @@ class CostReport:
 def _breakdown(bloq: Bloq, depth: int) -> Counter[str]:
     parts: Counter[str] = Counter()
     for callee, n in callees(bloq).items():
-        if toffolis := tally(callee).toffolis:
-            inner = (
-                _breakdown(callee, depth - 1) if depth > 1 and isinstance(callee, WiredBloq) else {}
-            )
+        if not (toffolis := tally(callee).toffolis):
+            continue
+        is_opened = depth > 1 and isinstance(callee, WiredBloq)
+        if is_opened and (inner := _breakdown(callee, depth - 1)):
             for name, count in inner.items():
                 parts[f"{callee} > {name}"] += n * count
-            if not inner:
-                parts[str(callee)] += n * toffolis
+        else:
+            parts[str(callee)] += n * toffolis
     return parts
 
 
