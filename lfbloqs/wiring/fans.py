@@ -7,7 +7,10 @@ counting and scheduling it take no longer than for a single gate.
 from collections.abc import Callable
 from functools import lru_cache
 
+from qualtran import Bloq
+
 from lfbloqs.wiring.blocks import Block, shared_block
+from lfbloqs.wiring.bloq import Inverse
 from lfbloqs.wiring.circuit import ONE, Bit, Bits, Circuit, Step
 
 _Fan = Callable[[Circuit, Bit, Bits], None]
@@ -28,6 +31,11 @@ def _fan(function: _Fan, length: int) -> Block:
     name = "FanIn" if function is _fan_in else "FanOut"
     arguments = ("shared", 1), ("others", tuple(range(2, length + 2)))
     return shared_block(name, function, arguments, (), False)
+
+
+def is_fan(bloq: Bloq) -> bool:
+    forward = bloq.subbloq if isinstance(bloq, Inverse) else bloq
+    return isinstance(forward, Block) and forward.function in (_fan_in, _fan_out)
 
 
 def _append_fan(c: Circuit, function: _Fan, shared: int, others: Bits) -> None:

@@ -1,3 +1,5 @@
+import os
+
 import cirq
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from qualtran.bloqs.basic_gates import CZ, CSwap, Toffoli
 from qualtran.cirq_interop import CirqGateAsBloq
 
 import lfbloqs as lf
+from lfbloqs.algorithms.walk import repeated
 from lfbloqs.examples import EXAMPLES
 from lfbloqs.wiring import ONE, WiredBloq, block
 from tests.helpers import PARAMETERS
@@ -171,6 +174,16 @@ def test_no_export_holds_a_gate_outside_its_set(name, gate_set, message):
 def test_an_export_too_large_is_refused():
     with pytest.raises(ValueError, match="too large for memory"):
         lf.export(lf.MassEstimation(lf.Yukawa(4), 1e-4))
+
+
+def test_an_export_is_refused_by_the_gates_of_its_set_before_it_is_flattened(monkeypatch):
+    bloq = repeated(lf.XorOutputs(lf.Product(8, 8)), 40)
+    monkeypatch.setattr(os, "sysconf", lambda name: 20_000)  # a machine of 0.4 GB
+    monkeypatch.setattr("lfbloqs.analysis.export.circuits.compile_bloq", lambda _: 1 / 0)
+    with pytest.raises(ValueError, match="too large for memory"):
+        lf.export(bloq, "clifford+t")
+    with pytest.raises(ZeroDivisionError):  # in Toffolis it fits, and so is begun
+        lf.export(bloq, "toffoli")
 
 
 def unitary_of_qasm(exported):

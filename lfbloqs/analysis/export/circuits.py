@@ -2,28 +2,34 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from weakref import WeakKeyDictionary
 
 import attrs
 import cirq
-from qualtran import Bloq, Register
-from qualtran.bloqs.bookkeeping import Allocate, Free
+from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError, Register
+from qualtran.symbolics import is_symbolic
 
+from lfbloqs.analysis.costs.tally import tally
 from lfbloqs.analysis.export.elementary_gates import in_standard_qasm
-from lfbloqs.analysis.export.gate_sets import GATE_SETS, GateSet, Translator
+from lfbloqs.analysis.export.gate_sets import (
+    EXTRA_OPERATIONS_PER_TOFFOLI,
+    GATE_SETS,
+    GateSet,
+    Translator,
+)
 from lfbloqs.checks import fits_in_memory, instance, one_of
 from lfbloqs.simulation.gates import Program, wires_of
-from lfbloqs.simulation.program import Refusal, compile_bloq
-from lfbloqs.wiring import Circuit, WiredBloq
+from lfbloqs.simulation.program import compile_bloq
+from lfbloqs.wiring import Circuit
 from lfbloqs.wiring.blocks import on_each_block
-from lfbloqs.wiring.traced import is_wired
 
 _DECIMALS = 40  # of an angle over pi, so that a tiny one keeps its digits too
-_BYTES_PER_GATE = 2500
+_ALWAYS_FITS = 1 << 16  # operations
+
+# For each operation, with half as much again to spare.
+BYTES_AS_QASM = 1500
+BYTES_AS_JSON = 6000
 
 
 @attrs.frozen(eq=False)
@@ -56,7 +62,9 @@ class Export:
             for name, qubits in registers.items()
         ]
         # Cirq writes the qubits' names in a comment, as they are.
-        safe: Any = {qubit: cirq.NamedQubit(_one_line(str(qubit))) for qubit in self.qubits}
+        safe: dict[cirq.Qid, cirq.Qid] = {
+            qubit: cirq.NamedQubit(_one_line(str(qubit))) for qubit in self.qubits
+        }
         operations = (
             standard
             for operation in self.circuit.all_operations()
@@ -83,39 +91,41 @@ def _by_register(
         yield register.name, [wire for element in elements for wire in reversed(element)]
 
 
-def _check_size(n_gates: int) -> None:
-    if n_gates > 1 << 16:
-        way_round = "Export a smaller bloq; lfbloqs.cost still works."
-        what = f"A circuit of {n_gates:,} gates or more"
-        fits_in_memory(what, _BYTES_PER_GATE * n_gates, way_round)
+def _n_operations(bloq: Bloq, gate_set: GateSet) -> int:
+    """About how many Cirq will hold. It is read from the count, so nothing is flattened."""
+    try:
+        counts = tally(bloq)
+    except (DecomposeNotImplementedError, DecomposeTypeError, TypeError):
+        return 0  # if it cannot be flattened either, `compile_bloq` says why
+    if is_symbolic(counts.gates):
+        return 0
+    return counts.gates + EXTRA_OPERATIONS_PER_TOFFOLI[gate_set] * counts.toffolis
 
 
-@lru_cache(maxsize=1 << 14)
-def _n_gates(bloq: Bloq) -> int:
-    """Ours are counted without being flattened."""
-    if isinstance(bloq, WiredBloq) and is_wired(bloq):
-        return sum(n * _n_gates(callee) for callee, n in bloq.callees().items())
-    return 1 if isinstance(bloq, Allocate | Free) else len(compile_bloq(bloq).gates)
-
-
-def _flat_if_it_fits(bloq: Bloq) -> Program:
+def _flat_if_it_fits(bloq: Bloq, gate_set: GateSet, bytes_per_operation: int) -> Program:
     """Refuse a circuit as soon as any part of it is known to be too large to hold in Cirq."""
     so_far: WeakKeyDictionary[Circuit, int] = WeakKeyDictionary()
 
+    def check(n_operations: int) -> None:
+        if n_operations > _ALWAYS_FITS:
+            fits_in_memory(
+                f"A circuit of {n_operations:,} gates or more",
+                bytes_per_operation * n_operations,
+                "Export a smaller bloq; lfbloqs.cost still works.",
+            )
+
     def count(c: Circuit, box: Bloq) -> None:
         times = 2 if c.keep else 1  # what keeps its scratch will be undone
-        so_far[c] = so_far.get(c, 0) + times * _n_gates(box)
-        _check_size(so_far[c])
+        so_far[c] = so_far.get(c, 0) + times * _n_operations(box, gate_set)
+        check(so_far[c])
 
     token = on_each_block.set(count)
     try:
-        if isinstance(bloq, WiredBloq) and not bloq.is_symbolic():
-            with suppress(Refusal):  # `compile_bloq` refuses it again, with the whole path
-                _check_size(_n_gates(bloq))
+        check(_n_operations(bloq, gate_set))
         program = compile_bloq(bloq)
     finally:
         on_each_block.reset(token)
-    _check_size(len(program.gates))
+    check(len(program.gates))  # a declared count may be less
     return program
 
 
@@ -129,6 +139,8 @@ def export(bloq: Bloq, gate_set: GateSet = "native") -> Export:
             so its T count is that of `cost`. `"native"` is `"toffoli"` with whatever other gates
             the bloq has. A bloq with a gate outside the set is refused.
 
+    A circuit too large for this machine's memory is refused from its count.
+
     >>> import lfbloqs as lf
     >>> print(export(lf.Product(1, 1), "toffoli").circuit)
     a_0: ─────────@───
@@ -138,25 +150,33 @@ def export(bloq: Bloq, gate_set: GateSet = "native") -> Export:
     product_1: ───X───
     """
     one_of("gate_set", gate_set, GATE_SETS)
-    bloq = instance("bloq", bloq, Bloq)
-    program = _flat_if_it_fits(bloq)
-    inputs = dict(_by_register(bloq.signature.lefts(), program.ins))
-    outputs = dict(_by_register(bloq.signature.rights(), program.outs))
+    return export_within(instance("bloq", bloq, Bloq), gate_set, BYTES_AS_QASM)
+
+
+def _named_qubits(n_wires: int, *sides: Mapping[str, Sequence[int]]) -> list[cirq.Qid]:
+    """A wire takes the name of its register, on the last side that has it, or else is scratch."""
     names = {
-        w: f"{name}_{i}"
-        for side in (outputs, inputs)
-        for name, ws in side.items()
-        for i, w in enumerate(ws)
+        wire: f"{name}_{i}"
+        for side in sides
+        for name, wires in side.items()
+        for i, wire in enumerate(wires)
     }
     scratch = (f"scratch_{i}" for i in itertools.count())
-    taken: set[str] = set()
-    qubits: list[cirq.Qid] = []
-    for wire in range(program.n_wires):
+    taken: dict[str, None] = {}
+    for wire in range(n_wires):
         name = names.get(wire)
         while name is None or name in taken:
             name = next(scratch)
-        taken.add(name)
-        qubits.append(cirq.NamedQubit(name))
+        taken[name] = None
+    return [cirq.NamedQubit(name) for name in taken]
+
+
+def export_within(bloq: Bloq, gate_set: GateSet, bytes_per_operation: int) -> Export:
+    """`export`, unless this machine lacks that much memory for each operation."""
+    program = _flat_if_it_fits(bloq, gate_set, bytes_per_operation)
+    inputs = dict(_by_register(bloq.signature.lefts(), program.ins))
+    outputs = dict(_by_register(bloq.signature.rights(), program.outs))
+    qubits = _named_qubits(program.n_wires, outputs, inputs)
 
     translator = Translator(gate_set)
     rows = program.gates.tolist()

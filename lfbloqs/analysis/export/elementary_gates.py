@@ -1,11 +1,11 @@
 """A gate on up to three qubits as CNOT, CZ and one-qubit gates, exact but for a global phase."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import Any
 
 import cirq
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 _ROUNDING = 1e-14
@@ -14,18 +14,19 @@ _T_GATES = (cirq.T, cirq.T**-1)
 _CLIFFORD_T = {*_CLIFFORDS, *_T_GATES, cirq.CNOT, cirq.CZ}
 _STANDARD = {*_CLIFFORD_T, cirq.TOFFOLI}
 
+Matrix = NDArray[np.inexact]
 Word = tuple[cirq.Gate, ...]
 
 
-def _same_but_for_phase(a: Any, b: Any, tolerance: float = _ROUNDING) -> bool:
+def _same_but_for_phase(a: Matrix, b: Matrix, tolerance: float = _ROUNDING) -> bool:
     overlap = np.vdot(a, b)
-    return abs(overlap) > 1 and abs(a * overlap / abs(overlap) - b).max() <= tolerance
+    return bool(abs(overlap) > 1 and abs(a * overlap / abs(overlap) - b).max() <= tolerance)
 
 
 @cache
-def _words() -> list[tuple[Word, Any]]:
+def _words() -> list[tuple[Word, Matrix]]:
     """Every one-qubit gate that takes at most one T gate, as its shortest word and its matrix."""
-    found: list[tuple[Word, Any]] = [((), np.eye(2))]
+    found: list[tuple[Word, Matrix]] = [((), np.eye(2))]
     for word, matrix in found:  # the list grows, breadth first
         for gate in (*_CLIFFORDS, *(_T_GATES if set(word).isdisjoint(_T_GATES) else ())):
             longer = cirq.unitary(gate) @ matrix
@@ -34,7 +35,7 @@ def _words() -> list[tuple[Word, Any]]:
     return found
 
 
-def _one_qubit(matrix: Any, qubit: cirq.Qid) -> list[cirq.Operation]:
+def _one_qubit(matrix: Matrix, qubit: cirq.Qid) -> list[cirq.Operation]:
     for word, known in _words():
         if _same_but_for_phase(matrix, known):
             return [gate(qubit) for gate in word]
@@ -53,7 +54,7 @@ def _phase(angle: float, qubit: cirq.Qid) -> list[cirq.Operation]:
     return _one_qubit(np.diag([1, np.exp(1j * angle)]), qubit)
 
 
-def _controlled(matrix: Any, control: cirq.Qid, target: cirq.Qid) -> Iterator[cirq.Operation]:
+def _controlled(matrix: Matrix, control: cirq.Qid, target: cirq.Qid) -> Iterator[cirq.Operation]:
     """In the gate's eigenbasis, this is a phase on the control and a controlled phase."""
     diagonal, basis = linalg.schur(matrix, output="complex")
     basis = basis * np.exp(-1j * np.angle(basis[0]))  # so that Y and H get Clifford+T bases
@@ -71,7 +72,7 @@ def _controlled(matrix: Any, control: cirq.Qid, target: cirq.Qid) -> Iterator[ci
     yield from _one_qubit(basis, target)
 
 
-def _general(matrix: Any, qubits: Any) -> Iterator[cirq.Operation]:
+def _general(matrix: Matrix, qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
     """Cirq's synthesis is numerical, so its result is checked."""
     a, b, *third = qubits
     if third:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import cirq
 import numpy as np
@@ -13,6 +13,8 @@ from lfbloqs.simulation.gates import Op, other_gate
 
 GateSet = Literal["native", "toffoli", "clifford+t"]
 GATE_SETS = ("native", "toffoli", "clifford+t")
+EXTRA_OPERATIONS_PER_TOFFOLI = {"native": 2, "toffoli": 2, "clifford+t": 17}
+"""For an `And` and its adjoint: their X gates around negated controls, and their T circuits."""
 _T_DAGGER = cirq.T**-1
 
 
@@ -50,13 +52,13 @@ class Translator:
         if op in (Op.CNOT, Op.X):
             return [(cirq.X if op == Op.X else cirq.CNOT)(*qubits)]
         if Op.AND <= op < Op.TOFFOLI:
-            flips = [cirq.X(qubits[i]) for i in range(2) if op - Op.AND >> i & 1]
-            measured = _and if op < Op.UNAND else self._unand
-            return [
-                *flips,
-                *(measured if self._gate_set == "clifford+t" else self._toffoli)(*qubits),
-                *flips,
-            ]
+            negated_controls = op - Op.AND
+            flips = [cirq.X(qubits[i]) for i in range(2) if negated_controls >> i & 1]
+            if self._gate_set != "clifford+t":
+                middle = self._toffoli(*qubits)
+            else:
+                middle = _and(*qubits) if op < Op.UNAND else self._unand(*qubits)
+            return [*flips, *middle, *flips]
         if op == Op.TOFFOLI:
             return self._toffoli(*qubits)
         if op in (Op.SWAP, Op.CSWAP):
@@ -79,12 +81,10 @@ class Translator:
 
     def _other(self, gate: Bloq, qubits: Sequence[cirq.Qid]) -> Sequence[cirq.Operation]:
         supply = iter(qubits)
-        registers: Any = {
-            r.name: np.array(
-                [list(itertools.islice(supply, r.bitsize))[::-1] for _ in r.all_idxs()]
-            ).reshape(*r.shape, r.bitsize)
-            for r in gate.signature
-        }
+        registers = {}
+        for r in gate.signature:
+            highest_first = [list(itertools.islice(supply, r.bitsize))[::-1] for _ in r.all_idxs()]
+            registers[r.name] = np.array(highest_first).reshape(*r.shape, r.bitsize)
         operation, _ = gate.as_cirq_op(cirq.ops.SimpleQubitManager(), **registers)
         if operation is None:
             return []

@@ -31,6 +31,7 @@ class Box(NamedTuple):
     """The sub-bloqs in it, in order, and how often each runs. Empty for bare gates."""
     lanes: frozenset[int]
     toffolis: int
+    rotations: int
     gates: int
 
 
@@ -39,7 +40,13 @@ def _joined(boxes: Sequence[Box]) -> Box:
     for box in boxes:
         calls.update(box.calls)
     lanes = frozenset().union(*(box.lanes for box in boxes))
-    return Box(calls, lanes, sum(b.toffolis for b in boxes), sum(b.gates for b in boxes))
+    return Box(
+        calls,
+        lanes,
+        toffolis=sum(box.toffolis for box in boxes),
+        rotations=sum(box.rotations for box in boxes),
+        gates=sum(box.gates for box in boxes),
+    )
 
 
 def _runs(bloq: Bloq) -> list[tuple[Trace, int]]:
@@ -80,7 +87,8 @@ def _fold_repeats(boxes: list[Box]) -> list[Box]:
         while stop < len(names) and names[stop] == names[stop - period]:
             stop += 1
         whole_repeats = (stop - start) // period
-        return whole_repeats * period if whole_repeats >= (2 if period == 1 else 3) else 1
+        least_repeats = 2 if period == 1 else 3  # twice a longer pattern may be chance
+        return whole_repeats * period if whole_repeats >= least_repeats else 1
 
     folded, done, start = [], 0, 0
     while start < len(names):
@@ -127,6 +135,7 @@ def boxes_of(bloq: Bloq) -> tuple[list[Lane], list[Box]]:
                     Counter({} if name is None else {name: repeats * len(alike)}),
                     frozenset(lane_of.get(member, len(lanes)) for member in touched),
                     repeats * sum(count.toffolis for count in counts),
+                    repeats * sum(count.rotations for count in counts),
                     repeats * sum(count.gates for count in counts),
                 )
             )

@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Sequence
 from html import escape
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qualtran import Bloq
 
 from lfbloqs.analysis.pictures.boxes import Box, Lane, boxes_of
 from lfbloqs.analysis.pictures.names import printable, short_name
 from lfbloqs.checks import instance
+
+if TYPE_CHECKING:
+    from IPython.display import SVG
 
 # In pixels. The font is monospaced, so that the width of a text is known.
 _PAGE, _LETTER, _LINE, _GAP = 900, 7.3, 14, 12
@@ -31,16 +34,20 @@ def _rectangle(x: float, y: float, width: float, height: float, fill: str) -> st
 
 
 def _count(n: int, noun: str) -> str:
-    return f"{n:{',' if n < 1e7 else '.2e'}} {noun}{'s' * (n != 1)}"
+    number = f"{n:,}" if n < 1e7 else f"{n:.2e}"
+    return f"{number} {noun}" if n == 1 else f"{number} {noun}s"
+
+
+def _costs(box: Box) -> list[str]:
+    counts = {"Toffoli": box.toffolis, "rotation": box.rotations}
+    return [_count(n, noun) for noun, n in counts.items() if n]
 
 
 def _label(box: Box) -> list[str]:
-    lines = [name if n == 1 else f"{name} ({n:,} steps)" for name, n in box.calls.items()]
-    if len(lines) > _MOST_NAMES:
-        lines[_MOST_NAMES - 1 :] = [f"and {len(lines) - _MOST_NAMES + 1} more"]
-    return (lines or [_count(box.gates, "gate")]) + [_count(box.toffolis, "Toffoli")] * (
-        box.toffolis > 0
-    )
+    names = [name if n == 1 else f"{name} ({n:,} steps)" for name, n in box.calls.items()]
+    if len(names) > _MOST_NAMES:
+        names[_MOST_NAMES - 1 :] = [f"and {len(names) - _MOST_NAMES + 1} more"]
+    return (names or [_count(box.gates, "gate")]) + _costs(box)
 
 
 def _width(box: Box) -> float:
@@ -60,7 +67,7 @@ def _draw_box(box: Box, x: float, heights: Sequence[float]) -> Iterator[str]:
     centre, height = (top + bottom) / 2, max(bottom - top + 2 * _GAP, _LINE * len(label) + 6)
     yield _rectangle(x, centre - height / 2, _width(box), height, fill)
     for i, line in enumerate(label):
-        is_cost = box.toffolis and i == len(label) - 1
+        is_cost = i >= len(label) - len(_costs(box))
         y = centre + _LINE * (i - (len(label) - 1) / 2)
         yield _text(middle, y, line, fill="#666666" if is_cost else "black")
 
@@ -80,11 +87,8 @@ def _svg(title: str, lanes: Sequence[Lane], boxes: Sequence[Box]) -> str:
     left = _LETTER * max(map(len, names), default=0) + 2 * _GAP
     right = _LETTER * max((len(lane.after) for lane in lanes), default=0) + 2 * _GAP
     rows = _rows(boxes, _PAGE - left - _GAP - right)
-    parts, y, page = (
-        [_text(_GAP, _GAP, title, "start")],
-        2.0 * _GAP,
-        _LETTER * len(title) + 2 * _GAP,
-    )
+    parts = [_text(_GAP, _GAP, title, "start")]
+    y, page = 2.0 * _GAP, _LETTER * len(title) + 2 * _GAP
     for row in rows:
         pitch = max([32, *(_LINE * len(_label(box)) // min(len(box.lanes), 2) + 8 for box in row)])
         heights = [y + pitch * (i + 0.5) + _GAP for i in range(len(lanes))]
@@ -107,12 +111,12 @@ def _svg(title: str, lanes: Sequence[Lane], boxes: Sequence[Box]) -> str:
     )
 
 
-def diagram(bloq: Bloq) -> Any:
+def diagram(bloq: Bloq) -> "SVG":
     """One level of a bloq's circuit, as an SVG for a notebook. Its text is in `.data`.
 
     Each register is one line, with its width, and all the scratch is one more. Lines that start
     at zero are named in grey. Bare gates, and sub-bloqs that repeat, are folded into one box, and
-    a box names its Toffolis. To look inside one, draw that sub-bloq.
+    a box names its Toffolis and rotations. To look inside one, draw that sub-bloq.
     """
     from IPython.display import SVG
 

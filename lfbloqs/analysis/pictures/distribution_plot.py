@@ -22,7 +22,7 @@ def plot_distributions(distributions: Mapping[str, Distribution], title: str = "
     figure = ShownFigure(figsize=(1.6 + 2.8 * len(shown), 3.4), layout="constrained")
     for axes, species in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown):
         for (label, found), space, marker in zip(distributions.items(), spaces, cycle("osD^v<>")):
-            existing = slice(None, None, space.step(species))
+            existing = slice(space.lowest(species) - 1, None, space.step(species))
             x, means = found.x[existing], found.by_species[species][existing]
             errors = found.errors[species][existing] if found.errors else None
             style = {"marker": marker, "markersize": 4, "linewidth": 1, "fillstyle": "none"}

@@ -6,13 +6,15 @@ from qualtran import Bloq
 from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
 
+from lfbloqs.wiring.fans import is_fan
+
 GATES = "gates"
 _LONGEST_NAME = 48
 
 
 def is_gate(bloq: Bloq) -> bool:
-    """Whether a step is a bare gate, or only takes or gives back qubits."""
-    if isinstance(bloq, And | Allocate | Free):
+    """Whether a step is a bare gate or a fan of CNOTs, or only takes or gives back qubits."""
+    if isinstance(bloq, And | Allocate | Free) or is_fan(bloq):
         return True
     is_basic = type(bloq).__module__.startswith("qualtran.bloqs.basic_gates")
     return is_basic and bloq.signature.n_qubits() <= 3

@@ -7,6 +7,7 @@ from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from matplotlib import colormaps
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
 
@@ -101,8 +102,10 @@ def plot_qubits(bloq: Bloq, *, depth: int = 1) -> Figure:
     for name, part in zip(names, parts):
         areas[name] += part.gates * part.qubits
     largest = {name for name, _ in areas.most_common(_MOST_COLOURS)}
-    colours = dict(zip((name for name in areas if name in largest), colormaps["tab10"].colors))  # type: ignore[attr-defined]
-    colours |= {"others": "0.8"} if len(areas) > len(largest) else {}
+    in_order = [name for name in areas if name in largest]
+    colours = {name: to_hex(colormaps["tab10"](i)) for i, name in enumerate(in_order)}
+    if len(areas) > len(largest):
+        colours["others"] = "0.8"  # grey
     names = [name if name in largest else "others" for name in names]
 
     figure = ShownFigure(figsize=(9, 4), layout="constrained")
@@ -110,7 +113,7 @@ def plot_qubits(bloq: Bloq, *, depth: int = 1) -> Figure:
     edges = [float(edge) for edge in accumulate((part.gates for part in parts), initial=0)]
     fills = []
     for name, colour in colours.items():
-        heights = [part.qubits * (own == name) for own, part in zip(names, parts)]
+        heights = [part.qubits if own == name else 0 for own, part in zip(names, parts)]
         fills.append(axes.fill_between(edges, [*heights, 0], step="post", fc=colour))
     top = max(range(len(parts)), key=lambda i: parts[i].qubits)
     peak = parts[top]
