@@ -18,14 +18,19 @@ def lookup_columns(c: Circuit, address: Bits, table: Mapping[int, Sequence[int]]
         for field, width in zip(fields, widths)
         for i in range(width)
     ]
+    # A column is stored as where it differs from its first row, so that its negation is free too.
     changes = [tuple(bit ^ column[0] for bit in column) for column in columns]
     distinct = list(dict.fromkeys(filter(any, changes)))
     packed = {
-        key: sum(x[row] << i for i, x in enumerate(distinct)) for row, key in enumerate(table)
+        key: sum(change[row] << i for i, change in enumerate(distinct))
+        for row, key in enumerate(table)
     }
     read = lookup(c, address, packed, len(distinct), few_qubits=not c.keep) if distinct else []
     qubits: dict[tuple[int, ...], Bit] = dict(zip(distinct, read))
-    bits = [qubits.get(change, ZERO) ^ -column[0] for column, change in zip(columns, changes)]
+    bits = []
+    for column, change in zip(columns, changes):
+        has_changed = qubits.get(change, ZERO)
+        bits.append(~has_changed if column[0] else has_changed)
     return pieces(bits, widths)
 
 

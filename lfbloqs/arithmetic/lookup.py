@@ -17,7 +17,7 @@ each entry, and has fewer scratch qubits than address bits.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import accumulate, chain, compress, repeat
+from itertools import accumulate, chain, compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ from lfbloqs.wiring.fans import fan_in, fan_out, parity
 def _bit_rows(values: Iterable[int], width: int) -> NDArray[np.uint8]:
     """A row of zeros and ones for each value, the lowest first."""
     n_bytes = width // 8 + 1
-    packed = b"".join(map(int.to_bytes, values, repeat(n_bytes), repeat("little")))
+    packed = b"".join([value.to_bytes(n_bytes, "little") for value in values])
     rows = np.frombuffer(packed, np.uint8).reshape(-1, n_bytes)
     return np.unpackbits(rows, axis=1, count=width, bitorder="little")
 
@@ -154,13 +154,18 @@ class _TableWriter:
 
 
 @block
-def table_lookup(c: Circuit, address: Bits, *, table: PackedTable, few_qubits: bool) -> Bits:
-    terms, width = table.terms(), table.width
+def table_lookup(c: Circuit, address: Bits, *, table: PackedTable, most_low_bits: int) -> Bits:
+    terms = table.terms()
     used = flipped_outputs(terms)
-    result = [c.zeros(1)[0] if used >> i & 1 else ZERO for i in range(width)]
-    split = Split(0) if few_qubits else cheapest_split(terms, len(address))
-    _TableWriter(c, address, result, terms, split).write()
+    result = [c.zeros(1)[0] if used >> i & 1 else ZERO for i in range(table.width)]
+    _TableWriter(c, address, result, terms, cheapest_split(terms, most_low_bits)).write()
     return result
+
+
+def _allowed_low_bits(address: Bits, few_qubits: bool, most_low_bits: int | None) -> int:
+    if few_qubits:
+        return 0
+    return len(address) if most_low_bits is None else min(most_low_bits, len(address))
 
 
 def lookup(
@@ -170,45 +175,62 @@ def lookup(
     width: int | None = None,
     *,
     few_qubits: bool = False,
+    most_low_bits: int | None = None,
 ) -> Bits:
     """`table[address]`, in two's complement if `width` is given.
 
     An address that the table lacks gives an arbitrary value, which keeps short tables cheap.
+    `most_low_bits` bounds the scratch: the low products take up to two to that power.
     """
     width = max(table.values()).bit_length() if width is None else width
     packed = PackedTable.of(table, len(address), width)
-    return table_lookup(c, address, table=packed, few_qubits=few_qubits)
+    allowed = _allowed_low_bits(address, few_qubits, most_low_bits)
+    return table_lookup(c, address, table=packed, most_low_bits=allowed)
 
 
 @block
 def xor_table(
-    c: Circuit, address: Bits, target: Bits, *, table: PackedTable, few_qubits: bool
+    c: Circuit, address: Bits, target: Bits, *, table: PackedTable, most_low_bits: int
 ) -> None:
     c.keep = False  # a block has a circuit of its own
     terms = table.terms()
-    split = Split(0) if few_qubits else cheapest_split(terms, len(address))
-    _TableWriter(c, address, target, terms, split).write()
+    _TableWriter(c, address, target, terms, cheapest_split(terms, most_low_bits)).write()
 
 
 def xor_lookup(
-    c: Circuit, address: Bits, target: Bits, table: Mapping[int, int], *, few_qubits: bool = False
+    c: Circuit,
+    address: Bits,
+    target: Bits,
+    table: Mapping[int, int],
+    *,
+    few_qubits: bool = False,
+    most_low_bits: int | None = None,
 ) -> None:
     """`target ^= table[address]`, at the price of one `lookup`, and with no scratch left over.
 
     The target is plain qubits, and none of them is in the address.
     """
     packed = PackedTable.of(table, len(address), len(target))
-    xor_table(c, address, target, table=packed, few_qubits=few_qubits)
+    allowed = _allowed_low_bits(address, few_qubits, most_low_bits)
+    xor_table(c, address, target, table=packed, most_low_bits=allowed)
 
 
 def lookup_fields(
-    c: Circuit, address: Bits, table: Mapping[int, Sequence[int]], *, few_qubits: bool = False
+    c: Circuit,
+    address: Bits,
+    table: Mapping[int, Sequence[int]],
+    *,
+    few_qubits: bool = False,
+    most_low_bits: int | None = None,
 ) -> list[Bits]:
     """Several non-negative numbers for one address, each at least one bit wide."""
     widths = [max(1, *column).bit_length() for column in zip(*table.values())]
     starts = list(accumulate(widths, initial=0))
     packed = {key: sum(v << start for v, start in zip(row, starts)) for key, row in table.items()}
-    return pieces(lookup(c, address, packed, sum(widths), few_qubits=few_qubits), widths)
+    bits = lookup(
+        c, address, packed, sum(widths), few_qubits=few_qubits, most_low_bits=most_low_bits
+    )
+    return pieces(bits, widths)
 
 
 def one_hot_lookup(c: Circuit, one_hot: Bits, values: Sequence[int]) -> list[Bit]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from itertools import chain, repeat
 from operator import mod, or_
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,14 +16,14 @@ from numpy.typing import NDArray
 Terms = Mapping[int, int]
 """For each product of address bits, the output bits that it flips."""
 
-Words = NDArray[np.uint64 | np.object_]
+Words = NDArray[Any]
+"""Of uint64, or of Python's integers if that is too narrow."""
 
 _WORD = 64  # bits
 _MOST_GAPS = 64  # addresses for each entry: beyond it, an array over all of them is the slower way
 
 
 def words(values: Iterable[int], width: int) -> Words:
-    """Machine words where they are wide enough, and otherwise Python's integers."""
     return np.fromiter(values, np.uint64 if width <= _WORD else object)
 
 
@@ -180,20 +180,20 @@ class _Groups(NamedTuple):
         return savings
 
 
-def _all_groups(terms: Terms, n_bits: int) -> Iterator[_Groups]:
+def _all_groups(terms: Terms, most_low_bits: int) -> Iterator[_Groups]:
     groups = _Groups(0, dict(terms), dict.fromkeys(terms, 1))
-    for _ in range(n_bits + 1):
+    for _ in range(most_low_bits + 1):
         yield groups
         groups = groups.merged()
 
 
-def cheapest_split(terms: Terms, n_bits: int) -> Split:
+def cheapest_split(terms: Terms, most_low_bits: int) -> Split:
     """The split with the fewest Toffolis. Ties go to one without pairs, then to fewer low bits."""
-    every_product = with_parents(terms)
-    if _n_ands(every_product, n_bits) == 0:
+    every_product, n_bits = with_parents(terms), max(terms, default=0).bit_length()
+    if most_low_bits == 0 or _n_ands(every_product, n_bits) == 0:
         return Split(0)
     offers: list[tuple[int, bool, Split]] = []
-    for groups in _all_groups(terms, n_bits):
+    for groups in _all_groups(terms, most_low_bits):
         n_low, low_mask = groups.n_low, (1 << groups.n_low) - 1
         every_product = {product for product in every_product if not product & low_mask}
         join_costs = groups.join_costs(terms) if n_low else {}

@@ -54,12 +54,12 @@ class _OptionalCache(FunctionCache):
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
     dispatcher = numba.njit(nogil=True)(function)
     with suppress(RuntimeError, OSError):  # nowhere to keep a cache
-        dispatcher._cache = _OptionalCache(function)  # where `cache=True` puts Numba's own
+        # This is where `cache=True` puts Numba's own.
+        dispatcher._cache = _OptionalCache(function)  # type: ignore[attr-defined]
     return dispatcher
 
 
-@intrinsic
-def _xor_and(
+def _typed_xor_and(
     typing_context: object, wires: types.Array, *integers: types.Integer
 ) -> tuple[object, Callable[..., None]]:
     """`wires[target] ^= (wires[a] ^ not_a) & (wires[b] ^ not_b)`, on rows of `_LANES` words.
@@ -88,6 +88,9 @@ def _xor_and(
         builder.store(flipped, builder.gep(rows, [target]), align=8)
 
     return types.void(wires, types.StarArgTuple([types.int64] * 5)), generate
+
+
+_xor_and: Callable[..., None] = intrinsic(_typed_xor_and)
 
 
 @compiled

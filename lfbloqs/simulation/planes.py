@@ -1,12 +1,14 @@
 """Integers to bit planes and back."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.simulation.kernel import Planes, compiled
 
-Integers = NDArray[np.int64 | np.object_]
-"""Python's integers are used beyond 63 bits."""
+Integers = NDArray[Any]
+"""Of int64, or of Python's integers beyond 63 bits."""
 
 
 @compiled

@@ -25,7 +25,6 @@ from lfbloqs.verification.report import Counterexample, ShardResult
 
 CodedRow = dict[int, float]
 """The diagonal and the non-zero entries, by code."""
-Row = CodedRow
 
 SHARD = 1 << 21  # inputs
 _INPUTS_AT_ONCE = 1 << 18  # their planes stay in the processor's cache

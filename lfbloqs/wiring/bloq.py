@@ -4,7 +4,7 @@ The three share a file because each of them returns the other two.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from random import Random
 from typing import Any
@@ -13,11 +13,13 @@ import attrs
 import qualtran
 import sympy
 from qualtran import (
+    AddControlledT,
     Bloq,
     BloqBuilder,
     CtrlSpec,
     DecomposeTypeError,
     QBit,
+    QCDType,
     Register,
     Side,
     Signature,
@@ -25,16 +27,18 @@ from qualtran import (
 )
 from qualtran.bloqs.mcmt import And
 from qualtran.drawing import Circle, Text, WireSymbol
-from qualtran.resource_counting import CostKey, QubitCount
+from qualtran.resource_counting import CostKey, QubitCount, SympySymbolAllocator
+from qualtran.simulation.classical_sim import ClassicalValT
+from qualtran.symbolics import SymbolicInt
 
 from lfbloqs.pickles import opens_older_pickles
 from lfbloqs.wiring.circuit import Bits, Circuit
 from lfbloqs.wiring.schedule import peak_qubits, tightened, trace_of
 from lfbloqs.wiring.trace import Trace, build, with_bookkeeping
-from lfbloqs.wiring.traced import TracedBloq
+from lfbloqs.wiring.traced import Callees, Outline, Runs, TracedBloq
 
 
-def output(name: str, dtype: Any) -> Register:
+def output(name: str, dtype: QCDType) -> Register:
     """A register that the bloq allocates."""
     return Register(name, dtype, side=Side.RIGHT)
 
@@ -49,7 +53,7 @@ class WiredBloq(TracedBloq):
     runs_when_off = False
     """Whether the domain must be respected even where a control is off."""
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         """A subclass that replaces the decomposition must inherit nothing read from the trace."""
         super().__init_subclass__(**options)
         cls.decomposes_by_trace = (
@@ -66,14 +70,14 @@ class WiredBloq(TracedBloq):
         if cls.__module__.startswith("lfbloqs."):
             opens_older_pickles(cls)
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> SymbolicInt:
         """The Toffoli count in closed form, for bloqs that take SymPy sizes."""
         raise DecomposeTypeError(f"{self} has no closed form: give it integer sizes")
 
-    def symbolic_adjoint_toffolis(self) -> Any:
+    def symbolic_adjoint_toffolis(self) -> SymbolicInt:
         return self.symbolic_toffolis()
 
-    def symbolic_control_toffolis(self) -> Any:
+    def symbolic_control_toffolis(self) -> SymbolicInt:
         """What a control adds, for those that act in place."""
         raise DecomposeTypeError(f"C[{self}] has no closed form: give it integer sizes")
 
@@ -89,7 +93,7 @@ class WiredBloq(TracedBloq):
         """For `verify`: such values that every sampled run includes."""
         return ()
 
-    def callees(self) -> Mapping[Bloq, Any]:
+    def callees(self) -> Callees:
         """The bloqs that are called, without the bookkeeping."""
         if self.is_symbolic():
             return {
@@ -103,7 +107,7 @@ class WiredBloq(TracedBloq):
         trace = trace_of(self) if self.decomposes_by_trace else tightened(self.trace())
         return build(trace, self.signature, bb, soqs)
 
-    def build_call_graph(self, ssa: Any) -> Mapping[Bloq, Any]:
+    def build_call_graph(self, ssa: SympySymbolAllocator) -> Callees:
         if self.is_symbolic() or self.outline:
             return dict(self.callees())
         return Counter(step.bloq for step in with_bookkeeping(trace_of(self), self.signature))
@@ -112,7 +116,7 @@ class WiredBloq(TracedBloq):
         """The most qubits alive at once, as `lfbloqs.cost` reports."""
         return peak_qubits(self)
 
-    def my_static_costs(self, cost_key: CostKey) -> Any:
+    def my_static_costs(self, cost_key: CostKey) -> SymbolicInt:
         if not isinstance(cost_key, QubitCount):
             return NotImplemented
         if self.is_symbolic():  # there is no closed form for these
@@ -122,7 +126,7 @@ class WiredBloq(TracedBloq):
     def adjoint(self) -> Bloq:
         return Inverse(self)
 
-    def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> Any:
+    def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> tuple[Bloq, AddControlledT]:
         if not self.signature.thru_registers_only:
             raise ValueError(
                 f"{self} allocates or consumes registers, so it cannot be controlled; "
@@ -132,7 +136,9 @@ class WiredBloq(TracedBloq):
             return super().get_ctrl_system(ctrl_spec)
         controlled = self.singly_controlled()
 
-        def add(bb: BloqBuilder, ctrl_soqs: Sequence[SoquetT], in_soqs: dict[str, SoquetT]) -> Any:
+        def add(
+            bb: BloqBuilder, ctrl_soqs: Sequence[SoquetT], in_soqs: dict[str, SoquetT]
+        ) -> tuple[list[SoquetT], list[SoquetT]]:
             control = {controlled.signature[0].name: ctrl_soqs[0]}
             ctrl, *rest = bb.add_t(controlled, **control, **in_soqs)
             return [ctrl], rest
@@ -160,14 +166,14 @@ class Reversed(WiredBloq):
     def trace(self) -> Trace:
         return trace_of(self.subbloq).adjoint()
 
-    def callees(self) -> Mapping[Bloq, Any]:
+    def callees(self) -> Callees:
         return {callee.adjoint(): n for callee, n in self.subbloq.callees().items()}
 
-    def symbolic_control_toffolis(self) -> Any:
+    def symbolic_control_toffolis(self) -> SymbolicInt:
         return self.subbloq.symbolic_control_toffolis()
 
     @property
-    def outline(self) -> Any:  # type: ignore[override]
+    def outline(self) -> Outline | None:  # type: ignore[override]
         return self.subbloq.outline  # only its presence is read: `callees` asks the forward bloq
 
     @property
@@ -216,7 +222,7 @@ class Controlled(WiredBloq):
             [Register(self._generic.ctrl_reg_names[0], QBit()), *self.subbloq.signature]
         )
 
-    def _under_control(self, method: Any, c: Circuit, /, **wires: Bits) -> Any:
+    def _under_control(self, method: Callable[..., Any], c: Circuit, /, **wires: Bits) -> Runs:
         (ctrl,) = wires.pop(self.signature[0].name)
         with c.record() as combined:
             c.control = c.and_(c.control, ctrl)
@@ -224,7 +230,7 @@ class Controlled(WiredBloq):
         with c.record() as separated:
             c.undo(combined)
         if not runs:
-            return None
+            return []
         (first, repeats), *rest = runs
         return [([*combined, *first, *separated], 1), (first, repeats - 1), *rest]
 
@@ -232,10 +238,11 @@ class Controlled(WiredBloq):
         self._under_control(self.subbloq.wire, c, **wires)
 
     @property
-    def outline(self) -> Any:  # type: ignore[override]
-        return self.subbloq.outline and partial(self._under_control, self.subbloq.outline)
+    def outline(self) -> Outline | None:  # type: ignore[override]
+        inner = self.subbloq.outline
+        return partial(self._under_control, inner) if inner else None
 
-    def callees(self) -> Mapping[Bloq, Any]:
+    def callees(self) -> Callees:
         if not self.is_symbolic():
             return super().callees()
         counts = dict(self.subbloq.callees())
@@ -243,19 +250,19 @@ class Controlled(WiredBloq):
             counts[gate] = counts.get(gate, 0) + self.subbloq.symbolic_control_toffolis()
         return counts
 
-    def symbolic_control_toffolis(self) -> int:
+    def symbolic_control_toffolis(self) -> SymbolicInt:
         return 1
 
     @property
     def runs_when_off(self) -> bool:  # type: ignore[override]
         return self.subbloq.runs_when_off
 
-    def on_classical_vals(self, **vals: Any) -> Any:
+    def on_classical_vals(self, **vals: ClassicalValT) -> Mapping[str, ClassicalValT]:
         if self.runs_when_off:  # raises outside the domain
             self.subbloq.on_classical_vals(**{r.name: vals[r.name] for r in self.subbloq.signature})
         return self._generic.on_classical_vals(**vals)
 
-    def basis_state_phase(self, **vals: Any) -> Any:
+    def basis_state_phase(self, **vals: ClassicalValT) -> complex | None:
         return self._generic.basis_state_phase(**vals)
 
     def domain(self) -> Mapping[str, Sequence[int]]:
@@ -271,7 +278,7 @@ class Controlled(WiredBloq):
         return f"C[{self.subbloq}]"
 
 
-def hint(bloq: Bloq, name: str, *arguments: Any) -> Any:
+def hint(bloq: Bloq, name: str, *arguments: object) -> Any:
     """The answer of one of the methods for `verify`, which any bloq may have."""
     method = getattr(bloq, name, None)
     return method(*arguments) if callable(method) else {}

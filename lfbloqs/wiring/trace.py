@@ -1,14 +1,17 @@
 """A finished list of steps, and its translation to and from Qualtran's graphs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from qualtran import (
     BloqBuilder,
+    BloqInstance,
     CompositeBloq,
+    DanglingT,
     LeftDangle,
+    QCDType,
     QInt,
     Register,
     RightDangle,
@@ -21,6 +24,10 @@ from qualtran.bloqs.bookkeeping import Cast, Join, Join2, Partition, Split, Spli
 from lfbloqs.wiring.circuit import Qubits, Step
 
 RENAMINGS = (Split, Join, Cast, Partition, Split2, Join2)
+
+_Node: TypeAlias = BloqInstance | DanglingT
+_Port = tuple[_Node, str, tuple[int, ...]]
+"""Where a wire of Qualtran's graph ends: a node, its register, and a place in that."""
 
 
 class Trace(NamedTuple):
@@ -49,7 +56,7 @@ def _is_bare_qubit(register: Register) -> bool:
 
 def with_bookkeeping(trace: Trace, signature: Signature) -> Iterator[Step]:
     """The steps, with a `Split`, `Join` or `Cast` wherever one needs its qubits regrouped."""
-    groups: dict[int, tuple[Qubits, Any]] = {}  # qubits that are now inside a wide soquet
+    groups: dict[int, tuple[Qubits, QCDType]] = {}  # qubits that are now inside a wide soquet
 
     def hold(register: Register, qubits: Qubits) -> None:
         if not _is_bare_qubit(register):
@@ -90,16 +97,17 @@ def build(
     trace: Trace, signature: Signature, bb: BloqBuilder, soqs: dict[str, SoquetT]
 ) -> dict[str, SoquetT]:
     """Add a trace to a `BloqBuilder`."""
-    wires: dict[Qubits, Any] = {}
+    wires: dict[Qubits, SoquetT] = {}
 
-    def put(registers: Any, qubits: Sequence[Qubits], values: dict[str, SoquetT]) -> None:
+    def put(
+        registers: Iterable[Register], qubits: Sequence[Qubits], values: dict[str, SoquetT]
+    ) -> None:
         for register, members in zip(registers, qubits):
-            value: Any = values[register.name]
-            wires.update(
-                zip(_elements(register, members), value.flat if register.shape else [value])
-            )
+            value = values[register.name]
+            soquets = np.asarray(value).flat if register.shape else [value]
+            wires.update(zip(_elements(register, members), soquets))
 
-    def take(registers: Any, qubits: Sequence[Qubits]) -> dict[str, Any]:
+    def take(registers: Iterable[Register], qubits: Sequence[Qubits]) -> dict[str, SoquetT]:
         taken = {}
         for register, members in zip(registers, qubits):
             found = [wires.pop(element) for element in _elements(register, members)]
@@ -114,7 +122,7 @@ def build(
     return take(signature.rights(), trace.outs)
 
 
-def _port(end: Soquet) -> tuple[Any, str, tuple[int, ...]]:
+def _port(end: Soquet) -> _Port:
     return end.binst, end.reg.name, end.idx
 
 
@@ -122,19 +130,21 @@ def read(composite: CompositeBloq) -> Trace:
     """The trace of any `CompositeBloq`. Splits, joins and casts only rename, and are dropped."""
     numbers = count(1)
     source = {_port(wire.right): _port(wire.left) for wire in composite.connections}
-    held: dict[Any, Qubits] = {}
+    held: dict[_Port, Qubits] = {}
 
-    def big_endian(registers: Any, qubits: Sequence[Qubits]) -> list[int]:
+    def big_endian(registers: Iterable[Register], qubits: Sequence[Qubits]) -> list[int]:
         elements = chain.from_iterable(map(_elements, registers, qubits))
         return [member for element in elements for member in reversed(element)]
 
-    def take(instance: Any, registers: Any) -> tuple[Qubits, ...]:
+    def take(instance: _Node, registers: Iterable[Register]) -> tuple[Qubits, ...]:
         return tuple(
             tuple(q for idx in reg.all_idxs() for q in held.pop(source[instance, reg.name, idx]))
             for reg in registers
         )
 
-    def put(instance: Any, registers: Any, supply: Iterator[int]) -> tuple[Qubits, ...]:
+    def put(
+        instance: _Node, registers: Iterable[Register], supply: Iterator[int]
+    ) -> tuple[Qubits, ...]:
         placed = []
         for reg in registers:
             elements = {idx: tuple(islice(supply, reg.bitsize))[::-1] for idx in reg.all_idxs()}

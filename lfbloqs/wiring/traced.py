@@ -7,15 +7,18 @@ from contextlib import contextmanager
 from functools import lru_cache
 from operator import itemgetter
 from types import MappingProxyType
-from typing import Any
 
 from qualtran import Bloq, CompositeBloq, DecomposeTypeError
-from qualtran.symbolics import is_symbolic
+from qualtran.symbolics import SymbolicInt, is_symbolic
 
 from lfbloqs.wiring.circuit import Bits, Circuit, Step
 from lfbloqs.wiring.trace import RENAMINGS, Trace, read
 
 Wires = Mapping[str, Bits]
+Callees = Mapping[Bloq, SymbolicInt]
+Runs = Sequence[tuple[Sequence[Step], int]]
+"""Stretches of steps, each with how often it is repeated."""
+Outline = Callable[..., Runs]
 
 
 class TracedBloq(Bloq):
@@ -27,7 +30,7 @@ class TracedBloq(Bloq):
     A bloq that creates and consumes none must act only where `c.control` is set.
     """
 
-    outline: Callable[..., Sequence[tuple[Sequence[Step], int]]] | None = None
+    outline: Outline | None = None
     """Like `wire`, to cost an in-place circuit too long to write: its runs and their repeats."""
 
     decomposes_by_trace = True
@@ -46,7 +49,7 @@ class TracedBloq(Bloq):
             raise DecomposeTypeError(f"cannot decompose {self}, whose sizes are symbolic")
         return _trace_wire(self)
 
-    def callees(self) -> Mapping[Bloq, Any]:
+    def callees(self) -> Callees:
         """The bloqs that are called, without the bookkeeping."""
         return _count_steps(self)
 
