@@ -1,16 +1,36 @@
 """Fermions with a gauge field, which in 1+1 dimensions leaves only a square of each current."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 
-from lfbloqs.physics.language.definition import Definition, Term, TypedSquare, parameter
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lfbloqs.physics.language.definition import Definition
+from lfbloqs.physics.language.terms import Term, TypedSquare, parameter
 from lfbloqs.physics.states.space import MOST_LABELS
 
 Generator = Sequence[tuple[int, int, str]]
 """The row, the column and the value of each entry of a real matrix on the colours."""
 
+COULOMB_WEIGHT = "2 * coupling**2 / (pi * x**2)"
 
-def masses(name: str, value: Any) -> float | tuple[float, ...]:
+
+def entries(matrix: ArrayLike) -> Iterator[tuple[tuple[int, int], str]]:
+    """The place of each colour factor that is not zero, and its value as the root of a fraction."""
+    values = np.asarray(matrix)
+    for row, column in np.argwhere(values).tolist():
+        sign = "-" if values[row, column] < 0 else ""
+        square = Fraction(values[row, column] ** 2).limit_denominator(10**5)
+        yield (row, column), f"{sign}sqrt({square})"
+
+
+def transposed_colors(n_colors: int) -> list[int]:
+    """For each colour of the adjoint, the one whose matrix is its transpose."""
+    return [a % n_colors * n_colors + a // n_colors for a in range(n_colors**2 - 1)]
+
+
+def masses(name: str, value: object) -> float | tuple[float, ...]:
     """One mass, or one for each flavour."""
     if isinstance(value, str) or not isinstance(value, Iterable):
         return parameter(name, value)
@@ -52,7 +72,7 @@ def gauge_theory(
         for label, mass_name in zip(labels, by_label)
     ]
     squares = [
-        TypedSquare("2 * coupling**2 / (pi * x**2)", current(generator, n_colors, len(by_name)))
+        TypedSquare(COULOMB_WEIGHT, current(generator, n_colors, len(by_name)))
         for generator in generators
     ]
     parameters = (*by_name.items(), ("coupling", coupling))

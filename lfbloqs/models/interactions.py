@@ -8,7 +8,7 @@ from random import Random
 
 import attrs
 
-from lfbloqs.physics.language.definition import LETTERS, Term
+from lfbloqs.physics.language.terms import LETTERS, Term
 from lfbloqs.physics.states.fock import SPECIES, Change, Flows, FockState, Species
 
 

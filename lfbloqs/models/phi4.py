@@ -4,7 +4,8 @@ import attrs
 
 from lfbloqs.checks import checked, instance, integer
 from lfbloqs.models.built_in import BuiltIn
-from lfbloqs.physics.language.definition import Definition, Term, TypedSquare, parameter
+from lfbloqs.physics.language.definition import Definition
+from lfbloqs.physics.language.terms import Term, TypedSquare, parameter
 
 _TERMS = (
     Term("a+(n) a(n)", "mass**2 / n"),
@@ -12,9 +13,13 @@ _TERMS = (
     Term("a+(k) a(l) a(m) a(n)", "coupling / (24 * pi) / sqrt(k * l * m * n)", plus_adjoint=True),
 )
 _PHI_SQUARED = (Term("a(k) a(l)", "1 / sqrt(k * l)"), Term("a+(k) a(l)", "2 / sqrt(k * l)"))
+_SQUARES = (
+    TypedSquare("coupling / (48 * pi)", _PHI_SQUARED),
+    TypedSquare("coupling / (96 * pi)", _PHI_SQUARED, zero_mode=True),
+)
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Phi4(BuiltIn):
     """The scalar theory whose interaction is `coupling * phi**4 / 4!`, normal-ordered.
 
@@ -36,12 +41,5 @@ class Phi4(BuiltIn):
     @property
     def definition(self) -> Definition:
         parameters = ("mass", self.mass), ("coupling", self.coupling)
-        return Definition("phi^4", ("boson",) * self.antiperiodic, parameters, _TERMS)
-
-    @property
-    def _squares_within(self) -> tuple[TypedSquare, ...]:
-        squares = (
-            TypedSquare("coupling / (48 * pi)", _PHI_SQUARED),
-            TypedSquare("coupling / (96 * pi)", _PHI_SQUARED, zero_mode=True),
-        )
-        return squares if self.coupling > 0 else ()
+        antiperiodic = ("boson",) if self.antiperiodic else ()
+        return Definition("phi^4", antiperiodic, parameters, _TERMS, squares_within=_SQUARES)

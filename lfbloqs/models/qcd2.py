@@ -8,8 +8,9 @@ import attrs
 from lfbloqs.checks import checked, integer
 from lfbloqs.models.built_in import BuiltIn
 from lfbloqs.models.gauge import Generator, gauge_theory, masses
-from lfbloqs.physics.language.definition import Definition, parameter
-from lfbloqs.physics.matrices.color import MOST_COLORS
+from lfbloqs.physics.language.definition import Definition
+from lfbloqs.physics.language.terms import parameter
+from lfbloqs.physics.states.colors import MOST_COLORS
 from lfbloqs.physics.states.space import MOST_LABELS
 
 
@@ -22,7 +23,7 @@ def _generators(n_colors: int) -> Iterator[Generator]:
         yield [*((i, i, unit) for i in range(last)), (last, last, f"-{last} * {unit}")]
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class QCD2(BuiltIn):
     """Quarks with an SU(N) gauge field. Their momenta are odd.
 

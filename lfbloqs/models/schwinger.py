@@ -5,10 +5,11 @@ import attrs
 from lfbloqs.checks import checked, integer
 from lfbloqs.models.built_in import BuiltIn
 from lfbloqs.models.gauge import gauge_theory, masses
-from lfbloqs.physics.language.definition import Definition, parameter
+from lfbloqs.physics.language.definition import Definition
+from lfbloqs.physics.language.terms import parameter
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Schwinger(BuiltIn):
     """The massive Schwinger model. Its momenta are odd, so a state of charge 0 has an even K.
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from lfbloqs.checks import checked, integer, one_of
 from lfbloqs.models.built_in import BuiltIn
 from lfbloqs.models.interactions import Interaction, check_symmetric, terms_of
-from lfbloqs.physics.language.definition import LETTERS, Definition, Term, TypedSquare, parameter
-from lfbloqs.physics.language.expression import evaluate, parse
+from lfbloqs.physics.language.definition import Definition
+from lfbloqs.physics.language.evaluation import evaluate
+from lfbloqs.physics.language.expression import parse
+from lfbloqs.physics.language.terms import LETTERS, Term, TypedSquare, parameter
 from lfbloqs.physics.states.fock import SPECIES, Flows, Kind, Species
 from lfbloqs.physics.states.space import FockSpace
 
@@ -31,7 +33,7 @@ def _constraint(own: str, other: str, mass: float, g: float) -> TypedSquare:
     return TypedSquare("1 / x", (Term(f"{own}(k)", repr(mass)), *with_boson))
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Yukawa(BuiltIn):
     """The Hamiltonian `H` of a fermion coupled to a scalar, at total momentum `K`.
 
@@ -74,6 +76,9 @@ class Yukawa(BuiltIn):
     @property
     def interactions(self) -> tuple[Interaction, ...]:
         """The vertex, seagull and fork terms, each beside its reverse."""
+        return self._standard_interactions()
+
+    def _standard_interactions(self) -> tuple[Interaction, ...]:
         f: Species = "fermion"
         a: Species = "antifermion"
         b: Species = "boson"
@@ -112,7 +117,7 @@ class Yukawa(BuiltIn):
 
     @cached_property
     def space(self) -> FockSpace:
-        return FockSpace(self.K)
+        return FockSpace(self.K, max_particles=self.max_particles)
 
     @cached_property
     def _by_pattern(self) -> dict[Flows, Interaction]:
@@ -143,19 +148,16 @@ class Yukawa(BuiltIn):
             for letter, species in LETTERS.items()
             for inertia in [_INERTIAS[species].replace("cutoff", str(self.cutoff))]
         ]
-        return Definition("Yukawa", (), (), (*one_body, *terms_of(self._by_pattern)))
-
-    def to_dict(self) -> dict[str, Any]:
-        for kind, table in self._expansion.energies.items():
-            if not np.allclose(table, self.energies[kind], rtol=1e-12, atol=0):
-                raise ValueError(
-                    "one-body energies from an overridden method cannot be written out"
-                )
-        return super().to_dict()
-
-    @property
-    def _squares_within(self) -> tuple[TypedSquare, ...]:
-        own_table: Any = Yukawa.interactions
-        if tuple(self.interactions) != own_table.fget(self):
-            return ()
-        return tuple(_constraint(a, b, self.fermion_mass, self._g) for a, b in ("bd", "db"))
+        masses = ((letter, repr(self.masses_squared[s, 0])) for letter, s in LETTERS.items())
+        is_standard = tuple(self.interactions) == self._standard_interactions()
+        squares = (
+            _constraint(own, other, self.fermion_mass, self._g) for own, other in ("bd", "db")
+        )
+        return Definition(
+            "Yukawa",
+            antiperiodic=(),
+            parameters=(),
+            terms=(*one_body, *terms_of(self._by_pattern)),
+            masses_squared=tuple(masses),
+            squares_within=tuple(squares) if is_standard else (),
+        )

@@ -1,14 +1,21 @@
-"""Fock states of 3+1D QCD on a light-front grid. There is no Hamiltonian here."""
+"""QCD in 3+1 dimensions as a theory, with its own names for particles and states."""
 
 import math
-from collections.abc import Iterable, Iterator
-from itertools import combinations, product
+from collections.abc import Iterable
+from functools import cached_property
 from random import Random
-from typing import Any, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import attrs
 
-from lfbloqs.checks import checked, instance, integer, one_of, real
+from lfbloqs.checks import checked, instance, integer, one_of, optional, real
+from lfbloqs.models.built_in import BuiltIn
+from lfbloqs.models.qcd import Labels, qcd_definition
+from lfbloqs.physics.language.definition import Definition
+from lfbloqs.physics.language.terms import parameter
+from lfbloqs.physics.states.fock import FERMIONIC, FockState
+from lfbloqs.physics.states.space import FockSpace
+from lfbloqs.pickles import opens_older_pickles
 
 Kind = Literal["quark", "antiquark", "gluon"]
 KINDS: tuple[Kind, ...] = ("quark", "antiquark", "gluon")
@@ -37,7 +44,12 @@ class Parton(NamedTuple):
 
 def _partons(given: Iterable[Parton]) -> tuple[Parton, ...]:
     listed = (instance("each parton", p, Parton) for p in instance("the partons", given, Iterable))
-    partons = (Parton(*(integer("a parton's label", x, None) for x in p)) for p in listed)
+    partons = (
+        p
+        if all(type(x) is int for x in p)
+        else Parton(*(integer("a parton's label", x, None) for x in p))
+        for p in listed
+    )
     return tuple(sorted(partons, reverse=True))
 
 
@@ -65,36 +77,61 @@ class QCDState:
         """The totals of `n`, `kx` and `ky`."""
         return tuple(sum(p[i] for ps in self.by_kind.values() for p in ps) for i in range(3))
 
+    @property
+    def charge(self) -> int:
+        """The quarks less the antiquarks: `n_colors` times the baryon number."""
+        return len(self.quarks) - len(self.antiquarks)
+
     def occupation(self, momentum: int, kind: Kind, flavor: int | None = None) -> int:
         """The partons with this `n`, summed over the other labels."""
         return sum(p.n == momentum and flavor in (None, p.flavor) for p in self.by_kind[kind])
 
 
-def check_transfer(name: str, given: Any) -> tuple[int, ...]:
+def check_transfer(name: str, given: object) -> tuple[int, ...]:
     if not isinstance(given, Iterable) or len(given := tuple(given)) != 2:
         raise ValueError(f"{name} must be a pair of integers, got {given!r}")
     return tuple(integer(f"each of {name}", q, None) for q in given)
 
 
-def _masses(name: str, given: Any) -> tuple[float, ...]:
+def _masses(name: str, given: object) -> tuple[float, ...]:
     return tuple(real(f"each of {name}", mass, 0) for mass in instance(name, given, Iterable))
 
 
-@attrs.frozen
-class QCD:
-    """A grid of modes. Its states have longitudinal momentum `K` and no net transverse momentum.
+@opens_older_pickles
+@attrs.frozen(repr=False)
+class QCD(BuiltIn):
+    """The bare Hamiltonian of QCD in 3+1 dimensions, in light-cone gauge and on a grid.
+
+    Its states are `QCDState`s, of longitudinal momentum `K` and no net transverse momentum. The
+    charge counts quarks less antiquarks, and `spectrum` gives only the colour singlets. A quark's
+    self-mass grows as the cutoff squared, and the counterterms that cancel it are yours to choose.
 
     Args:
         K: The harmonic resolution, up to 4096.
         transverse_cutoff: Each transverse component runs from minus this to plus this.
         n_flavors: From 1 to 6.
-        n_colors: At least 2.
+        n_colors: At least 2. The Hamiltonian needs at most 5.
         quark_masses: One for each flavour; massless by default.
         transverse_unit: One step of transverse momentum, in the unit of the masses.
+        coupling: That of the Lagrangian.
+        quark_counterterm: It adds this over `n` for each quark and antiquark, and may be negative.
+        gluon_counterterm: The same for each gluon.
+
+    >>> qcd = QCD(K=2, transverse_cutoff=1, n_flavors=1, quark_masses=[1], coupling=0)
+    >>> meson = QCDState([Parton(1, kx=1)], [Parton(1, kx=-1)])
+    >>> round(qcd.K * qcd.entry(meson, meson).real, 9), qcd.dimension(charge=0)
+    (8.0, 1500)
     """
 
+    _shown_if_set: ClassVar[tuple[str, ...]] = (
+        "coupling",
+        "quark_counterterm",
+        "gluon_counterterm",
+        "max_particles",
+    )
+
     K: int = checked(integer, 1, 4096, default=20)
-    transverse_cutoff: int = checked(integer, default=20)
+    transverse_cutoff: int = checked(integer, 0, default=20)
     n_flavors: int = checked(integer, 1, 6, default=5)
     n_colors: int = checked(integer, 2, default=3)
     quark_masses: tuple[float, ...] = checked(
@@ -103,12 +140,61 @@ class QCD:
         kw_only=True,
     )
     transverse_unit: float = checked(real, 0, strict=True, default=1.0, kw_only=True)
+    coupling: float = checked(parameter, default=1.0, kw_only=True)
+    quark_counterterm: float = checked(parameter, default=0.0, kw_only=True)
+    gluon_counterterm: float = checked(parameter, default=0.0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if len(self.quark_masses) != self.n_flavors:
             raise ValueError(
                 f"quark_masses must have {self.n_flavors} entries, got {self.quark_masses}"
             )
+
+    @cached_property
+    def definition(self) -> Definition:
+        names = "transverse_unit", "coupling", "quark_counterterm", "gluon_counterterm"
+        values = {name: getattr(self, name) for name in names}
+        return qcd_definition(self.n_colors, self.quark_masses, values)
+
+    @property
+    def _labels(self) -> Labels:
+        return Labels(self.n_colors, self.n_flavors)
+
+    @cached_property
+    def space(self) -> FockSpace:
+        return FockSpace(
+            self.K,
+            self._labels.quarks,
+            self._labels.quarks,
+            self._labels.gluons,
+            max_particles=self.max_particles,
+            transverse_dimensions=2,
+            transverse_cutoff=self.transverse_cutoff,
+        )
+
+    def label(self, parton: Parton, kind: Kind) -> int:
+        """In a `FockState`. Partons of one momentum sort as their labels do, so no sign arises."""
+        _, _, _, helicity, color, flavor = self.check_parton(parton, kind)
+        if kind == "gluon":
+            return self._labels.gluon(helicity, color)
+        return self._labels.quark(helicity, color, flavor)
+
+    def to_fock(self, state: QCDState | FockState) -> FockState:
+        if isinstance(state, FockState):
+            return state
+        lists = instance("state", state, QCDState).by_kind.items()
+        return FockState(*([(*p[:3], self.label(p, kind)) for p in ps] for kind, ps in lists))
+
+    def from_fock(self, state: FockState) -> QCDState:  # type: ignore[override]
+        labels, fock = self._labels, self.space.check_particles(instance("state", state, FockState))
+        quarks, antiquarks = (
+            [Parton(n, kx, ky, *labels.of_quark(i)) for n, kx, ky, i in fock.grid_modes(species)]
+            for species in FERMIONIC
+        )
+        gluons = [
+            Parton(n, kx, ky, *labels.of_gluon(i)) for n, kx, ky, i in fock.grid_modes("boson")
+        ]
+        return QCDState(quarks, antiquarks, gluons)
 
     def label_ranges(self, kind: Kind) -> tuple[range, ...]:
         """The values of each field of a `Parton`."""
@@ -124,26 +210,27 @@ class QCD:
                 raise ValueError(f"the {name} of a {kind} must be {values}, got {parton}")
         return parton
 
-    def check(self, state: Any) -> QCDState:
-        for kind, partons in instance("state", state, QCDState).by_kind.items():
-            for parton in partons:
-                self.check_parton(parton, kind)
+    def check(self, state: QCDState) -> QCDState:
+        fock = self.to_fock(instance("state", state, QCDState))
         if state.momentum != (self.K, 0, 0):
             raise ValueError(f"a state's momentum must be {(self.K, 0, 0)}, got {state.momentum}")
+        self.space.check(fock)
         return state
 
     def mass(self, parton: Parton, kind: Kind) -> float:
         return 0.0 if kind == "gluon" else self.quark_masses[parton.flavor]
 
-    def free_mass_squared(self, state: QCDState) -> float:
+    def free_mass_squared(self, state: QCDState | FockState) -> float:
         """`sum((m**2 + k**2) / x)` over the partons: what the probing scale cuts on."""
+        if isinstance(state, FockState):
+            state = self.from_fock(state)
         return self.K * math.fsum(
             (self.mass(p, kind) ** 2 + self.transverse_unit**2 * (p.kx**2 + p.ky**2)) / p.n
             for kind, partons in state.by_kind.items()
             for p in partons
         )
 
-    def spectator_steps(self, transfer: Any) -> tuple[int, int]:
+    def spectator_steps(self, transfer: object) -> tuple[int, int]:
         """A momentum transfer over K: how far it moves a spectator for each unit of `n`."""
         qx, qy = check_transfer("transfer", transfer)
         if qx % self.K or qy % self.K:
@@ -171,56 +258,21 @@ class QCD:
 
     @property
     def is_tiny(self) -> bool:
-        """Whether `basis` can list the states."""
+        """Whether there are few enough states to check a circuit on every one."""
         per_momentum = sum(math.prod(map(len, self.label_ranges(kind)[1:])) for kind in KINDS)
         return self.K < 5 and math.comb(per_momentum + self.K, self.K) < 10**6
 
-    def basis(self) -> list[QCDState]:
-        """Every state, on a tiny grid."""
-        if not self.is_tiny:
-            raise ValueError(f"{self} has too many states to list; use random_state")
-        modes = sorted(
-            (Parton(*p), kind) for kind in KINDS for p in product(*self.label_ranges(kind))
-        )
-
-        def fill(spare: int, start: int) -> Iterator[list[tuple[Parton, Kind]]]:
-            if not spare:
-                yield []
-            for i, (parton, kind) in enumerate(modes[start:], start):
-                if parton.n > spare:
-                    break
-                yield from (
-                    [modes[i], *rest] for rest in fill(spare - parton.n, i + (kind != "gluon"))
-                )
-
-        at_rest = (c for c in fill(self.K, 0) if not any(sum(p[i] for p, _ in c) for i in (1, 2)))
-        return [_state_of(chosen) for chosen in at_rest]
+    def basis(self, charge: int | None = None) -> list[QCDState]:  # type: ignore[override]
+        """The states of one charge, or of all."""
+        charge = optional(integer)("charge", charge, None)
+        try:
+            self.space.check_fits(charge, "basis", 2000)
+        except ValueError as error:
+            raise ValueError(
+                f"{self} has too many states to list; use random_state. {error}"
+            ) from None
+        return list(map(self.from_fock, self.space.basis(charge)))
 
     def random_state(self, rng: Random) -> QCDState:
         """A state drawn to reach crowded lists, shared modes and the edge of the grid."""
-        while True:
-            count = rng.choice([self.K, min(2, self.K), rng.randint(1, self.K)])
-            cuts = [0, *sorted(rng.sample(range(1, self.K), count - 1)), self.K]
-            reach = rng.choice([1, self.transverse_cutoff, rng.randint(1, self.transverse_cutoff)])
-            kinds, varied = rng.choice([KINDS, KINDS, [rng.choice(KINDS)]]), rng.random() < 0.6
-            chosen = []
-            for start, stop, kx, ky in zip(
-                cuts, cuts[1:], *(_balanced(rng, count, reach) for _ in "xy")
-            ):
-                kind = rng.choice(kinds)
-                labels = (rng.choice(r) if varied else r[-1] for r in self.label_ranges(kind)[3:])
-                chosen.append((Parton(stop - start, kx, ky, *labels), kind))
-            if all(a != b or a[1] == "gluon" for a, b in combinations(chosen, 2)):
-                return _state_of(chosen)
-
-
-def _state_of(chosen: list[tuple[Parton, Kind]]) -> QCDState:
-    return QCDState(*([p for p, k in chosen if k == kind] for kind in KINDS))
-
-
-def _balanced(rng: Random, count: int, reach: int) -> list[int]:
-    """Integers of at most this size that sum to zero."""
-    values = [rng.randint(-reach, reach) for _ in range(count)]
-    for i, value in enumerate(values):
-        values[i] = max(-reach, min(reach, value - sum(values)))
-    return values
+        return self.from_fock(self.space.random_state(rng))

@@ -300,7 +300,7 @@ def test_refusals(call, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"version = 2\nnew_key = 1", "format version 2.*a later release"),
+        (b"version = 3\nnew_key = 1", "format version 3.*a later release"),
         (b"name = 'a'", "'version' is missing"),
         (b"version = true", "version must be a positive integer"),
         (b"version = 1\n[[term]]", "unknown key 'term'; did you mean 'terms'"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,10 @@ class Momenta(NamedTuple):
         """
         return _argument(self.ways, self.conserved, tuple(weights))
 
+    def direction(self, signs: Signs) -> tuple[int, ...]:
+        """A step of the momenta that raises an argument by one, and keeps any conservation."""
+        return _direction(self.ways, self.conserved, signs)
+
     def reachable(self, signs: Signs) -> NDArray[np.bool_]:
         """Which values of the `grid` an argument takes."""
         return _reachable(self, signs)
@@ -107,6 +111,15 @@ def _argument(
         if all(abs(t - scale * f) <= 1e-15 * abs(scale) for t, f in zip(target, form)):
             return scale, signs
     return None
+
+
+@lru_cache(maxsize=4096)
+def _direction(ways: tuple[int, ...], conserved: bool, signs: Signs) -> tuple[int, ...]:
+    return next(
+        step
+        for step in product((0, 1, -1), repeat=len(ways))
+        if np.dot(step, signs) == 1 and not (conserved and np.dot(step, ways))
+    )
 
 
 @lru_cache(maxsize=256)

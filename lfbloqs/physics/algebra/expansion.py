@@ -1,15 +1,17 @@
 """From a typed Hamiltonian and a K to one-body energies and products, checked as a whole."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.checks import fits_in_memory
 from lfbloqs.physics.algebra.ordering import (
+    ROUNDING,
     adjoint,
     adjoint_operators,
     merged,
@@ -17,19 +19,20 @@ from lfbloqs.physics.algebra.ordering import (
     negated,
     rank,
 )
-from lfbloqs.physics.algebra.products import Operator, Product, Square
+from lfbloqs.physics.algebra.products import Operator, Powers, Product, Square
 from lfbloqs.physics.algebra.reader import Reader, name_of
 from lfbloqs.physics.algebra.vertices import Vertex, vertices_of
-from lfbloqs.physics.language.definition import (
-    Definition,
+from lfbloqs.physics.language.definition import Definition
+from lfbloqs.physics.language.terms import (
     Term,
+    TypedSquare,
+    kind_name,
     naming,
     parse_operators,
     term_place,
 )
-from lfbloqs.physics.language.expression import parse, powers_in
 from lfbloqs.physics.states.fock import SPECIES, Kind
-from lfbloqs.physics.states.space import FockSpace
+from lfbloqs.physics.states.space import FockSpace, field_of
 
 Energies = dict[Kind, NDArray[np.float64]]
 """What one particle of each species and label adds to the diagonal, at momenta 1 to K."""
@@ -57,29 +60,46 @@ class Expansion(NamedTuple):
         return tuple(product for vertex in self.vertices for product in vertex.products)
 
 
-def space_of(definition: Definition, K: int) -> FockSpace:
+def space_of(definition: Definition, K: int, transverse_cutoff: int = 0) -> FockSpace:
     """That of the species and labels that the terms name."""
-    operators: list[Operator] = []
-    currents = [(f"square {i}, ", square.terms) for i, square in enumerate(definition.squares, 1)]
-    for prefix, terms in [("", definition.terms), *currents]:
-        for number, term in enumerate(terms, 1):
-            with naming(prefix + term_place(number, term.operators)):
-                operators += parse_operators(term.operators)[0]
-    if not operators:
+    kinds: set[Kind] = set()
+    for place, term in definition.all_terms():
+        with naming(place):
+            kinds |= {operator.kind for operator in parse_operators(term.operators)[0]}
+            if definition.majorana and any(species == "antifermion" for species, _ in kinds):
+                raise ValueError("with majorana = true, b is its own antiparticle: there is no d")
+    if not kinds:
         raise ValueError("a theory needs at least one term or square")
-    present = {operator.species.removeprefix("anti") for operator in operators}
-    labels: list[Any] = [{o.label for o in operators if o.species == s} for s in SPECIES]
-    antiperiodic = tuple(field for field in definition.antiperiodic if field in present)
-    space = FockSpace(K, labels[0], labels[1], labels[2], antiperiodic)
-    if K <= 2 and not space.dimension():  # any other K is a sum of distinct odd momenta
-        raise ValueError(
-            f"no state has K={K}, since the momenta of its fermions are odd and differ"
-        )
+    fermions, antifermions, bosons = ([label for s, label in kinds if s == own] for own in SPECIES)
+    space = FockSpace(
+        K,
+        fermions,
+        antifermions,
+        bosons,
+        definition.antiperiodic,
+        even=definition.even,
+        max_particles=definition.max_particles,
+        majorana=definition.majorana,
+        transverse_dimensions=definition.transverse_dimensions,
+        transverse_cutoff=transverse_cutoff,
+    )
+    present = {field_of(species) for species, _ in kinds}
+    space = attrs.evolve(
+        space, antiperiodic=present & set(space.antiperiodic), even=present & set(space.even)
+    )
+    space.check_has_states()
     return space
 
 
-def _is_diagonal(operators: Sequence[Operator]) -> bool:
+def counts_particles(operators: Sequence[Operator]) -> bool:
     return len(operators) == 2 and operators == adjoint_operators(operators)
+
+
+def can_act(operators: Sequence[Operator], space: FockSpace) -> bool:
+    """Whether a truncation leaves room for what they remove, and for what they create."""
+    n_created = sum(operator.creates for operator in operators)
+    most = space.max_particles
+    return most is None or max(n_created, len(operators) - n_created) <= most
 
 
 def _adjoint_name(term: Term) -> str:
@@ -91,7 +111,7 @@ def _split(products: Iterable[Product], space: FockSpace) -> tuple[Energies, lis
     energies = {(s, i): np.zeros(space.K) for s in SPECIES for i in range(space.n_labels(s))}
     others = []
     for product in products:
-        if _is_diagonal(product.operators):
+        if counts_particles(product.operators):
             species, _, label = product.operators[0]
             n = np.array(space.momenta(species))
             energies[species, label][n - 1] += product.coefficient([n, n])
@@ -109,7 +129,9 @@ def nonzero(products: Sequence[Product], space: FockSpace) -> tuple[Product, ...
 
 
 def _check_symmetric(by_place: Mapping[str, Sequence[Product]], space: FockSpace) -> None:
-    products = [p for group in by_place.values() for p in group if not _is_diagonal(p.operators)]
+    products = [
+        p for group in by_place.values() for p in group if not counts_particles(p.operators)
+    ]
     difference = merged([*products, *negated(adjoint(p, p.name) for p in products)], space)
     for vertex in vertices_of(difference, space):
         if change := vertex.nonzero_example():
@@ -117,10 +139,32 @@ def _check_symmetric(by_place: Mapping[str, Sequence[Product]], space: FockSpace
             places = [
                 k for k, ps in by_place.items() if any(sorted(p.operators) in strings for p in ps)
             ]
-            raise ValueError(
-                f"{' and '.join(places[:3])}: H is not symmetric, since {change} and its reverse "
-                "have different amplitudes. Set plus_adjoint = true, or write the adjoint as a term"
-            )
+            raise _not_symmetric(places, str(change))
+
+
+def _check_hermitian(by_place: Mapping[str, Sequence[Product]], space: FockSpace) -> None:
+    """`_check_symmetric` for one-body terms with transverse momenta, monomial by monomial."""
+    tables: dict[tuple[Kind, Kind, Powers], list[NDArray[np.float64]]] = defaultdict(list)
+    places: dict[tuple[Kind, Kind, Powers], dict[str, None]] = defaultdict(dict)
+    for place, products in by_place.items():
+        for product in products:
+            after, before = (operator.kind for operator in product.operators)
+            n = np.array(space.momenta(before[0]))
+            for powers, size in product.transverse if after != before else ():
+                sign = 1 if after < before else -1
+                key = min(after, before), max(after, before), powers
+                tables[key].append(sign * size.real * product.coefficient([n, n]) * np.ones(len(n)))
+                places[key][place] = None
+    for key, parts in tables.items():
+        if (abs(np.sum(parts, axis=0)) > ROUNDING * np.abs(parts).sum(axis=0)).any():
+            raise _not_symmetric([*places[key]], f"{kind_name(key[0])} to {kind_name(key[1])}")
+
+
+def _not_symmetric(places: Sequence[str], change: str) -> ValueError:
+    return ValueError(
+        f"{' and '.join(places[:3])}: H is not symmetric, since {change} and its reverse have "
+        "different amplitudes. Set plus_adjoint = true, or write the adjoint as a term"
+    )
 
 
 def _check_count(count: int, K: int) -> None:
@@ -146,20 +190,23 @@ def _strings(definition: Definition) -> dict[tuple[Operator, ...], str]:
     named: dict[tuple[Operator, ...], str] = {}
     for operators, name in found:
         named.setdefault(tuple(sorted(operators, key=rank)), name)
-    return {operators: name for operators, name in named.items() if not _is_diagonal(operators)}
+    return {operators: name for operators, name in named.items() if not counts_particles(operators)}
 
 
-@lru_cache(maxsize=32)
-def expand(definition: Definition, space: FockSpace, largest: float) -> Expansion:
-    """Check a Hamiltonian, and put it in normal order. No coefficient may pass `largest`."""
-    reader = Reader(space, dict(definition.parameters), largest)
-    _check_count(
-        len(definition.terms) + sum(len(s.terms) ** 2 for s in definition.squares), space.K
-    )
+def _read(reader: Reader) -> tuple[list[Product], list[Square]]:
+    """The terms with their adjoints, and the squares, once all of them are checked."""
+    definition, space = reader.definition, reader.space
+
+    def n_products(current: Sequence[object]) -> int:
+        return len(current) if space.is_transverse else len(current) ** 2
+
+    least = len(definition.terms) + sum(n_products(square.terms) for square in definition.squares)
+    _check_count(least, space.K)
     typed, unpaired, squares = [], {}, []
     for number, term in enumerate(definition.terms, 1):
         with naming(place := term_place(number, term.operators)):
-            typed += (products := reader.term(term))
+            products = reader.term(term)
+            typed += products
             _check_count(len(typed), space.K)
         if term.plus_adjoint:
             typed += [adjoint(product, _adjoint_name(term)) for product in products]
@@ -169,31 +216,70 @@ def expand(definition: Definition, space: FockSpace, largest: float) -> Expansio
     for number, square in enumerate(definition.squares, 1):
         with naming(f"square {number}"):
             squares.append(reader.square(square, f"square {number}"))
-            _check_count(count := count + len(squares[-1].current) ** 2, space.K)
-    _check_symmetric(unpaired, space)
+            count += n_products(squares[-1].current)
+            _check_count(count, space.K)
+    (_check_hermitian if space.is_transverse else _check_symmetric)(unpaired, space)
+    return typed, squares
 
-    energies, products = typed_energies, typed_products = _split(typed, space)
+
+@lru_cache(maxsize=32)
+def as_typed(definition: Definition, space: FockSpace, largest: float) -> SquaresForm:
+    """Check a Hamiltonian, and multiply nothing out. All its terms are among the `products`."""
+    products, squares = _read(Reader(definition, space, largest))
+    no_energies, _ = _split((), space)
+    return SquaresForm(tuple(squares), no_energies, tuple(products))
+
+
+@lru_cache(maxsize=32)
+def expand(definition: Definition, space: FockSpace, largest: float) -> Expansion:
+    """Check a Hamiltonian, and put it in normal order. No coefficient may pass `largest`."""
+    terms, squares = _read(Reader(definition, space, largest))
+    terms = [product for product in terms if can_act(product.operators, space)]
+    energies, products = typed_energies, typed_products = _split(terms, space)
     if squares:
-        from_squares = [product for square in squares for product in multiplied_out(square, space)]
-        energies, products = _split([*typed, *from_squares], space)
+        from_squares = (product for square in squares for product in multiplied_out(square, space))
+        acting = [product for product in from_squares if can_act(product.operators, space)]
+        energies, products = _split([*terms, *acting], space)
+    strings = {key: name for key, name in _strings(definition).items() if can_act(key, space)}
     return Expansion(
         energies,
-        tuple(vertices_of(products, space, _strings(definition))),
+        tuple(vertices_of(products, space, strings)),
         SquaresForm(tuple(squares), typed_energies, tuple(typed_products)),
     )
 
 
-def mass_squared(definition: Definition, kind: Kind) -> float:
-    """The constant over `n` in the one-body terms, with their brackets multiplied out."""
-    number = (Operator(kind[0], True, kind[1]), Operator(kind[0], False, kind[1]))
-    parameters = dict(definition.parameters)
-    return math.fsum(
-        (1 + term.plus_adjoint) * powers_in(parse(term.coefficient), parameters).get(-1, 0.0)
-        for term in definition.terms
-        if parse_operators(term.operators)[0] == number
-    )
+def with_squares_within(reader: Reader, energies: Energies, whole: Expansion) -> SquaresForm:
+    """`H` as its typed squares, the `squares_within` that are of use, and whatever then is left.
+
+    `energies` are those of `H`, which a subclass may have changed.
+    """
+    definition, space = reader.definition, reader.space
+    part, rest = whole, whole.typed.products
+    if within := tuple(_useful_squares(reader)):
+        squares_alone = definition._replace(terms=(), squares=definition.squares + within)
+        part = expand(squares_alone, space, reader.largest)
+        rest = nonzero([*whole.products, *negated(part.products)], space)
+    left = {
+        kind: table - part.energies[kind] + part.typed.energies[kind]
+        for kind, table in energies.items()
+    }
+    return SquaresForm(part.typed.squares, left, rest)
 
 
-def is_free(term: Term) -> bool:
-    """Whether a term only counts particles."""
-    return _is_diagonal(parse_operators(term.operators)[0])
+def _useful_squares(reader: Reader) -> Iterator[TypedSquare]:
+    """A change of parameters can make a weight negative. Its square is then simply not used."""
+    for square in reader.definition.squares_within:
+        weights = reader.weights(square)
+        if weights.min() >= 0 and weights.any():
+            yield square
+
+
+def check_squares_within(reader: Reader) -> None:
+    for number, square in enumerate(reader.definition.squares_within, 1):
+        with naming(f"squares_within, square {number}"):
+            if reader.space.is_transverse:
+                raise ValueError("with transverse momenta there are no terms for it to stand for")
+            reader.weights(square)
+            named = {o.kind for product in reader.current(square, "") for o in product.operators}
+            if lacking := named - set(reader.space.kinds):
+                raise ValueError(f"the theory has no particle {kind_name(min(lacking))}")

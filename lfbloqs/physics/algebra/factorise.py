@@ -1,14 +1,15 @@
 """A typed coefficient as a sum of products of one-variable tables."""
 
-from collections.abc import Mapping, Sequence
-from functools import reduce
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from lfbloqs.physics.algebra.arguments import Momenta, Signs
-from lfbloqs.physics.language.expression import OPERATIONS, Call, Expression, power
+from lfbloqs.physics.language.evaluation import OPERATIONS, Table, evaluate, power
+from lfbloqs.physics.language.expression import Call, Expression
 
 _MOST_SUMMANDS = 256
 
@@ -17,74 +18,97 @@ class Summand(NamedTuple):
     """A constant times one table for each argument."""
 
     constant: float
-    tables: dict[Signs, Any]
+    tables: dict[Signs, Table]
 
 
 class Linear(NamedTuple):
     """A weighted sum of the momenta, plus a constant. It may prove to be one argument."""
 
-    weights: Any
+    weights: Table
     constant: float
 
 
-Sum = list[Summand]
-Value = Linear | Sum
+Summands = list[Summand]
 
 
-def factorise(expression: Expression, names: Mapping[str, Linear], momenta: Momenta) -> Sum:
-    """The summands. A table is NaN where it is not real, and arbitrary where it is never read."""
+def factorise(expression: Expression, names: Mapping[str, Linear], momenta: Momenta) -> Summands:
+    """A table is NaN where it is not real, and arbitrary where it is never read."""
     algebra = _Algebra(names, momenta)
     with np.errstate(all="ignore"):
-        return algebra.as_sum(algebra.value(expression))
+        return algebra.summands(expression, algebra.value(expression))
 
 
 @attrs.frozen
 class _Algebra:
+    """Works up from the leaves of a formula, keeping each part linear for as long as it can."""
+
     names: Mapping[str, Linear]
     momenta: Momenta
 
-    def value(self, expression: Expression) -> Value:
-        if isinstance(expression, Call):
-            return self.apply(expression.operation, [self.value(e) for e in expression.operands])
-        return self.names[expression] if isinstance(expression, str) else self.number(expression)
-
-    def number(self, value: Any) -> Linear:
+    def number(self, value: float | Table) -> Linear:
         return Linear(np.zeros(len(self.momenta.ways)), np.float64(value))
 
-    def as_sum(self, value: Value) -> Sum:
+    def value(self, expression: Expression) -> Linear | Summands:
+        if isinstance(expression, str):
+            return self.names[expression]
+        if not isinstance(expression, Call):
+            return self.number(expression)
+        operands = [self.value(operand) for operand in expression.operands]
+        linear = [operand for operand in operands if isinstance(operand, Linear)]
+        if len(linear) == len(operands) and (found := self.linear(expression, linear)):
+            return found
+        sums = [self.summands(*pair) for pair in zip(expression.operands, operands)]
+        arguments = _arguments(*sums)
+        if not arguments:
+            return self.number(self.tabulated(expression, None))
+        if len(arguments) == 1:
+            return [Summand(1.0, {signs: self.tabulated(expression, signs) for signs in arguments})]
+        return self.spread(expression.operation, sums[0], sums[-1])
+
+    def linear(self, call: Call, operands: Sequence[Linear]) -> Linear | None:
+        """The result of an operation, if that too is linear."""
+        function, first, last = OPERATIONS[call.operation], operands[0], operands[-1]
+        first_varies, last_varies = first.weights.any(), last.weights.any()
+        if not (first_varies or last_varies):
+            weights = first.weights
+        elif call.operation in ("+", "-"):
+            weights = function(first.weights, last.weights)
+        elif call.operation in ("*", "/") and not last_varies:
+            weights = function(first.weights, last.constant)
+        elif call.operation == "*" and not first_varies:
+            weights = first.constant * last.weights
+        else:
+            return None
+        return Linear(weights, np.float64(self.tabulated(call, None)))
+
+    def tabulated(self, expression: Expression, signs: Signs | None) -> Table:
+        """A part that depends on this one argument, at each value of it; for None, at zero.
+
+        It is taken from the formula itself, so that its zeros are exact.
+        """
+        if signs is None:
+            return evaluate(expression, {name: own.constant for name, own in self.names.items()})
+        direction, grid = self.momenta.direction(signs), self.momenta.grid
+        values = {
+            name: own.weights @ direction * grid if own.weights.any() else own.constant
+            for name, own in self.names.items()
+        }
+        return evaluate(expression, values)
+
+    def summands(self, expression: Expression, value: Linear | Summands) -> Summands:
         if not isinstance(value, Linear):
             return value
         if not np.isfinite(value.weights).all():
             return [Summand(np.inf, {})]
+        constant = [Summand(value.constant, {})]
         if (argument := self.momenta.argument(value.weights.tolist())) is None:
-            singles = [self.as_sum(Linear(row, 0.0)) for row in np.diag(value.weights)]
-            return _added([Summand(value.constant, {})], *singles)
-        scale, signs = argument
-        if signs is None:
-            return [Summand(value.constant, {})]
-        return [Summand(1.0, {signs: scale * self.momenta.grid + value.constant})]
+            singles = (self.momenta.argument(row.tolist()) for row in np.diag(value.weights))
+            tables = [{signs: s * self.momenta.grid} for s, signs in filter(None, singles) if signs]
+            return _added(constant, [Summand(1.0, table) for table in tables])
+        _, signs = argument
+        return [Summand(1.0, {signs: self.tabulated(expression, signs)})] if signs else constant
 
-    def apply(self, operation: str, operands: Sequence[Value]) -> Value:
-        function = OPERATIONS[operation]
-        if len(linear := [x for x in operands if isinstance(x, Linear)]) == len(operands):
-            varying = [bool(x.weights.any()) for x in linear]
-            constant = np.float64(function(*(x.constant for x in linear)))
-            if not any(varying):
-                return self.number(constant)
-            if operation in ("+", "-"):
-                return Linear(function(*(x.weights for x in linear)), constant)
-            if not all(varying) and (operation == "*" or (operation == "/" and varying[0])):
-                parts = (x.weights if varies else x.constant for x, varies in zip(linear, varying))
-                return Linear(function(*parts), constant)
-
-        sums = [self.as_sum(operand) for operand in operands]
-        arguments = {signs for total in sums for summand in total for signs in summand.tables}
-        if len(arguments) <= 1:
-            result = function(*map(_collapsed, sums))
-            return [Summand(1.0, {arguments.pop(): result})] if arguments else self.number(result)
-        return self.spread(operation, *sums)
-
-    def spread(self, operation: str, left: Sum, right: Sum = ()) -> Sum:  # type: ignore[assignment]
+    def spread(self, operation: str, left: Summands, right: Summands) -> Summands:
         """An operation on several arguments, by the identities that keep them apart."""
         match operation:
             case "+":
@@ -97,19 +121,24 @@ class _Algebra:
                 return _times(left, self.raised(right, -1.0))
             case "sqrt":
                 return self.raised(left, 0.5)
-            case "**" if not any(summand.tables for summand in right):
-                return self.raised(left, _collapsed(right))
-            case "**" if not any(summand.tables for summand in left):
-                return self.spread("exp", _times(right, [Summand(np.log(_collapsed(left)), {})]))
-            case "exp" if all(len(summand.tables) <= 1 for summand in left):
-                return reduce(_times, ([_mapped(np.exp, summand)] for summand in left))
+            case "**" if not _arguments(right):
+                return self.raised(left, float(_collapsed(right)))
+            case "**" if not _arguments(left) and _is_sum_of_singles(right):
+                base = float(_collapsed(left))
+                exponents = self.made_whole(right) if base < 0 else right
+                return _exponential(partial(power, base), exponents)
+            case "exp" if _is_sum_of_singles(left):
+                return _exponential(np.exp, left)
             case "log" if len(left) == 1:
                 constant, tables = self.positive(left[0])
                 logs = [Summand(1.0, {signs: np.log(table)}) for signs, table in tables.items()]
                 return _added([Summand(np.log(constant), {})], logs)
+            case "abs" if len(left) == 1:
+                constant, tables = left[0]
+                return [Summand(abs(constant), {signs: abs(t) for signs, t in tables.items()})]
         raise _inseparable(operation)
 
-    def raised(self, base: Sum, exponent: float) -> Sum:
+    def raised(self, base: Summands, exponent: float) -> Summands:
         if len(base) == 1:
             constant, tables = base[0] if exponent % 1 == 0 else self.positive(base[0])
             powers = {signs: power(table, exponent) for signs, table in tables.items()}
@@ -131,44 +160,76 @@ class _Algebra:
             constant, tables[first] = -constant, -tables[first]
         return Summand(constant, tables)
 
+    def made_whole(self, exponents: Summands) -> Summands:
+        """The same sum, with the fractional part of each table moved to one constant.
 
-def _collapsed(total: Sum) -> Any:
+        A negative number has real powers only if they are whole, which `k/2 + 3*l/2` is for odd
+        momenta though neither summand is.
+        """
+        constant, found = 0.0, []
+        for summand in exponents:
+            values = _collapsed([summand])
+            if not summand.tables:
+                constant += float(values)
+                continue
+            (signs,) = summand.tables
+            fraction = next(iter(values[self.momenta.reachable(signs)]), 0.0) % 1
+            found.append(Summand(1.0, {signs: values - fraction}))
+            constant += fraction
+        return [Summand(constant, {}), *found]
+
+
+def _arguments(*sums: Summands) -> set[Signs]:
+    return {signs for total in sums for summand in total for signs in summand.tables}
+
+
+def _is_sum_of_singles(total: Summands) -> bool:
+    return all(len(summand.tables) <= 1 for summand in total)
+
+
+def _collapsed(total: Summands) -> Table:
     """The number or the table that a sum with at most one argument is."""
-    return sum(reduce(np.multiply, tables.values(), constant) for constant, tables in total)
+    parts = (reduce(np.multiply, tables.values(), np.asarray(size)) for size, tables in total)
+    return np.asarray(sum(parts))
 
 
-def _mapped(function: Any, summand: Summand) -> Summand:
-    value = function(_collapsed([summand]))
-    return (
-        Summand(1.0, dict.fromkeys(summand.tables, value)) if summand.tables else Summand(value, {})
-    )
+def _exponential(function: Callable[[Table], Table], exponents: Summands) -> Summands:
+    """Of a sum, as the product over its summands."""
+    found = [Summand(1.0, {})]
+    for exponent in exponents:
+        value = function(_collapsed([exponent]))
+        tables = dict.fromkeys(exponent.tables, value)
+        found = _times(found, [Summand(1.0, tables) if tables else Summand(np.float64(value), {})])
+    return found
 
 
-def _added(*sums: Sum) -> Sum:
+def _added(*sums: Summands) -> Summands:
     """Summands of the same single argument become one. The first of those takes the constant."""
     summands = [summand for total in sums for summand in total]
     singles = [tuple(summand.tables) for summand in summands if len(summand.tables) == 1]
-    groups: dict[tuple[Signs, ...], Sum] = {}
+    groups: dict[tuple[Signs, ...], Summands] = {}
     for summand in summands:
         if len(summand.tables) <= 1:
             groups.setdefault(tuple(summand.tables) or next(iter(singles), ()), []).append(summand)
     found = [summand for summand in summands if len(summand.tables) > 1]
     for arguments, group in groups.items():
-        value = group[0] if len(group) == 1 else None
-        if value is None and arguments:
-            value = Summand(1.0, {arguments[0]: _collapsed(group)})
-        found.append(value or Summand(_collapsed(group), {}))
+        if len(group) == 1:
+            found += group
+        elif arguments:
+            found.append(Summand(1.0, {arguments[0]: _collapsed(group)}))
+        else:
+            found.append(Summand(np.float64(_collapsed(group)), {}))
     if len(found) > _MOST_SUMMANDS:
         raise _too_many()
     return found
 
 
-def _times(left: Sum, right: Sum) -> Sum:
+def _times(left: Summands, right: Summands) -> Summands:
     if len(left) * len(right) > 4 * _MOST_SUMMANDS:
         raise _too_many()
     return _added(
         [
-            Summand(a * b, {signs: f.get(signs, 1.0) * g.get(signs, 1.0) for signs in f | g})
+            Summand(a * b, {s: np.multiply(f.get(s, 1.0), g.get(s, 1.0)) for s in f | g})
             for a, f in left
             for b, g in right
         ]

@@ -11,11 +11,21 @@ import numpy as np
 
 from lfbloqs.physics.algebra.arguments import Momenta, Signs
 from lfbloqs.physics.algebra.products import Factor, Operator, Product, Square
+from lfbloqs.physics.language.evaluation import Table
 from lfbloqs.physics.states.fock import SPECIES, exchange_sign
 from lfbloqs.physics.states.space import FockSpace
 
 ROUNDING = 1e-13
 """A sum that is this small beside its summands has cancelled."""
+
+
+def proportion(values: Table, shape: Table) -> float | None:
+    """The number by which `shape` must be multiplied to give `values`, if there is one."""
+    top = np.argmax(abs(shape))
+    if not shape[top]:
+        return None if values.any() else 1.0
+    size = float(values[top] / shape[top])
+    return size if (abs(values - size * shape) <= ROUNDING / 10 * abs(values)).all() else None
 
 
 def rank(operator: Operator) -> tuple[int, ...]:
@@ -58,7 +68,7 @@ def tidied(product: Product, momenta: Momenta) -> Product:
             )
         else:
             strength = strength * read[0] if len(read) else 0.0
-    return Product(product.name, product.operators, float(strength), tuple(factors))
+    return attrs.evolve(product, strength=float(strength), factors=tuple(factors))
 
 
 def _moved(factors: Iterable[Factor], sources: Sequence[int | None]) -> list[Factor]:
@@ -71,7 +81,9 @@ def _moved(factors: Iterable[Factor], sources: Sequence[int | None]) -> list[Fac
 
 def adjoint(product: Product, name: str) -> Product:
     factors = _moved(product.factors, range(len(product.operators))[::-1])
-    return Product(name, adjoint_operators(product.operators), product.strength, tuple(factors))
+    operators = adjoint_operators(product.operators)
+    conjugate = tuple((powers, size.conjugate()) for powers, size in product.transverse)
+    return Product(name, operators, product.strength, tuple(factors), conjugate)
 
 
 def negated(products: Iterable[Product]) -> list[Product]:

@@ -11,7 +11,13 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.states.fock import Species
+from lfbloqs.physics.states.fock import Kind, Species
+from lfbloqs.pickles import opens_older_pickles
+
+Powers = tuple[int, int]
+"""Those of `kx` and `ky` in a monomial."""
+Polynomial = tuple[tuple[Powers, complex], ...]
+ONE: Polynomial = (((0, 0), 1),)
 
 
 class Operator(NamedTuple):
@@ -20,6 +26,10 @@ class Operator(NamedTuple):
     species: Species
     creates: bool
     label: int = 0
+
+    @property
+    def kind(self) -> Kind:
+        return self.species, self.label
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +50,7 @@ class Factor:
         return self.values[argument + len(self.values) // 2]
 
 
+@opens_older_pickles
 @attrs.frozen(eq=False)
 class Product:
     """`strength`, times the factors, times the operators, summed over their momenta.
@@ -52,19 +63,27 @@ class Product:
         operators: From left to right, the creators first.
         strength: A real constant.
         factors: No two have the same argument, even once momentum is conserved.
+        transverse: One more factor, in the transverse momentum of the one particle. Only a
+            one-body term, or a current's term of one operator, has one that is not 1.
     """
 
     name: str
     operators: tuple[Operator, ...]
     strength: float
     factors: tuple[Factor, ...]
+    transverse: Polynomial = ONE
 
     def coefficient(self, momenta: Sequence[Any]) -> Any:
-        """At one momentum, or one array of them, for each operator."""
+        """At one momentum, or one array of them, for each operator. It omits `transverse`."""
         value = self.strength
         for factor in self.factors:
             value = value * factor.at(sum(sign * n for sign, n in zip(factor.signs, momenta)))
         return value
+
+    def transverse_factor(self, kx: Any, ky: Any) -> Any:
+        """At one transverse momentum, or at arrays of them."""
+        x, y = kx * 1.0, ky * 1.0  # powers of integers could wrap round
+        return sum(size * x**px * y**py for (px, py), size in self.transverse)
 
 
 @attrs.frozen(eq=False)

@@ -1,18 +1,29 @@
 """From one typed term or square to its products, with the checks that need no other term."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
+import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from lfbloqs.physics.algebra.arguments import Momenta
 from lfbloqs.physics.algebra.factorise import Linear, factorise
 from lfbloqs.physics.algebra.ordering import tidied
-from lfbloqs.physics.algebra.products import Factor, Operator, Product, Square
-from lfbloqs.physics.language.definition import (
+from lfbloqs.physics.algebra.products import ONE, Factor, Operator, Product, Square
+from lfbloqs.physics.algebra.transverse import by_powers, separated
+from lfbloqs.physics.language.definition import Definition
+from lfbloqs.physics.language.evaluation import Table, evaluate
+from lfbloqs.physics.language.expression import (
+    IMAGINARY_UNIT,
+    Expression,
+    functions_in,
+    names_in,
+    parse,
+    shortened,
+)
+from lfbloqs.physics.language.terms import (
     Term,
     TypedSquare,
     naming,
@@ -20,66 +31,147 @@ from lfbloqs.physics.language.definition import (
     term_place,
     unknown,
 )
-from lfbloqs.physics.language.expression import Expression, evaluate, names_in, parse, shortened
 from lfbloqs.physics.states.fock import CHARGE
 from lfbloqs.physics.states.space import FockSpace
 
 
-def _charge(operators: Iterable[Operator]) -> int:
-    return sum(CHARGE[o.species] * (1 if o.creates else -1) for o in operators)
+def name_of(term: Term) -> str:
+    return term.name or " ".join(term.operators.split())
 
 
-def _formula(text: str, names: Iterable[str]) -> Expression:
-    expression, known = parse(text), list(dict.fromkeys(names))
-    for name in names_in(expression):
-        if name not in known:
-            raise unknown("name", name, [*known, "pi"])
-    return expression
-
-
-def _check_size(strength: float, tables: Iterable[NDArray[np.float64]], largest: float) -> None:
-    sizes = [abs(strength), *(float(abs(table).max()) for table in tables)]
+def _check_size(strength: float, tables: Iterable[Table], largest: float) -> None:
+    sizes = [abs(strength), *(float(abs(table).max(initial=0)) for table in tables)]
     if any(map(math.isnan, sizes)):
         raise ValueError("it is not a real number at every momentum")
     if max(sizes) > largest**2 or math.prod(sizes) > largest:
         raise ValueError(f"it is too large: it is infinite or above {largest:g} at some momentum")
 
 
-class Reader(NamedTuple):
-    """Turns terms and squares into products."""
+@attrs.frozen(eq=False)
+class Reader:
+    """Turns the terms and squares of a definition into products. No size may pass `largest`."""
 
+    definition: Definition
     space: FockSpace
-    parameters: Mapping[str, float]
     largest: float
+    _known: dict[tuple[object, ...], list[Product]] = attrs.field(factory=dict, init=False)
+
+    @cached_property
+    def _own_names(self) -> set[str]:
+        return self.definition.own_names()
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        """The parameters, and K unless a momentum has that name."""
+        resolution = {} if "K" in self._own_names else {"K": float(self.space.K)}
+        return dict(self.definition.parameters) | resolution
+
+    def formula(self, text: str, variables: Iterable[str] = ()) -> Expression:
+        """Parsed, if it names only these and the constants."""
+        expression, known = parse(text), list(dict.fromkeys([*variables, *self.constants]))
+        if "abs" in self._own_names and "abs" in functions_in(expression):
+            raise ValueError("abs is no function here, as it names a parameter or a momentum")
+        for name in names_in(expression):
+            if name not in known:
+                raise self._misplaced(name, known)
+        return expression
+
+    def _misplaced(self, name: str, known: Sequence[str]) -> ValueError:
+        if name == IMAGINARY_UNIT:
+            return ValueError(
+                "it is not real: only with transverse_dimensions may a coefficient be complex, "
+                "and then only that of a current's term of one operator"
+            )
+        if "." not in name:
+            return unknown("name", name, [*(n for n in known if n.isidentifier()), "pi"])
+        if not self.space.is_transverse:
+            return ValueError(f"{name} is a transverse component, and needs transverse_dimensions")
+        return ValueError(
+            f"the transverse component {name} cannot stand here: only the momentum of a one-body "
+            "term, or of a current's term of one operator, may have its components named"
+        )
+
+    def _charge(self, operators: Iterable[Operator]) -> int:
+        """What they add."""
+        added = sum(CHARGE[o.species] if o.creates else -CHARGE[o.species] for o in operators)
+        return self.space.conserved(added)
+
+    @property
+    def _conserved(self) -> str:
+        return "charge, the parity of the number of b" if self.space.majorana else "charge"
 
     def _operators(self, term: Term) -> tuple[tuple[Operator, ...], tuple[str, ...]]:
         operators, names = parse_operators(term.operators)
-        if any(second.creates > first.creates for first, second in pairwise(operators)):
+        if any(second.creates and not first.creates for first, second in pairwise(operators)):
             raise ValueError("it is not normal-ordered: the creators must stand on the left")
         if len(set(names)) < len(names) and [o.creates for o in operators] != [True, False]:
             raise ValueError("only a one-body term may repeat the name of a momentum")
-        if clash := [name for name in names if name in self.parameters]:
+        if clash := [name for name in names if name in self.constants]:
             raise ValueError(f"{clash[0]!r} names both a momentum and a parameter")
         return operators, names
 
-    def _products(
-        self, term: Term, name: str, *, in_current: bool, conserved: bool
+    def products(self, term: Term, name: str, square: TypedSquare | None = None) -> list[Product]:
+        """Of a term of `H`, or of the current of a square. None of them is zero."""
+        operators, names = parse_operators(term.operators)
+        in_current = square is not None
+        momenta = Momenta.of(operators, self.space, square is None or square.zero_mode)
+        key = term.coefficient, names, momenta, in_current  # which many labels have in common
+        if key not in self._known:
+            with naming(f"the coefficient {shortened(key[0])}"), np.errstate(all="ignore"):
+                self._known[key] = self._coefficient(*key)
+        return [attrs.evolve(known, name=name, operators=operators) for known in self._known[key]]
+
+    def _coefficient(
+        self, text: str, names: Sequence[str], momenta: Momenta, in_current: bool
     ) -> list[Product]:
-        operators, momentum_names = parse_operators(term.operators)
-        momenta, count = Momenta.of(operators, self.space, conserved), len(operators)
-        names = {key: Linear(row, 0.0) for key, row in zip(momentum_names, np.eye(count))}
+        """As products that still lack their operators."""
+        has_one_particle = len(names) == 1 or not in_current
+        if self.space.is_transverse and has_one_particle:
+            summands = self._polynomials(text, names, momenta, in_current)
+        else:
+            summands = self._factorised(text, names, momenta, in_current)
+        products = [tidied(summand, momenta) for summand in summands]
+        for product in products:
+            read = (f.values[momenta.reachable(f.signs)] for f in product.factors)
+            _check_size(product.strength, read, self.largest)
+        return [product for product in products if product.strength]
+
+    def _factorised(
+        self, text: str, names: Sequence[str], momenta: Momenta, in_current: bool
+    ) -> Iterator[Product]:
+        linear = {name: Linear(row, 0.0) for name, row in zip(names, np.eye(len(names)))}
         if in_current:
-            names["x"] = Linear(np.array(momenta.ways, float), 0.0)
-        names |= {key: Linear(np.zeros(count), value) for key, value in self.parameters.items()}
-        found = []
-        with naming(f"the coefficient {shortened(term.coefficient)}"), np.errstate(all="ignore"):
-            for constant, tables in factorise(_formula(term.coefficient, names), names, momenta):
-                factors = tuple(Factor(*entry) for entry in tables.items())
-                product = tidied(Product(name, operators, constant, factors), momenta)
-                read = (f.values[momenta.reachable(f.signs)] for f in product.factors)
-                _check_size(product.strength, read, self.largest)
-                found += [product] if product.strength else []
-        return found
+            linear["x"] = Linear(np.array(momenta.ways, float), 0.0)
+        expression = self.formula(text, linear)
+        linear |= {name: Linear(np.zeros(len(names)), v) for name, v in self.constants.items()}
+        for constant, tables in factorise(expression, linear, momenta):
+            yield Product("", (), constant, tuple(Factor(*entry) for entry in tables.items()))
+
+    def _polynomials(
+        self, text: str, names: Sequence[str], momenta: Momenta, in_current: bool
+    ) -> Iterator[Product]:
+        """Of one particle that has a transverse momentum."""
+        components = [f"{name}.{axis}" for name in names for axis in "xy"]
+        longitudinal = [*names, "x"] if in_current else names
+        imaginary = [IMAGINARY_UNIT] if in_current else []
+        expression = self.formula(text, [*longitudinal, *components, *imaginary])
+        values = {**self.constants, **dict.fromkeys(longitudinal, momenta.grid)}
+        signs = (1, 0) if len(names) == 2 else (1,)
+        read, (x, y) = momenta.reachable(signs), self.space.transverse_reach
+        monomials = {}
+        for (px, py), table in by_powers(expression, values).items():
+            largest_monomial = float(np.float64(x) ** px * np.float64(y) ** py)
+            _check_size(largest_monomial, [(abs(table) * np.ones(len(read)))[read]], self.largest)
+            if largest_monomial:
+                monomials[px, py] = table
+        for table, polynomial in separated(monomials, read):
+            (powers, size), *others = polynomial
+            if others or any(powers) or size.imag:
+                strength = max(abs(size) for _, size in polynomial)
+                polynomial = tuple((powers, size / strength) for powers, size in polynomial)
+            else:
+                strength, polynomial = size.real, ONE
+            yield Product("", (), strength, (Factor(signs, table),), polynomial)
 
     def term(self, term: Term) -> list[Product]:
         """Without its adjoint."""
@@ -88,12 +180,17 @@ class Reader(NamedTuple):
             raise ValueError("a term has two to four operators")
         if len({operator.creates for operator in operators}) == 1:
             raise ValueError("it cannot conserve momentum, as it does not both create and remove")
-        if change := _charge(operators):
-            raise ValueError(f"it does not conserve charge: it changes it by {change}")
-        return self._products(term, name_of(term), in_current=False, conserved=True)
+        if change := self._charge(operators):
+            raise ValueError(f"it does not conserve {self._conserved}: it changes it by {change}")
+        if self.space.is_transverse and len(operators) > 2:
+            raise ValueError(
+                "with transverse momenta, interactions are written as squares: a term of three or "
+                "four operators cannot stand outside one"
+            )
+        return self.products(term, name_of(term))
 
-    def square(self, square: TypedSquare, name: str) -> Square:
-        if "x" in self.parameters:
+    def current(self, square: TypedSquare, name: str) -> tuple[Product, ...]:
+        if "x" in self.constants:
             raise ValueError("'x' is the momentum of a square, and cannot be a parameter too")
         if not square.terms:
             raise ValueError("it has no terms")
@@ -101,32 +198,42 @@ class Reader(NamedTuple):
         for number, term in enumerate(square.terms, 1):
             with naming(term_place(number, term.operators)):
                 operators, names = self._operators(term)
-                charges.add(_charge(operators))
-                if not 1 <= len(operators) <= 2:
-                    raise ValueError("a term of a square has one or two operators")
-                if "x" in names:
-                    raise ValueError("'x' is the momentum of the square, not of one operator")
-                if len(set(names)) < len(names) and not square.zero_mode:
-                    raise ValueError("it removes no momentum, so it needs zero_mode = true")
+                charges.add(self._charge(operators))
+                self._check_in_current(names, square)
                 if len(charges) > 1:
                     raise ValueError(
-                        "the square does not conserve charge, since this term changes it by "
-                        "another amount than the first does"
+                        f"the square does not conserve {self._conserved}, since this term changes "
+                        "it by another amount than the first does"
                     )
-                current += self._products(term, name, in_current=True, conserved=square.zero_mode)
-        return Square(name, self._weights(square), tuple(current))
+                current += self.products(term, name, square)
+        return tuple(current)
 
-    def _weights(self, square: TypedSquare) -> NDArray[np.float64]:
+    def _check_in_current(self, names: Sequence[str], square: TypedSquare) -> None:
+        if not 1 <= len(names) <= 2:
+            raise ValueError("a term of a square has one or two operators")
+        if "x" in names:
+            raise ValueError("'x' is the momentum of the square, not of one operator")
+        if len(set(names)) < len(names) and self.space.is_transverse:
+            raise ValueError(
+                "a square is summed over every transverse momentum that its current removes, so "
+                "the two momenta need different names"
+            )
+        if len(set(names)) < len(names) and not square.zero_mode:
+            raise ValueError("it removes no momentum, so it needs zero_mode = true")
+
+    def weights(self, square: TypedSquare) -> Table:
+        """For `x` from 0 to K. They may be negative."""
         weights = np.zeros(self.space.K + 1)
         x = np.arange(1) if square.zero_mode else np.arange(1, self.space.K + 1)
         with naming(f"the weight {shortened(square.weight)}"):
-            names = {**self.parameters, "x": x.astype(float)}
-            weights[x] = evaluate(_formula(square.weight, names), names)
+            weights[x] = evaluate(self.formula(square.weight, "x"), {**self.constants, "x": x})
             _check_size(1.0, [weights], self.largest)
-            if weights.min() < 0:
-                raise ValueError(f"it is negative at x={weights.argmin()}")
         return weights
 
-
-def name_of(term: Term) -> str:
-    return term.name or " ".join(term.operators.split())
+    def square(self, square: TypedSquare, name: str) -> Square:
+        current, weights = self.current(square, name), self.weights(square)
+        if weights.min() < 0:
+            raise ValueError(
+                f"the weight {shortened(square.weight)}: it is negative at x={weights.argmin()}"
+            )
+        return Square(name, weights, current)

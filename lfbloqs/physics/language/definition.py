@@ -1,44 +1,48 @@
 """A Hamiltonian as it is typed, in a file or in Python: still text, and for any K."""
 
-import difflib
-import numbers
-import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+import contextlib
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from types import FrameType
 from typing import Any, NamedTuple
 
-from lfbloqs.checks import real
-from lfbloqs.physics.algebra.products import Operator
-from lfbloqs.physics.language.expression import plain_name, shortened
-from lfbloqs.physics.states.fock import Species
-from lfbloqs.physics.states.space import MOST_LABELS
+from lfbloqs.checks import one_of
+from lfbloqs.physics.language.expression import (
+    Expression,
+    functions_in,
+    names_in,
+    parse,
+    plain_name,
+    shortened,
+)
+from lfbloqs.physics.language.terms import (
+    Term,
+    TypedSquare,
+    formula,
+    kind_name,
+    naming,
+    parameter,
+    parse_kind,
+    parse_operators,
+    table_of,
+    term_place,
+    text,
+    unknown,
+)
 
-FORMAT_VERSION = 1
-LETTERS: dict[str, Species] = {"b": "fermion", "d": "antifermion", "a": "boson"}
-LARGEST = 1e50
-"""For parameters and coefficients: far beyond any physics, and keeps every product finite."""
-
-_HARMLESS = "[\N{NO-BREAK SPACE}\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}]"
-_OPERATOR = re.compile(r"\s*([abd])([0-9]{0,9})\s*(\^?[+†])?\s*\(\s*(\w+)\s*\)\s*")
-
-
-class Term(NamedTuple):
-    """A term of `H` or of a current. Messages and reports call it by `name`, if it has one."""
-
-    operators: str
-    coefficient: str
-    plus_adjoint: bool = False
-    name: str = ""
-
-
-class TypedSquare(NamedTuple):
-    weight: str
-    terms: tuple[Term, ...]
-    zero_mode: bool = False
+FORMAT_VERSION = 2
+FIRST_KEYS = ("name", "antiperiodic", "n_colors", "parameters", "terms", "squares")
+"""Those of version 1."""
+REPRESENTATIONS = ("fundamental", "antifundamental", "adjoint")
 
 
 class Definition(NamedTuple):
-    """The content of a theory file."""
+    """The content of a theory file. `Theory` says what each key means.
+
+    `colors` holds pairs of a representation and a multiplet, and `masses_squared` pairs of a
+    particle and a formula.
+    """
 
     name: str
     antiperiodic: tuple[str, ...]
@@ -46,158 +50,171 @@ class Definition(NamedTuple):
     terms: tuple[Term, ...]
     squares: tuple[TypedSquare, ...] = ()
     n_colors: int = 1
+    even: tuple[str, ...] = ()
+    max_particles: int | None = None
+    majorana: bool = False
+    transverse_dimensions: int = 0
+    colors: tuple[tuple[str, str], ...] = ()
+    masses_squared: tuple[tuple[str, str], ...] = ()
+    squares_within: tuple[TypedSquare, ...] = ()
+
+    def all_terms(self) -> Iterator[tuple[str, Term]]:
+        """Those of `H` and of its currents, each with its place for a message."""
+        currents = [(f"square {i}, ", square.terms) for i, square in enumerate(self.squares, 1)]
+        for prefix, terms in [("", self.terms), *currents]:
+            for number, term in enumerate(terms, 1):
+                yield prefix + term_place(number, term.operators), term
+
+    def _formulas(self) -> Iterator[Expression]:
+        """All that can be read. The others are refused where they stand."""
+        squares = self.squares + self.squares_within
+        texts = {term.coefficient for term in self.terms}
+        texts |= {term.coefficient for square in squares for term in square.terms}
+        texts |= {square.weight for square in squares} | set(dict(self.masses_squared).values())
+        for each in texts:
+            with contextlib.suppress(ValueError):
+                yield parse(each)
+
+    def own_names(self) -> set[str]:
+        """Those that the theory gives to parameters and momenta."""
+        momenta = (parse_operators(term.operators)[1] for _, term in self.all_terms())
+        return set(dict(self.parameters)).union(*momenta)
+
+    def unused_parameters(self) -> list[str]:
+        used = {name for expression in self._formulas() for name in names_in(expression)}
+        return [name for name, _ in self.parameters if name not in used]
+
+    def additions(self) -> Iterator[str]:
+        """What it has that version 1 lacks."""
+        yield from (f"the key {key!r}" for key in LATER_KEYS if getattr(self, key))
+        if any(term.name for term in self.terms):
+            yield "a term's 'name'"
+        formulas = list(self._formulas())
+        if any("K" in names_in(each) for each in formulas) and "K" not in self.own_names():
+            yield "K in a formula"
+        if any("abs" in functions_in(each) for each in formulas):
+            yield "abs in a formula"
 
     def to_dict(self) -> dict[str, Any]:
-        def term(term: Term) -> dict[str, Any]:
-            shown = {"operators": term.operators, "coefficient": term.coefficient}
-            return {**shown, "plus_adjoint": True} if term.plus_adjoint else shown
-
+        """In the lowest version that can hold it."""
+        colors: dict[str, list[str]] = {}
+        for representation, multiplet in self.colors:
+            colors.setdefault(representation, []).append(multiplet)
+        if_present = {
+            "even": list(self.even),
+            "max_particles": self.max_particles,
+            "majorana": self.majorana,
+            "transverse_dimensions": self.transverse_dimensions,
+            "colors": colors,
+            "masses_squared": dict(self.masses_squared),
+            "squares_within": [square.to_dict() for square in self.squares_within],
+        }
         return {
-            "version": FORMAT_VERSION,
+            "version": FORMAT_VERSION if any(self.additions()) else 1,
             "name": self.name,
             "antiperiodic": list(self.antiperiodic),
             **({"n_colors": self.n_colors} if self.n_colors > 1 else {}),
             "parameters": dict(self.parameters),
-            "terms": list(map(term, self.terms)),
-            "squares": [s._asdict() | {"terms": list(map(term, s.terms))} for s in self.squares],
+            "terms": [term.to_dict() for term in self.terms],
+            "squares": [square.to_dict() for square in self.squares],
+            **{key: value for key, value in if_present.items() if value},
         }
 
 
-@contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Say where an error lies."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{place}: {error}") from None
+LATER_KEYS = tuple(key for key in Definition._fields if key not in FIRST_KEYS)
+_KEYS = ("version", *Definition._fields, "transverse_cutoff")
 
 
-def term_place(number: int, operators: Any) -> str:
-    return f"term {number}" + (f" {shortened(operators)}" if isinstance(operators, str) else "")
+def warn(message: str) -> None:
+    """From the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("lfbloqs."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
-def unknown(what: str, name: Any, known: Collection[str]) -> ValueError:
-    close = difflib.get_close_matches(str(name)[:100], known, 1)
-    hint = f"did you mean {close[0]!r}?" if close else f"known: {', '.join(known) or 'none'}"
-    return ValueError(f"unknown {what} {shortened(name)}; {hint}")
+def _pairs(name: str, given: object, meaning: str) -> list[tuple[object, object]]:
+    """Of a table, or as a `Definition` already holds them."""
+    if isinstance(given, Mapping):
+        return list(given.items())
+    is_held = isinstance(given, tuple) and all(isinstance(pair, tuple) for pair in given)
+    if not (is_held or given is None):
+        raise ValueError(f"{name} must map {meaning}, got {shortened(given)}")
+    return list(given) if isinstance(given, tuple) else []
 
 
-def parse_operators(text: str) -> tuple[tuple[Operator, ...], tuple[str, ...]]:
-    """The operators, and the name of each one's momentum."""
-    operators: list[Operator] = []
-    names, position = [], 0
-    text = " ".join(text.split())
-    while position < len(text) and len(operators) <= 4:
-        if not (match := _OPERATOR.match(text, position)):
-            raise ValueError(
-                f"cannot read an operator at {shortened(text[position:])}: write b, d or a, then "
-                "any label, a + if it creates, and its momentum's name, as in b+(k) a1(n)"
-            )
-        letter, label, dagger, name = match.groups()
-        if int(label or 0) >= MOST_LABELS:
-            raise ValueError(f"a label must be below {MOST_LABELS}, got {label}")
-        operators.append(Operator(LETTERS[letter], bool(dagger), int(label or 0)))
-        names.append(plain_name(name))
-        position = match.end()
-    return tuple(operators), tuple(names)
+def _misplaced(key: object) -> str:
+    if key == "transverse_cutoff":
+        return "transverse_cutoff is chosen when the theory is loaded, as K is"
+    return f"{key} is a key of the theory, which in a file must stand above [parameters]"
 
 
-def parameter(name: str, value: Any) -> float:
-    if (isinstance(value, int) and abs(value) > LARGEST) or abs(real(name, value)) > LARGEST:
-        raise ValueError(f"{name} must be at most {LARGEST:g} in size, got {shortened(value)}")
-    return float(value)
-
-
-def as_parameters(given: Any) -> tuple[tuple[str, float], ...]:
-    if not isinstance(given, Mapping | tuple | None):
-        raise ValueError(f"parameters must map names to numbers, got {shortened(given)}")
+def as_parameters(given: object) -> tuple[tuple[str, float], ...]:
+    values = {}
+    pairs = _pairs("parameters", given, "names to numbers")
     with naming("parameters"):
-        if "K" in dict(given or {}):
-            raise ValueError("K is the resolution, which is chosen when the theory is loaded")
-        return tuple((plain_name(k), parameter(k, value)) for k, value in dict(given or {}).items())
+        for name, value in pairs:
+            if name == "K":
+                raise ValueError("K is the resolution, which is chosen when the theory is loaded")
+            if name in _KEYS and isinstance(value, bool | str | list | dict):
+                raise ValueError(f"{_misplaced(name)}; a parameter must be a finite number")
+            values[plain_name(name)] = parameter(str(name), value)
+    return tuple(values.items())
 
 
-def _table(given: Any, required: Collection[str], optional: Collection[str]) -> Mapping[str, Any]:
-    if not isinstance(given, Mapping):
-        raise ValueError(f"expected a table with {' and '.join(required)}, got {shortened(given)}")
-    for key in given:
-        if key not in required and key not in optional:
-            raise unknown("key", key, [*required, *optional])
-    if missing := [key for key in required if key not in given]:
-        hint = ": start with version = 1" if missing[0] == "version" else ""
-        raise ValueError(f"the key {missing[0]!r} is missing{hint}")
-    return given
+def check_parameter_names(definition: Definition, *, is_of_version_2: bool) -> None:
+    """In TOML, a key typed below `[parameters]` becomes a parameter, and would go unnoticed."""
+    for name in definition.unused_parameters():
+        message = f"parameters: {_misplaced(name)}. No coefficient uses it as a parameter"
+        if name in ("version", *FIRST_KEYS) or (name in _KEYS and is_of_version_2):
+            raise ValueError(message)
+        if name in _KEYS:  # which version 1 was free to use
+            warn(f"{message}, so it has no effect")
 
 
-def _list(name: str, given: Any) -> Iterator[tuple[int, Any]]:
-    if not isinstance(given, list | tuple):
-        raise ValueError(
-            f"{name} must be a list of tables (in a file, [[{name}]]), got {shortened(given)}"
-        )
-    return enumerate(given, 1)
+def as_colors(given: object) -> tuple[tuple[str, str], ...]:
+    found = []
+    pairs = _pairs("colors", given, 'representations to multiplets, as in adjoint = ["a0 a1 a2"]')
+    with naming("colors"):
+        for key, multiplets in pairs:
+            representation = one_of("a representation", key, REPRESENTATIONS)
+            for multiplet in multiplets if isinstance(multiplets, list | tuple) else [multiplets]:
+                kinds = map(parse_kind, text("a multiplet", multiplet).split())
+                found.append((representation, " ".join(map(kind_name, kinds))))
+    return tuple(found)
 
 
-def text(name: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise ValueError(f"{name} must be text, got {shortened(value)}")
-    return value
+def as_masses(given: object) -> tuple[tuple[str, str], ...]:
+    pairs = _pairs("masses_squared", given, "particles to formulas")
+    with naming("masses_squared"):
+        return tuple((kind_name(parse_kind(key)), formula(str(key), value)) for key, value in pairs)
 
 
-def one_line(name: str, value: Any) -> str:
-    if not re.sub(_HARMLESS, "", text(name, value)).isprintable() or len(value) > 200:
-        raise ValueError(f"{name} must be one short line of plain text, got {shortened(value)}")
-    return value
-
-
-def _formula(name: str, value: Any) -> str:
-    is_number = isinstance(value, numbers.Number) and not isinstance(value, bool)
-    return repr(parameter(name, value)) if is_number else text(name, value)
-
-
-def _switch(table: Mapping[str, Any], name: str) -> bool:
-    if not isinstance(value := table.get(name, False), bool):
-        raise ValueError(f"{name} must be true or false, got {shortened(value)}")
-    return value
-
-
-def _terms(given: Any, optional: Collection[str]) -> Iterator[Term]:
-    for number, term in _list("terms", given):
-        if not isinstance(term, Term):
-            with naming(term_place(number, isinstance(term, Mapping) and term.get("operators"))):
-                table = _table(term, ("operators", "coefficient"), optional)
-                operators = text("operators", table["operators"]).replace("†", "+")
-                coefficient = _formula("coefficient", table["coefficient"])
-                term = Term(operators, coefficient, _switch(table, "plus_adjoint"))
-        yield term
-
-
-def as_terms(given: Any) -> tuple[Term, ...]:
-    return tuple(_terms(given, ["plus_adjoint"]))
-
-
-def as_squares(given: Any) -> tuple[TypedSquare, ...]:
-    squares = []
-    for number, square in _list("squares", given):
-        if not isinstance(square, TypedSquare):
-            with naming(f"square {number}"):
-                table = _table(square, ("weight", "terms"), ["zero_mode"])
-                weight, terms = _formula("weight", table["weight"]), _terms(table["terms"], ())
-                square = TypedSquare(weight, tuple(terms), _switch(table, "zero_mode"))
-        squares.append(square)
-    return tuple(squares)
-
-
-def stored_content(data: Any, changed: Mapping[str, float]) -> dict[str, Any]:
-    """The content of a stored theory, with some parameters changed. Checks its version and keys."""
+def stored_version(data: object) -> int:
     version = data.get("version", FORMAT_VERSION) if isinstance(data, Mapping) else FORMAT_VERSION
     if type(version) is not int or version < 1:
         raise ValueError(f"version must be a positive integer, got {shortened(version)}")
     if version > FORMAT_VERSION:
         raise ValueError(
-            f"the theory has format version {version}, and this release reads version "
+            f"the theory has format version {version}, and this release reads up to version "
             f"{FORMAT_VERSION}; a later release may open it"
         )
-    table = _table(data, ["version"], Definition._fields)
+    return version
+
+
+def needs_version_2(addition: str) -> ValueError:
+    return ValueError(f"{addition} needs version = 2, and this theory has version = 1")
+
+
+def stored_content(data: object, changed: Mapping[str, float]) -> dict[str, Any]:
+    """The content of a stored theory, with some parameters changed. Checks its version and keys."""
+    version = stored_version(data)
+    if isinstance(data, Mapping) and "transverse_cutoff" in data:
+        raise ValueError(f"{_misplaced('transverse_cutoff')}, and is no part of the file")
+    table = table_of(data, ["version"], Definition._fields)
+    if version == 1 and (later := [key for key in table if key in LATER_KEYS]):
+        raise needs_version_2(f"the key {later[0]!r}")
     values = dict(as_parameters(table.get("parameters")))
     for name, value in changed.items():
         if plain_name(name) not in values:

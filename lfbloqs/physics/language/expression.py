@@ -4,13 +4,9 @@ import ast
 import math
 import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
-
-import numpy as np
-from scipy import special
+from typing import NamedTuple
 
 _LONGEST = 4000
 _DEEPEST = 150
@@ -22,29 +18,8 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def _harmonic(n: Any) -> Any:
-    return np.where(n == 0, 0.0, special.digamma(np.where(n < 0, np.nan, n + 1.0)) + np.euler_gamma)
-
-
-def power(base: Any, exponent: Any) -> Any:
-    """A quotient by zero is zero."""
-    return np.where((base == 0) & (exponent < 0), 0.0, np.float_power(base, exponent))
-
-
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "harmonic": _harmonic,
-}
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    **FUNCTIONS,
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": lambda a, b: np.where(b == 0, 0.0, np.divide(a, b)),
-    "**": power,
-}
+FUNCTIONS = ("sqrt", "exp", "log", "harmonic", "abs")
+IMAGINARY_UNIT = "1j"
 CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi}
 _SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 
@@ -55,21 +30,22 @@ class Call(NamedTuple):
 
 
 Expression = float | str | Call
-"""A number, a name, or one of the `OPERATIONS`."""
+"""A number, a name, or an operation. `k.x` and the `IMAGINARY_UNIT` count as names."""
 
 
-def shortened(text: Any) -> str:
+def shortened(text: object) -> str:
     """For a message: on one line, of bounded length, with control characters escaped."""
     shown = repr(text)
     return shown if len(shown) <= 80 else f"{shown[:76]}...{shown[-1]}"
 
 
-def plain_name(name: Any) -> str:
+def plain_name(name: object) -> str:
     """The one spelling of a parameter's or a momentum's name."""
     if not isinstance(name, str) or not name.isidentifier():
         raise ValueError(f"{shortened(name)} is not a name: use letters, digits and underscores")
     name = unicodedata.normalize("NFKC", name)
-    if name in FUNCTIONS or name in CONSTANTS:
+    # A theory of version 1 could already use the name abs.
+    if (name in FUNCTIONS and name != "abs") or name in CONSTANTS:
         raise ValueError(f"the name {name!r} is taken by a function or a constant")
     return name
 
@@ -81,7 +57,9 @@ def parse(text: str) -> Expression:
         raise ValueError(f"it has over {_LONGEST:,} characters; split it into several terms")
     text = " ".join(text.translate(_TYPOGRAPHY).split())
     if stray := re.search(r"[^\w .+\-*/()]", text):
-        raise ValueError(f"it has the character {stray[0]!r}, which is not arithmetic")
+        raise ValueError(
+            f"it has the character {stray[0]!r}, which is not arithmetic{_hint(stray)}"
+        )
     try:  # The prefix lets a name be one of Python's keywords, such as lambda.
         return _converted(ast.parse(_NAME.sub(r"_\g<0>", text), mode="eval").body, 0)
     except (SyntaxError, RecursionError, MemoryError, OverflowError):
@@ -91,14 +69,26 @@ def parse(text: str) -> Expression:
         ) from None
 
 
+def _hint(stray: re.Match[str]) -> str:
+    if unicodedata.category(stray[0]) in ("Pi", "Pf") or stray[0] in "'\"":
+        return ": a formula stands in one pair of plain quotes, and has none inside"
+    if stray[0] == "," and re.search(r"\d,\d", stray.string):
+        return ": write a decimal with a point, as in 0.5, and no commas between thousands"
+    if stray[0] == "|":
+        return ": write abs(...)"
+    return ""
+
+
 def _converted(node: ast.expr, depth: int) -> Expression:
     if depth > _DEEPEST:
         raise ValueError(f"it nests over {_DEEPEST} operations; split it into several terms")
     match node:
         case ast.Constant(value=int(value) | float(value)):
             return float(value)
-        case ast.Constant(value=complex()):
-            raise ValueError("it is not real")
+        case ast.Constant(value=complex(imag=size)):
+            return Call("*", (size, IMAGINARY_UNIT))
+        case ast.Attribute(ast.Name(id=name), "x" | "y" as axis):
+            return f"{name[1:]}.{axis}"
         case ast.Name(id=name):
             return CONSTANTS.get(name[1:], name[1:])
         case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
@@ -127,39 +117,9 @@ def names_in(expression: Expression) -> Iterator[str]:
         yield expression
 
 
-def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
-    """On numbers or arrays. What is not real comes out as NaN."""
+def functions_in(expression: Expression) -> Iterator[str]:
     if isinstance(expression, Call):
-        operands = [evaluate(operand, values) for operand in expression.operands]
-        with np.errstate(all="ignore"):
-            return OPERATIONS[expression.operation](*operands)
-    return values[expression] if isinstance(expression, str) else expression
-
-
-def powers_in(expression: Expression, parameters: Mapping[str, float]) -> dict[float, float]:
-    """With the brackets multiplied out: the constant before each plain power of the momentum.
-
-    Every name that is no parameter is that momentum. Other summands are under the key NaN.
-    """
-    if parameters.keys() >= set(names_in(expression)):
-        return {0: float(evaluate(expression, parameters))}
-    if not isinstance(expression, Call):
-        return {1: 1.0}
-    operation, (left, *others) = expression[0], (powers_in(e, parameters) for e in expression[1])
-    right = others[0] if others else {0: 0.5}
-    found: dict[float, float] = defaultdict(float)
-    if operation in ("+", "-"):
-        found.update(left)
-        for p, b in right.items():
-            found[p] += b if operation == "+" else -b
-    elif operation == "*" or (operation == "/" and len(right) == 1):
-        if len(left) * len(right) > 1000:
-            return {math.nan: 1.0}
-        for (p, a), (q, b) in ((x, y) for x in left.items() for y in right.items()):
-            exponent = p + q if operation == "*" else p - q
-            value = float(evaluate(Call(operation, (a, b)), {}))
-            found[math.nan if math.isnan(exponent) else exponent] += value
-    elif operation in ("**", "sqrt") and len(left) == 1 and right.keys() == {0}:
-        ((p, a),) = left.items()
-        found[p * right[0]] = float(evaluate(Call("**", (a, right[0])), {}))
-    return dict(found) or {math.nan: 1.0}
+        if expression.operation in FUNCTIONS:
+            yield expression.operation
+        for operand in expression.operands:
+            yield from functions_in(operand)

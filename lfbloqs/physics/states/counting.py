@@ -1,7 +1,7 @@
 """The states of a space, and its colour singlets, counted without listing them."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import cache
 from itertools import combinations, product
@@ -33,8 +33,8 @@ def count_states(space: "FockSpace", charge: int | None) -> int:
     if space.K > _LARGEST_COUNTED_K:
         raise TooLargeToCountError(space)
     if space.transverse_cutoff:
-        colourless = {species: {(0,): len(space.labels(species))} for species in SPECIES}
-        return count_by_cycles(space, charge, colourless)
+        colorless = {species: {(0,): len(space.labels(species))} for species in SPECIES}
+        return count_by_cycles(space, charge, colorless)
     with np.errstate(over="ignore", invalid="ignore"):
         total = _count_by_modes(space, charge)
     if not np.isfinite(total):
@@ -90,14 +90,14 @@ class _Class(NamedTuple):
     Attributes:
         size: Their number.
         charge: Their total.
-        colour: The highest weight of their representation, plus `(N - 1, ..., 1, 0)`, and shifted
+        color: The highest weight of their representation, plus `(N - 1, ..., 1, 0)`, and shifted
             so that it ends in zero.
         cycles: The length of each, if there are transverse momenta.
     """
 
     size: int
     charge: int
-    colour: Weight
+    color: Weight
     cycles: tuple[int, ...]
 
 
@@ -137,7 +137,7 @@ def count_by_cycles(
 
     total = 0
     for key, series in found.items():
-        if key.colour == singlet and charge in (None, key.charge) and series[space.K]:
+        if key.color == singlet and charge in (None, key.charge) and series[space.K]:
             at_rest = along_one_axis(key.cycles)[key.size * space.transverse_cutoff]
             total += int(series[space.K] * at_rest**space.transverse_dimensions)
     return total // math.factorial(most)
@@ -163,16 +163,53 @@ def _with_cycle(
             charge = space.conserved(key.charge + length * CHARGE[species])
             cycles = (*key.cycles, length) if space.transverse_cutoff else ()
             for weight, n_labels in weights[species].items() if longer else ():
-                colour, exchanges = _shifted_colour(key.colour, weight, length)
+                color, exchanges = _shifted_color(key.color, weight, length)
                 if exchanges:
-                    grown[_Class(size, charge, colour, cycles)] += exchanges * n_labels * longer
+                    grown[_Class(size, charge, color, cycles)] += exchanges * n_labels * longer
     return grown
 
 
-def _shifted_colour(colour: Weight, weight: Weight, times: int) -> tuple[Weight, int]:
+def _shifted_color(color: Weight, weight: Weight, times: int) -> tuple[Weight, int]:
     """The Brauer-Klimyk rule: add the weight and sort, with the sign of the sorting or zero."""
-    shifted = [own + times * more for own, more in zip(colour, weight)]
+    shifted = [own + times * more for own, more in zip(color, weight)]
     if any(first == second for first, second in combinations(shifted, 2)):
-        return colour, 0
+        return color, 0
     lowest = min(shifted)
     return tuple(sorted((c - lowest for c in shifted), reverse=True)), exchange_sign(shifted[::-1])
+
+
+def count_quark_singlets(space: "FockSpace", n_colors: int, charge: int) -> int:
+    """Exactly, where only quarks have colour and nothing is truncated. It is far quicker.
+
+    Let `g[q]` be the power series that counts one colour's states of charge `q` by their momentum.
+    By Weyl's character formula, the determinant of `g[charge / n_colors + i - j]` counts the
+    singlets. A series is held as one integer, with a field of bits for each power.
+    """
+    if charge % n_colors or not space.dimension(charge):
+        return 0
+    width = space.dimension().bit_length() + 1
+    mask = (1 << width * (space.K + 1)) - 1
+    series = Counter({0: 1})
+    for species in FERMIONIC:
+        for n in (n for n, label in space.modes(species) if label % n_colors == 0):
+            for q, counts in list(series.items()):
+                if raised := counts << width * n & mask:
+                    series[q + CHARGE[species]] += raised
+    colors = range(n_colors)
+    matrix = np.array(
+        [[series[charge // n_colors + i - j] for j in colors] for i in colors], object
+    )
+    counts = _determinant(matrix, mask) & mask
+    for n, _ in space.modes("boson"):  # which have no colour
+        counts = counts * sum(1 << width * total for total in range(0, space.K + 1, n)) & mask
+    return counts >> width * space.K
+
+
+def _determinant(matrix: NDArray[np.object_], mask: int) -> int:
+    """Modulo `mask + 1`, by Bird's method, which never divides."""
+    power = matrix
+    for _ in range(len(matrix) - 1):
+        upper = np.triu(power, 1)
+        np.fill_diagonal(upper, [-sum(power.diagonal()[i + 1 :]) for i in range(len(matrix))])
+        power = -upper @ matrix & mask
+    return power[0, 0]

@@ -287,15 +287,19 @@ class FockSpace:
         """The number of states, counted without listing them. Beyond 2**53 it may be rounded."""
         return _dimension(self, charge if charge is None else integer("charge", charge, None))
 
+    @property
+    def way_to_fewer_states(self) -> str:
+        lower = "K or the transverse cutoff" if self.transverse_cutoff else "K"
+        return (
+            f"Lower {lower}, or truncate the theory to fewer particles. Costs, sampled "
+            "verification and model.entry need no basis."
+        )
+
     def check_fits(self, charge: int | None, what: str, bytes_per_state: float) -> None:
         counted, at_least = self, ""
         if self.transverse_cutoff and self.most_particles > _QUICKLY_COUNTED:
             counted, at_least = attrs.evolve(self, max_particles=_QUICKLY_COUNTED), "over "
-        lower = "K or the transverse cutoff" if self.transverse_cutoff else "K"
-        way_round = (
-            f"Lower {lower}, or truncate the theory to fewer particles. Costs, sampled "
-            "verification, model.entry and model.row need no basis."
-        )
+        way_round = self.way_to_fewer_states
         try:
             n_states = counted.dimension(charge)
         except TooLargeToCountError as error:

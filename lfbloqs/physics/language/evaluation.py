@@ -1,0 +1,183 @@
+"""The values of a parsed formula. Whether a value is zero is decided in exact arithmetic.
+
+That matters because a quotient by zero is zero: in floats, `1 / (1 - n/49)` would be 9e15 at
+`n = 49`. So wherever floats have nearly cancelled, the value is worked out again in fractions, and
+to 120 digits where a root or another function leaves them.
+"""
+
+import contextlib
+import math
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from lfbloqs.physics.language.expression import Call, Expression, names_in
+
+if TYPE_CHECKING:
+    import mpmath
+
+Table = NDArray[np.float64]
+
+_SUSPICIOUS = 1e-6
+"""A difference this small beside its operands has lost too many digits to be trusted."""
+_DIGITS = 120
+_CANCELLED = 1e-100
+"""Beside its operands, what is left of a zero after working to `_DIGITS`."""
+_MOST_BITS = 4000
+"""Of a power that is kept as a fraction."""
+
+
+def power(base: ArrayLike, exponent: ArrayLike) -> Table:
+    """A quotient by zero is zero."""
+    return np.where(np.equal(base, 0) & np.less(exponent, 0), 0.0, np.float_power(base, exponent))
+
+
+def _harmonic(n: Table) -> Table:
+    return np.where(n == 0, 0.0, special.digamma(np.where(n < 0, np.nan, n + 1.0)) + np.euler_gamma)
+
+
+OPERATIONS: dict[str, Callable[..., Table]] = {
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "harmonic": _harmonic,
+    "abs": np.abs,
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": lambda a, b: np.where(b == 0, 0.0, np.divide(a, b)),
+    "**": power,
+}
+
+
+def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Table:
+    """On numbers or arrays. What is not real comes out as NaN."""
+    if not isinstance(expression, Call):
+        return np.asarray(values[expression] if isinstance(expression, str) else expression, float)
+    operands = [evaluate(operand, values) for operand in expression.operands]
+    with np.errstate(all="ignore"):
+        result = np.array(OPERATIONS[expression.operation](*operands), float)
+        doubtful = _doubtful(expression.operation, operands, result)
+    if doubtful.any():
+        arrays = {n: np.broadcast_to(values[n], result.shape) for n in set(names_in(expression))}
+        for index in map(tuple, np.argwhere(doubtful)):
+            point = {name: float(array[index]) for name, array in arrays.items()}
+            with contextlib.suppress(ArithmeticError, ValueError):  # not real, so floats stand
+                result[index] = float(_exact(expression, point))
+    return result
+
+
+def _doubtful(operation: str, operands: list[Table], result: Table) -> NDArray[np.bool_]:
+    """Where rounding may have decided whether the result is zero, or real."""
+    match operation:
+        case "+" | "-":
+            return abs(result) < _SUSPICIOUS * abs(operands[0])
+        case "log":
+            return abs(result) < _SUSPICIOUS
+        case "**":  # a negative base needs a whole exponent
+            miss = abs(operands[1] - np.rint(operands[1]))
+            return (operands[0] < 0) & (miss > 0) & (miss < _SUSPICIOUS)
+    return np.zeros(result.shape, bool)
+
+
+@cache
+def _context() -> "mpmath.MPContext":
+    """Our own, so that the precision of the user's is neither read nor changed."""
+    import mpmath
+
+    context = mpmath.MPContext()
+    context.dps = _DIGITS
+    return context
+
+
+def _as_meant(number: float) -> Fraction:
+    """The simple fraction that rounds to this float, or else the shortest decimal that does."""
+    simple = Fraction(number).limit_denominator(10**6)
+    return simple if float(simple) == number else Fraction(repr(number))
+
+
+def _exact(expression: Expression, point: Mapping[str, float]) -> "Fraction | mpmath.mpf":
+    if not isinstance(expression, Call):
+        return _as_meant(point[expression] if isinstance(expression, str) else expression)
+    operation = expression.operation
+    operands = [_exact(operand, point) for operand in expression.operands]
+    if (operation == "/" and not operands[1]) or (
+        operation == "**" and not operands[0] and operands[1] < 0
+    ):
+        return Fraction(0)
+    if all(isinstance(operand, Fraction) for operand in operands):
+        if operation in _RATIONAL:
+            return _RATIONAL[operation](*operands)
+        if operation == "**" and _is_small_power(*operands):
+            return operands[0] ** operands[1]
+    return _to_many_digits(operation, *operands)
+
+
+_RATIONAL: dict[str, Callable[..., Fraction]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "abs": abs,
+}
+
+
+def _is_small_power(base: Fraction, exponent: Fraction) -> bool:
+    bits = base.numerator.bit_length() + base.denominator.bit_length()
+    return exponent.denominator == 1 and bits * abs(exponent) <= _MOST_BITS
+
+
+@lru_cache(maxsize=1 << 15)
+def _to_many_digits(operation: str, *given: "Fraction | mpmath.mpf") -> "Fraction | mpmath.mpf":
+    context = _context()
+    operands = [context.convert(operand) for operand in given]
+    with np.errstate(all="ignore"):
+        # What floats cannot hold is too large for a coefficient, and could take mpmath for ever.
+        if np.isinf(OPERATIONS[operation](*map(np.float64, operands))):
+            raise OverflowError
+    if operation == "**" and abs(operands[1] - context.nint(operands[1])) < _CANCELLED:
+        operands[1] = context.nint(operands[1])
+    function = {**_RATIONAL, "**": operator.pow}.get(operation) or getattr(context, operation)
+    result = function(*operands)
+    if not isinstance(result, context.mpf):
+        raise ValueError("it is not real")
+    can_cancel = operation in ("+", "-", "log")
+    return (
+        Fraction(0) if can_cancel and abs(result) < _CANCELLED * min(map(abs, operands)) else result
+    )
+
+
+def powers_in(expression: Expression, parameters: Mapping[str, float]) -> dict[float, float]:
+    """With the brackets multiplied out: the constant before each plain power of the momentum.
+
+    Every name that is no parameter is that momentum. Other summands are under the key NaN.
+    """
+    if parameters.keys() >= set(names_in(expression)):
+        return {0: float(evaluate(expression, parameters))}
+    if not isinstance(expression, Call):
+        return {1: 1.0}
+    operation, (left, *others) = expression[0], (powers_in(e, parameters) for e in expression[1])
+    right = others[0] if others else {0: 0.5}
+    found: dict[float, float] = defaultdict(float)
+    if operation in ("+", "-"):
+        found.update(left)
+        for p, b in right.items():
+            found[p] += b if operation == "+" else -b
+    elif operation == "*" or (operation == "/" and len(right) == 1):
+        if len(left) * len(right) > 1000:
+            return {math.nan: 1.0}
+        for (p, a), (q, b) in ((x, y) for x in left.items() for y in right.items()):
+            exponent = p + q if operation == "*" else p - q
+            value = float(evaluate(Call(operation, (a, b)), {}))
+            found[math.nan if math.isnan(exponent) else exponent] += value
+    elif operation in ("**", "sqrt") and len(left) == 1 and right.keys() == {0}:
+        ((p, a),) = left.items()
+        found[p * right[0]] = float(evaluate(Call("**", (a, right[0])), {}))
+    return dict(found) or {math.nan: 1.0}
