@@ -13,7 +13,7 @@ from lfbloqs.models.gauge import COULOMB_WEIGHT, entries, transposed_colors
 from lfbloqs.physics.language.definition import Definition
 from lfbloqs.physics.language.terms import Term, TypedSquare, parameter
 from lfbloqs.physics.states.colors import Matrix, adjoint_basis, represented
-from lfbloqs.physics.states.space import MOST_LABELS
+from lfbloqs.physics.states.fields import MOST_LABELS
 
 
 def _current(generator: Matrix) -> Iterator[Term]:

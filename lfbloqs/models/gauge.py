@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lfbloqs.physics.language.definition import Definition
 from lfbloqs.physics.language.terms import Term, TypedSquare, parameter
-from lfbloqs.physics.states.space import MOST_LABELS
+from lfbloqs.physics.states.fields import MOST_LABELS
 
 Generator = Sequence[tuple[int, int, str]]
 """The row, the column and the value of each entry of a real matrix on the colours."""

@@ -14,7 +14,7 @@ from lfbloqs.models.gauge import entries
 from lfbloqs.physics.language.definition import Definition
 from lfbloqs.physics.language.terms import Term, TypedSquare
 from lfbloqs.physics.states.colors import adjoint_basis, represented
-from lfbloqs.physics.states.space import MOST_LABELS
+from lfbloqs.physics.states.fields import MOST_LABELS
 
 HELICITIES = (-1, 1)
 

@@ -11,7 +11,7 @@ from lfbloqs.models.gauge import Generator, gauge_theory, masses
 from lfbloqs.physics.language.definition import Definition
 from lfbloqs.physics.language.terms import parameter
 from lfbloqs.physics.states.colors import MOST_COLORS
-from lfbloqs.physics.states.space import MOST_LABELS
+from lfbloqs.physics.states.fields import MOST_LABELS
 
 
 def _generators(n_colors: int) -> Iterator[Generator]:

@@ -40,6 +40,7 @@ from lfbloqs.physics.matrices.matrix import check_matrix_fits
 from lfbloqs.physics.matrices.singlets import singlets
 from lfbloqs.physics.matrices.table import Progress
 from lfbloqs.physics.states.colors import MOST_COLORS, Colors, Multiplet
+from lfbloqs.physics.states.fields import field_names, field_of
 from lfbloqs.physics.states.fock import (
     SPECIES,
     Change,
@@ -48,7 +49,7 @@ from lfbloqs.physics.states.fock import (
     Species,
     grid_particles_of,
 )
-from lfbloqs.physics.states.space import FockSpace, field_names, field_of
+from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.pickles import opens_older_pickles
 
 Pattern = tuple[tuple[Species, ...], tuple[Species, ...]]

@@ -31,8 +31,9 @@ from lfbloqs.physics.language.terms import (
     parse_operators,
     term_place,
 )
+from lfbloqs.physics.states.fields import field_of
 from lfbloqs.physics.states.fock import SPECIES, Kind
-from lfbloqs.physics.states.space import FockSpace, field_of
+from lfbloqs.physics.states.space import FockSpace
 
 Energies = dict[Kind, NDArray[np.float64]]
 """What one particle of each species and label adds to the diagonal, at momenta 1 to K."""

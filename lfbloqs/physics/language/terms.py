@@ -11,8 +11,8 @@ from typing import NamedTuple
 from lfbloqs.checks import real
 from lfbloqs.physics.algebra.products import Operator
 from lfbloqs.physics.language.expression import plain_name, shortened
+from lfbloqs.physics.states.fields import MOST_LABELS
 from lfbloqs.physics.states.fock import Kind, Species
-from lfbloqs.physics.states.space import MOST_LABELS
 
 LETTERS: dict[str, Species] = {"b": "fermion", "d": "antifermion", "a": "boson"}
 LARGEST = 1e50

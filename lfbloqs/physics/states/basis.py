@@ -10,8 +10,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from lfbloqs.physics.states.fields import Fields
 from lfbloqs.physics.states.fock import (
     SPECIES,
     Checked,
@@ -20,9 +21,6 @@ from lfbloqs.physics.states.fock import (
     Species,
     shortened_modes,
 )
-
-if TYPE_CHECKING:
-    from lfbloqs.physics.states.space import FockSpace
 
 ModeList = tuple[GridMode, ...]
 """The particles of one species, decreasing."""
@@ -48,7 +46,7 @@ class _Share(NamedTuple):
 
 
 def _transverse_shares(
-    space: "FockSpace", size: int, n_others: int, kx: int, ky: int
+    space: Fields, size: int, n_others: int, kx: int, ky: int
 ) -> Iterator[tuple[int, int]]:
     """What some particles can take of a transverse momentum, if the others are to take the rest."""
     ranges = [
@@ -59,7 +57,7 @@ def _transverse_shares(
 
 
 def _shares(
-    space: "FockSpace", sizes: Sequence[tuple[Species, int]], n: int, kx: int, ky: int
+    space: Fields, sizes: Sequence[tuple[Species, int]], n: int, kx: int, ky: int
 ) -> Iterator[tuple[_Share, ...]]:
     """Each way for lists of these species and sizes to share a momentum."""
     if not sizes:
@@ -76,7 +74,7 @@ def _shares(
             yield (_Share(size, total, x, y), *rest)
 
 
-def list_states(space: "FockSpace", charge: int | None) -> tuple[FockState, ...]:
+def list_states(space: Fields, charge: int | None) -> tuple[FockState, ...]:
     """Sorted by fermions, then antifermions, then bosons."""
 
     @cache

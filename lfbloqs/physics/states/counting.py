@@ -5,16 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import cache
 from itertools import combinations, product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpz_poly
 from numpy.typing import NDArray
 
+from lfbloqs.physics.states.fields import Fields
 from lfbloqs.physics.states.fock import CHARGE, FERMIONIC, SPECIES, Species, exchange_sign
-
-if TYPE_CHECKING:
-    from lfbloqs.physics.states.space import FockSpace
 
 Weight = tuple[int, ...]
 """The charge of each colour."""
@@ -25,11 +23,11 @@ _MOST_STEPS = 3_000_000
 
 
 class TooLargeToCountError(ValueError):
-    def __init__(self, space: "FockSpace") -> None:
+    def __init__(self, space: Fields) -> None:
         super().__init__(f"the basis at K={space.K} is too large to count")
 
 
-def count_states(space: "FockSpace", charge: int | None) -> int:
+def count_states(space: Fields, charge: int | None) -> int:
     if space.K > _LARGEST_COUNTED_K:
         raise TooLargeToCountError(space)
     if space.transverse_cutoff:
@@ -42,7 +40,7 @@ def count_states(space: "FockSpace", charge: int | None) -> int:
     return round(total)
 
 
-def _count_lists(space: "FockSpace", species: Species) -> NDArray[np.float64]:
+def _count_lists(space: Fields, species: Species) -> NDArray[np.float64]:
     """The number of lists of one species, by their size and their momentum up to K."""
     counts = np.zeros((space.most_of(species) + 1, space.K + 1))
     counts[0, 0] = 1
@@ -55,7 +53,7 @@ def _count_lists(space: "FockSpace", species: Species) -> NDArray[np.float64]:
     return counts
 
 
-def _count_boson_lists(space: "FockSpace") -> NDArray[np.float64]:
+def _count_boson_lists(space: Fields) -> NDArray[np.float64]:
     """By their momentum alone, which is K times quicker."""
     counts = np.eye(1, space.K + 1)[0]
     for n, _ in space.modes("boson"):
@@ -64,7 +62,7 @@ def _count_boson_lists(space: "FockSpace") -> NDArray[np.float64]:
     return counts
 
 
-def _count_by_modes(space: "FockSpace", charge: int | None) -> float:
+def _count_by_modes(space: Fields, charge: int | None) -> float:
     """Adds one mode at a time to the lists of each species, and then joins the lists."""
     fermions, antifermions = (_count_lists(space, species) for species in FERMIONIC)
     if space.max_particles is None:
@@ -102,7 +100,7 @@ class _Class(NamedTuple):
 
 
 def count_by_cycles(
-    space: "FockSpace", charge: int | None, weights: Mapping[Species, Mapping[Weight, int]]
+    space: Fields, charge: int | None, weights: Mapping[Species, Mapping[Weight, int]]
 ) -> int:
     """The exact number of singlets, given how many labels of each species have each weight.
 
@@ -144,7 +142,7 @@ def count_by_cycles(
 
 
 def _with_cycle(
-    space: "FockSpace",
+    space: Fields,
     weights: Mapping[Species, Mapping[Weight, int]],
     classes: Mapping[_Class, fmpz_poly],
     length: int,
@@ -178,7 +176,7 @@ def _shifted_color(color: Weight, weight: Weight, times: int) -> tuple[Weight, i
     return tuple(sorted((c - lowest for c in shifted), reverse=True)), exchange_sign(shifted[::-1])
 
 
-def count_quark_singlets(space: "FockSpace", n_colors: int, charge: int) -> int:
+def count_quark_singlets(space: Fields, n_colors: int, charge: int) -> int:
     """Exactly, where only quarks have colour and nothing is truncated. It is far quicker.
 
     Let `g[q]` be the power series that counts one colour's states of charge `q` by their momentum.

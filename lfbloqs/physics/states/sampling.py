@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 from random import Random
-from typing import TYPE_CHECKING
 
 import attrs
 
 from lfbloqs.physics.states.basis import most_modes
+from lfbloqs.physics.states.fields import Fields
 from lfbloqs.physics.states.fock import (
     SPECIES,
     FockState,
@@ -19,13 +19,10 @@ from lfbloqs.physics.states.fock import (
     state_of,
 )
 
-if TYPE_CHECKING:
-    from lfbloqs.physics.states.space import FockSpace
-
 Particles = list[tuple[Species, Mode]]
 
 
-def random_state(space: "FockSpace", rng: Random) -> FockState:
+def random_state(space: Fields, rng: Random) -> FockState:
     while True:
         is_by_particles = space.is_transverse or (space.max_particles and rng.random() < 0.7)
         draw = _draw_by_particles if is_by_particles else _draw_by_kinds
@@ -34,7 +31,7 @@ def random_state(space: "FockSpace", rng: Random) -> FockState:
             return state
 
 
-def _draw_by_kinds(space: "FockSpace", rng: Random) -> FockState:
+def _draw_by_kinds(space: Fields, rng: Random) -> FockState:
     """Shares K among some kinds, and each share among particles. A little may be left over."""
     crowded = rng.random() < 0.1
     particles: Particles = []
@@ -48,13 +45,13 @@ def _draw_by_kinds(space: "FockSpace", rng: Random) -> FockState:
     return state_of(particles)
 
 
-def _random_shares(space: "FockSpace", rng: Random, *, evenly: bool) -> Iterator[tuple[Kind, int]]:
+def _random_shares(space: Fields, rng: Random, *, evenly: bool) -> Iterator[tuple[Kind, int]]:
     kinds = _some_species(space, rng)
     kinds = rng.sample(kinds, rng.choice([len(kinds), rng.randint(1, len(kinds))]))
     return zip(kinds, _split(rng, space.K, len(kinds), evenly=evenly))
 
 
-def _some_species(space: "FockSpace", rng: Random) -> list[Kind]:
+def _some_species(space: Fields, rng: Random) -> list[Kind]:
     """The kinds of all species, or now and then of one alone."""
     kinds = space.kinds
     if rng.random() < 0.25:
@@ -91,7 +88,7 @@ def _random_parts(
     return parts
 
 
-def _draw_by_particles(space: "FockSpace", rng: Random) -> FockState | None:
+def _draw_by_particles(space: Fields, rng: Random) -> FockState | None:
     """Draws how many particles there are, and then each one. None if that is no state."""
     most, kinds = space.most_particles, _some_species(space, rng)
     count = rng.choice([most, min(2, most), rng.randint(1, most)])
@@ -123,7 +120,7 @@ def _balanced(rng: Random, count: int, reach: int) -> list[int]:
     return values
 
 
-def edge_states(space: "FockSpace") -> list[FockState]:
+def edge_states(space: Fields) -> list[FockState]:
     candidates = [*_longitudinal_edges(attrs.evolve(space, transverse_cutoff=0))]
     if space.transverse_cutoff:
         candidates += [_in_the_corners(particles, space) for particles in candidates]
@@ -136,7 +133,7 @@ def edge_states(space: "FockSpace") -> list[FockState]:
     return list(dict.fromkeys(found))
 
 
-def _longitudinal_edges(space: "FockSpace") -> Iterator[list[tuple[Species, GridMode]]]:
+def _longitudinal_edges(space: Fields) -> Iterator[list[tuple[Species, GridMode]]]:
     for species in SPECIES:
         labels = space.labels(species)
         flipped = dict(zip(labels, reversed(labels)))
@@ -157,7 +154,7 @@ def _longitudinal_edges(space: "FockSpace") -> Iterator[list[tuple[Species, Grid
 
 
 def _completed(
-    space: "FockSpace", species: Species, modes: Sequence[Mode]
+    space: Fields, species: Species, modes: Sequence[Mode]
 ) -> list[tuple[Species, GridMode]]:
     """These increasing modes with the rest of K on the last, or one unit of it elsewhere."""
     if not modes:
@@ -173,7 +170,7 @@ def _completed(
 
 
 def _in_the_corners(
-    particles: Sequence[tuple[Species, GridMode]], space: "FockSpace"
+    particles: Sequence[tuple[Species, GridMode]], space: Fields
 ) -> list[tuple[Species, GridMode]]:
     """With half the particles in one corner of the grid, and half in the opposite one."""
     half, (x, y) = len(particles) // 2, space.transverse_reach
