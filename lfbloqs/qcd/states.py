@@ -17,8 +17,9 @@ from lfbloqs.physics.states.fock import FERMIONIC, FockState
 from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.pickles import opens_older_pickles
 
-Kind = Literal["quark", "antiquark", "gluon"]
-KINDS: tuple[Kind, ...] = ("quark", "antiquark", "gluon")
+PartonKind = Literal["quark", "antiquark", "gluon"]
+Kind = PartonKind
+KINDS: tuple[PartonKind, ...] = ("quark", "antiquark", "gluon")
 CHARGES_IN_THIRDS = (2, -1, -1, 2, -1, 2)
 """Of the flavours u, d, s, c, b and t."""
 
@@ -69,7 +70,7 @@ class QCDState:
     gluons: tuple[Parton, ...] = attrs.field(default=(), converter=_partons)
 
     @property
-    def by_kind(self) -> dict[Kind, tuple[Parton, ...]]:
+    def by_kind(self) -> dict[PartonKind, tuple[Parton, ...]]:
         return {"quark": self.quarks, "antiquark": self.antiquarks, "gluon": self.gluons}
 
     @property
@@ -82,7 +83,7 @@ class QCDState:
         """The quarks less the antiquarks: `n_colors` times the baryon number."""
         return len(self.quarks) - len(self.antiquarks)
 
-    def occupation(self, momentum: int, kind: Kind, flavor: int | None = None) -> int:
+    def occupation(self, momentum: int, kind: PartonKind, flavor: int | None = None) -> int:
         """The partons with this `n`, summed over the other labels."""
         return sum(p.n == momentum and flavor in (None, p.flavor) for p in self.by_kind[kind])
 
@@ -172,7 +173,7 @@ class QCD(BuiltIn):
             transverse_cutoff=self.transverse_cutoff,
         )
 
-    def label(self, parton: Parton, kind: Kind) -> int:
+    def label(self, parton: Parton, kind: PartonKind) -> int:
         """In a `FockState`. Partons of one momentum sort as their labels do, so no sign arises."""
         _, _, _, helicity, color, flavor = self.check_parton(parton, kind)
         if kind == "gluon":
@@ -196,14 +197,14 @@ class QCD(BuiltIn):
         ]
         return QCDState(quarks, antiquarks, gluons)
 
-    def label_ranges(self, kind: Kind) -> tuple[range, ...]:
+    def label_ranges(self, kind: PartonKind) -> tuple[range, ...]:
         """The values of each field of a `Parton`."""
         grid = range(-self.transverse_cutoff, self.transverse_cutoff + 1)
         is_gluon = one_of("kind", kind, KINDS) == "gluon"
         colors, flavors = (self.n_colors**2 - 1, 1) if is_gluon else (self.n_colors, self.n_flavors)
         return range(1, self.K + 1), grid, grid, range(-1, 2, 2), range(colors), range(flavors)
 
-    def check_parton(self, parton: Parton, kind: Kind) -> Parton:
+    def check_parton(self, parton: Parton, kind: PartonKind) -> Parton:
         for name, label, allowed in zip(Parton._fields, parton, self.label_ranges(kind)):
             if label not in allowed:
                 values = "1 or -1" if name == "helicity" else f"from {allowed[0]} to {allowed[-1]}"
@@ -217,7 +218,7 @@ class QCD(BuiltIn):
         self.space.check(fock)
         return state
 
-    def mass(self, parton: Parton, kind: Kind) -> float:
+    def mass(self, parton: Parton, kind: PartonKind) -> float:
         return 0.0 if kind == "gluon" else self.quark_masses[parton.flavor]
 
     def free_mass_squared(self, state: QCDState | FockState) -> float:

@@ -14,7 +14,8 @@ from lfbloqs.physics.algebra.arguments import Momenta
 from lfbloqs.physics.states.fock import SPECIES
 from lfbloqs.physics.states.space import FockSpace
 from tests.helpers import ROOT
-from tests.physics.random_theories import plain_matrix, small_theory
+from tests.physics.plain import plain_matrix
+from tests.physics.random_theories import small_theory
 
 FILES = ROOT / "tests" / "data" / "theories"
 QUARTIC = "a+(k) a+(l) a(m) a(n)"
