@@ -1,8 +1,7 @@
 """Parton distributions measured through the gates of the oracles."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from lfbloqs.checks import instance, integer
 from lfbloqs.encodings.compact import CompactEncoding
@@ -10,7 +9,16 @@ from lfbloqs.oracles.measurement.partons import CutoffOracle, OccupationOracle
 from lfbloqs.physics.matrices.distributions import Distribution, nothing_kept
 from lfbloqs.physics.matrices.spectrum import Eigenstate
 from lfbloqs.physics.states.fock import SPECIES, Species
+from lfbloqs.physics.theory import Theory
 from lfbloqs.simulation.simulate import simulate
+
+
+def check_measurable(model: Theory) -> None:
+    if model.space.is_transverse:
+        raise ValueError(
+            f"{model.name} has transverse momenta, and the oracles that measure a distribution are "
+            "for 1+1 dimensions. Use lfbloqs.distribution, or leave out --shots"
+        )
 
 
 def measure_distribution(
@@ -32,7 +40,8 @@ def measure_distribution(
         precision: That of `CutoffOracle`.
     """
     model = instance("state", state, Eigenstate).model
-    weights: Any = state.amplitudes**2
+    check_measurable(model)
+    weights = state.amplitudes**2
     if shots is not None:
         rng = np.random.default_rng(integer("seed", seed, 0))
         weights = rng.multinomial(integer("shots", shots, 2, 2**62), weights / weights.sum())
@@ -40,13 +49,14 @@ def measure_distribution(
     codes = [encode(fock) for fock, weight in zip(state.basis, weights) if weight]
     weights = kept = weights[weights > 0]
     if scale_squared is not None:
-        kept = (
-            weights * simulate(CutoffOracle(model, scale_squared, precision), state=codes)["keep"]
-        )
+        cutoff = CutoffOracle(model, scale_squared, precision)
+        kept = weights * simulate(cutoff, state=codes)["keep"]
     if not kept.any():
         raise nothing_kept(scale_squared)
 
-    def mean_and_error(species: Species, label: int | None = None) -> tuple[Any, Any]:
+    def mean_and_error(
+        species: Species, label: int | None = None
+    ) -> tuple[NDArray[np.float64], ...]:
         oracle, momenta = OccupationOracle(model, None, species, label=label), range(1, model.K + 1)
         counts = np.array([simulate(oracle, state=codes, momentum=n)["count"] for n in momenta])
         mean = np.average(counts, axis=1, weights=kept)

@@ -46,12 +46,3 @@ def blocks_of(matrix: sparse.csr_array) -> list[NDArray[np.int64]]:
     """The positions in each diagonal block of a Hermitian matrix."""
     _, numbers = connected_components(matrix != 0, directed=False)
     return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
-
-
-def build_matrix(energies, vertices, space, states):  # type: ignore[no-untyped-def]
-    """Until sectors.py uses `Theory.matrix_on`."""
-    from lfbloqs.physics.matrices.by_vertices import ByVertices
-
-    return ByVertices(energies, {(v.removed, v.created): v for v in vertices}, space).matrix(
-        states, None
-    )
