@@ -5,14 +5,14 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 import lfbloqs as lf
 from lfbloqs.checks import integer, optional
 from lfbloqs.cli.cluster import dask_executor
-from lfbloqs.cli.interrupts import will_report
+from lfbloqs.cli.interrupts import INTERRUPTED, will_report
 from lfbloqs.cli.models import describe
 from lfbloqs.cli.options import (
     Index,
@@ -27,7 +27,11 @@ from lfbloqs.cli.options import (
     takes_model,
 )
 from lfbloqs.cli.output import print_json, print_table, say, working
-from lfbloqs.stored import check_writable, write_whole
+from lfbloqs.stored import Document, check_writable, write_whole
+
+if TYPE_CHECKING:
+    from lfbloqs.physics.theory import Theory
+    from lfbloqs.verification.report import VerificationReport
 
 
 class Name(StrEnum):
@@ -43,7 +47,10 @@ class Name(StrEnum):
     squares = "squares"
 
 
-_USUAL = [name for name in Name if name != Name.squares]
+def _usual_names(model: "Theory") -> list[Name]:
+    if model.space.is_transverse:
+        return [Name.squares]
+    return [name for name in Name if name != Name.squares]
 
 
 class GateSet(StrEnum):
@@ -57,10 +64,11 @@ Names = Annotated[
     Option(
         "--bloq",
         metavar="NAME",
-        help=f"One of {', '.join(Name)}; repeat for more. Default: all but squares.",
+        help=f"One of {', '.join(Name)}; repeat for more. "
+        "Default: all but squares, and with transverse momenta squares alone.",
     ),
 ]
-Builder = Callable[[Any, Name], Any]
+Builder = Callable[["Theory", Name], Any]
 
 
 def _builder(
@@ -75,11 +83,17 @@ def _builder(
         float | None, Option(help="For the cutoff oracle. Default: half the largest.", min=0)
     ] = None,
 ) -> Builder:
-    plain: Any = {"layout": layout.value}
-    tuned: Any = {"minimize": minimize.value, **plain}
-    indexed: Any = {"index": index.value, **tuned}
+    plain: Document = {"layout": layout.value}
+    tuned: Document = {"minimize": minimize.value, **plain}
+    indexed: Document = {"index": index.value, **tuned}
 
-    def build(model: Any, name: Name) -> Any:
+    def build(model: "Theory", name: Name) -> Any:
+        if model.space.is_transverse and name != Name.squares:
+            raise ValueError(
+                f"{name} is for 1+1 dimensions, and {model.name} has transverse momenta: its "
+                "circuit is squares"
+            )
+
         def scale_squared() -> float:
             return lf.largest_scale_squared(model) / 4 if scale is None else scale * scale
 
@@ -104,18 +118,26 @@ _LARGEST_DEFAULT_BLOCK_K = 31
 _MOST_DEFAULT_INDICES = 1 << 17  # a column of the sparse block encoding runs every index
 
 
-def _slow_to_verify(model: Any, build: Builder) -> list[Name]:
+def _slow_to_verify(model: "Theory", build: Builder) -> list[Name]:
     """What `verify` leaves out unless it is named."""
+    if model.space.is_transverse:
+        return []
     if model.K > _LARGEST_DEFAULT_BLOCK_K:
         return [Name.block_encoding, Name.sparse_block_encoding]
     is_wide = build(model, Name.enumeration).n_indices > _MOST_DEFAULT_INDICES
     return [Name.sparse_block_encoding] if is_wide else []
 
 
+def _verdict(report: "VerificationReport") -> str:
+    if report.counterexample:
+        return "FAILED"
+    return "ok" if report else "INCOMPLETE"
+
+
 @takes_model
 @takes_builder
 def verify(
-    model: Any,
+    model: "Theory",
     build: Builder,
     names: Names = None,
     exhaustive: Annotated[
@@ -135,7 +157,8 @@ def verify(
 
     optional(integer)("samples", samples)
     too_slow = [] if names else _slow_to_verify(model, build)
-    bloqs = {name: build(model, name) for name in names or _USUAL if name not in too_slow}
+    names = names or _usual_names(model)
+    bloqs = {name: build(model, name) for name in names if name not in too_slow}
     reports, interrupted = {}, False
     with working("Building the circuits"):
         for name, bloq in bloqs.items():  # refuse work that is too large before any of it starts
@@ -164,7 +187,7 @@ def verify(
             if reports[name].stopped:  # by an interrupt, or by the loss of the workers
                 break
 
-    not_run = [name.value for name in names or _USUAL if name not in reports]
+    not_run = [name.value for name in names if name not in reports]
     ok = all(reports.values()) and not interrupted
     if json:
         print_json(
@@ -178,7 +201,7 @@ def verify(
         rows = [
             (
                 str(bloqs[k]),
-                "ok" if r else "FAILED" if r.counterexample else "INCOMPLETE",
+                _verdict(r),
                 r.n_checked,
                 "all" if r.exhaustive else "sampled",
                 r.reference,
@@ -191,21 +214,24 @@ def verify(
                 say(str(report))
         if not_run:
             say(f"Not run: {', '.join(not_run)}. Ask for them with --bloq.")
-    raise Exit(130 if interrupted else int(not ok))
+    if interrupted:
+        raise Exit(INTERRUPTED)
+    raise Exit(0 if ok else 1)
 
 
 @takes_model
 @takes_builder
 def count(
-    model: Any,
+    model: "Theory",
     build: Builder,
     names: Names = None,
     depth: Annotated[int, Option(help="Levels of sub-bloqs to list under each.", min=0)] = 0,
     json: Json = False,
 ) -> None:
     """Count the Toffolis, T gates and qubits of the oracles and block encodings."""
-    bloqs, reports = {name: build(model, name) for name in names or _USUAL}, {}
+    reports = {}
     with working("Counting") as progress:
+        bloqs = {name: build(model, name) for name in names or _usual_names(model)}
         for name, bloq in bloqs.items():
             reports[name] = lf.cost(bloq, depth=depth or 1)
             progress(len(reports), len(bloqs))
@@ -215,7 +241,7 @@ def count(
         stored = {name: report.to_dict() for name, report in reports.items()}
         print_json("count", model, reports=stored, alpha=alphas, offset=offsets)
         return
-    rows: list[Any] = []
+    rows: list[tuple[object, ...]] = []
     for name, report in reports.items():
         rows.append(
             (str(bloqs[name]), report.toffolis, report.t_count, report.qubits, alphas.get(name, ""))
@@ -230,11 +256,16 @@ def count(
 @takes_model
 @takes_builder
 def export(
-    model: Any,
+    model: "Theory",
     build: Builder,
     name: Annotated[
-        Name, Argument(metavar="BLOQ", help=f"One of: {', '.join(Name)}.")
-    ] = Name.enumeration,
+        Name | None,
+        Argument(
+            metavar="BLOQ",
+            help=f"One of: {', '.join(Name)}. Default: enumeration, and with transverse momenta "
+            "squares.",
+        ),
+    ] = None,
     gate_set: Annotated[
         GateSet, Option(help="The gates that the circuit may hold.")
     ] = GateSet.native,
@@ -252,12 +283,12 @@ def export(
     with working("Exporting"):
         import cirq
 
-        exported = lf.export(build(model, name), gate_set.value)
-        text = (
-            cirq.to_json(exported.circuit)
-            if output and output.suffix.lower() == ".json"
-            else exported.to_qasm()
-        )
+        from lfbloqs.analysis.export.circuits import BYTES_AS_JSON, BYTES_AS_QASM, export_within
+
+        bloq = build(model, name or _usual_names(model)[0])
+        as_json = output is not None and output.suffix.lower() == ".json"
+        exported = export_within(bloq, gate_set.value, BYTES_AS_JSON if as_json else BYTES_AS_QASM)
+        text = cirq.to_json(exported.circuit) if as_json else exported.to_qasm()
     if output:
         write_whole(output, lambda scratch: scratch.write_text(text))
         print(f"Wrote {output}: {len(exported.qubits):,} qubits.", file=sys.stderr)

@@ -1,10 +1,15 @@
 """Running on a Dask scheduler."""
 
 import logging
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar, cast
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+T = TypeVar("T")
 
 _PATIENCE = 10  # seconds
 
@@ -12,13 +17,16 @@ _PATIENCE = 10  # seconds
 class _DaskExecutor(Executor):
     """Dask's own wraps its futures in ones that wait for ever if the scheduler dies."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: "Client") -> None:
         self._client = client
 
-    def submit(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
+    def submit(
+        self, function: Callable[..., T], /, *arguments: object, **options: object
+    ) -> Future[T]:
         if self._client.status != "running":
             raise ConnectionError("the scheduler is gone")
-        return self._client.submit(function, *arguments, pure=False, **options)
+        future = self._client.submit(function, *arguments, pure=False, **options)
+        return cast(Future[T], future)  # Dask's has the methods that `verify` uses
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The command that costs a whole calculation."""
 
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import attrs
 from typer import Option
@@ -10,6 +10,11 @@ import lfbloqs as lf
 from lfbloqs.cli.models import describe
 from lfbloqs.cli.options import Index, Json, Minimize, MinimizeFlag, takes_model
 from lfbloqs.cli.output import print_json, print_table, say, working
+from lfbloqs.stored import Document
+
+if TYPE_CHECKING:
+    from lfbloqs.algorithms.mass import MassEstimation
+    from lfbloqs.physics.theory import Theory
 
 
 class Method(StrEnum):
@@ -17,7 +22,7 @@ class Method(StrEnum):
     squares = "squares"
 
 
-def _through_oracles(estimation: Any, index: Index) -> Any:
+def _through_oracles(estimation: "MassEstimation", index: Index) -> "MassEstimation":
     if estimation.method != Method.plain:
         raise ValueError("--paper-route is a block encoding of its own: leave out --method")
     encoding = lf.SparseBlockEncoding(
@@ -29,9 +34,11 @@ def _through_oracles(estimation: Any, index: Index) -> Any:
     return attrs.evolve(estimation, hamiltonian=encoding)
 
 
-def _cheaper_method(estimation: Any, toffolis: int) -> dict[str, Any] | None:
+def _cheaper_method(estimation: "MassEstimation", toffolis: int) -> Document | None:
     """The other method and its cost, if that takes fewer Toffolis than these."""
-    (method,) = {choice.value for choice in Method} - {estimation.method}
+    from lfbloqs.algorithms.hamiltonians import METHODS
+
+    (method,) = set(METHODS) - {estimation.method}
     try:
         other = lf.cost(attrs.evolve(estimation, method=method))
     except ValueError:  # it cannot reach this accuracy, or does not fit this machine
@@ -42,14 +49,18 @@ def _cheaper_method(estimation: Any, toffolis: int) -> dict[str, Any] | None:
 
 @takes_model
 def estimate(
-    model: Any,
+    model: "Theory",
     accuracy: Annotated[float, Option(help="Root-mean-square error of the mass.")] = 0.01,
     mass: Annotated[
         float | None, Option(help="A lower bound on the mass. Default: a guess.")
     ] = None,
     method: Annotated[
-        Method, Option(help="Walk on H itself, or on H as a sum of squares.")
-    ] = Method.plain,
+        Method | None,
+        Option(
+            help="Walk on H itself, or on H as a sum of squares. Default: plain, and with "
+            "transverse momenta squares."
+        ),
+    ] = None,
     paper_route: Annotated[
         Index | None,
         Option(help="Use the block encoding made of the two oracles, with this index."),
@@ -67,9 +78,14 @@ def estimate(
     json: Json = False,
 ) -> None:
     """Estimate the cost of measuring one mass by phase estimation."""
+    is_transverse = model.space.is_transverse
+    if is_transverse and paper_route:
+        raise ValueError(f"--paper-route is for 1+1 dimensions, and {model.name} has more")
+    method = method or (Method.squares if is_transverse else Method.plain)
     with working("Estimating"):
-        options: dict[str, Any] = {"method": method.value, "minimize": minimize.value}
-        options |= {} if mass is None else {"mass": mass}
+        options: Document = {"method": method.value, "minimize": minimize.value}
+        if mass is not None:
+            options["mass"] = mass
         of_model = lf.MassEstimation(model, accuracy, **options)
         algorithm = _through_oracles(of_model, paper_route) if paper_route else of_model
         found = lf.estimate_resources(
@@ -80,7 +96,9 @@ def estimate(
             max_factories=max_factories,
             reaction_time_us=reaction_time,
         )
-        cheaper = None if paper_route else _cheaper_method(of_model, found.toffolis)
+        cheaper = (
+            None if paper_route or is_transverse else _cheaper_method(of_model, found.toffolis)
+        )
     encoding = algorithm.block_encoding
     logical = {
         "alpha": encoding.alpha,
@@ -114,7 +132,7 @@ def estimate(
         f"the mass is at least {algorithm.mass:g}{guessed if mass is None else ''}",
         "one run, on an eigenstate whose preparation is not counted",
     ]
-    if model.space.step("fermion") == 2 and not model.space.labels("boson") and model.K % 2:
+    if "fermion" in model.space.antiperiodic and not model.space.bosons and model.K % 2:
         own.append(f"its charge is odd: K={model.K} has no other states, as all momenta are odd")
     say("Assumptions:\n" + "\n".join(f"- {line}" for line in own + found.assumptions))
     if cheaper:

@@ -13,7 +13,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+    from multiprocessing.process import BaseProcess
 
 T = TypeVar("T")
 
@@ -29,8 +33,10 @@ def _watch(signals: socket.socket, finished: threading.Event) -> None:
     n_interrupts = 0
     with signals:
         while received := signals.recv(1):
-            n_interrupts += received[0] == signal.SIGINT
-            if n_interrupts > will_report.is_set() and not finished.wait(_SECONDS_TO_TIDY_UP):
+            if received[0] == signal.SIGINT:
+                n_interrupts += 1
+            n_allowed = 1 if will_report.is_set() else 0
+            if n_interrupts > n_allowed and not finished.wait(_SECONDS_TO_TIDY_UP):
                 if os.isatty(2):  # a progress bar hides the cursor
                     os.write(2, _SHOW_CURSOR)
                 os._exit(INTERRUPTED)
@@ -44,7 +50,7 @@ def prompt_interrupts() -> Iterator[None]:
         return
     interrupted, finished, report_unraisable = False, threading.Event(), sys.unraisablehook
 
-    def interrupt(*_: Any) -> None:
+    def interrupt(*_: object) -> None:
         nonlocal interrupted
         interrupted = True
         raise KeyboardInterrupt
@@ -71,10 +77,10 @@ def prompt_interrupts() -> Iterator[None]:
         sys.exit(INTERRUPTED)
 
 
-def _answer(sender: Any, task: Callable[[], Any]) -> None:
+def _answer(sender: "Connection", task: Callable[[], object]) -> None:
     from multiprocessing import parent_process
 
-    def leave_with(parent: Any) -> None:
+    def leave_with(parent: "BaseProcess") -> None:
         parent.join()
         os._exit(1)
 

@@ -1,17 +1,30 @@
-"""The theory that `--model` and `--set` name."""
+"""The theory that `--model` and the other flags of a model name."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 
 import lfbloqs as lf
+from lfbloqs.stored import Document
 
-BUILT_IN = {"yukawa": "Yukawa", "phi4": "Phi4", "schwinger": "Schwinger", "qcd2": "QCD2"}
+if TYPE_CHECKING:
+    from lfbloqs.physics.theory import Theory
+
+BUILT_IN = {
+    "yukawa": "Yukawa",
+    "phi4": "Phi4",
+    "schwinger": "Schwinger",
+    "qcd2": "QCD2",
+    "adjoint-qcd2": "AdjointQCD2",
+    "qcd": "QCD",
+}
+_USUAL_K = 6
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     """A number, several with commas between them, a truth value, or else the text."""
     for convert in (int, float, lambda text: tuple(map(float, text.split(",")))):
         try:
@@ -21,7 +34,7 @@ def _value(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def _settings(assignments: Sequence[str], flags: Mapping[str, Any]) -> dict[str, Any]:
+def _settings(assignments: Sequence[str], flags: Mapping[str, object]) -> Document:
     values = dict(flags)
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))
@@ -36,54 +49,106 @@ def _settings(assignments: Sequence[str], flags: Mapping[str, Any]) -> dict[str,
     return values
 
 
-def chosen_model(model: str, K: int, assignments: Sequence[str] | None, **flags: Any) -> Any:
-    """Each of the `flags` that is not None sets the parameter of its name."""
-    from lfbloqs.physics.language.definition import naming, stored_content, unknown
-    from lfbloqs.physics.language.toml_file import read_file
+def _check_flags(model: str, flags: Mapping[str, object], parameters: Sequence[str]) -> None:
+    for name in flags:
+        if name not in parameters:
+            raise ValueError(
+                f"--{name.replace('_', '-')} does not apply to {model}. Use --set name=value for "
+                f"its parameters: {', '.join(parameters) or 'it has none'}"
+            )
 
+
+def _built_in(model: str, K: int | None, assignments: Sequence[str], flags: Document) -> "Theory":
+    from lfbloqs.physics.language.terms import unknown
+
+    kind = getattr(lf, BUILT_IN[model])
+    parameters = [field.name for field in attrs.fields(kind) if field.name != "K"]
+    _check_flags(model, flags, parameters)
+    values = _settings(assignments, flags)
+    for name in values:
+        if name not in parameters:
+            raise unknown(f"parameter of {model},", name, parameters)
+    if "quark_masses" in values:  # they say how many flavours there are
+        masses = values["quark_masses"]
+        values["quark_masses"] = masses if isinstance(masses, tuple) else (masses,)
+        values.setdefault("n_flavors", len(values["quark_masses"]))
+    return kind(**values) if K is None else kind(K, **values)
+
+
+def _from_file(path: str, K: int | None, assignments: Sequence[str], flags: Document) -> "Theory":
+    """A command's JSON also records K and the transverse cutoff. A flag replaces either."""
+    from lfbloqs.physics.language.definition import stored_content
+    from lfbloqs.physics.language.terms import naming
+    from lfbloqs.physics.language.toml_file import is_report, read_document, theory_in
+    from lfbloqs.physics.theory import theory_from
+
+    with naming(path):
+        document = read_document(path)
+        data = {"name": Path(path).stem} | theory_in(document)
+        content = stored_content(data, {})
+    recorded = document.get("model") if is_report(document) else {}
+    if not isinstance(recorded, dict):
+        raise ValueError(f'{path}: its "model" must hold K and the parameters')
+    cutoff = flags.pop("transverse_cutoff", None)
+    if cutoff is None and content.get("transverse_dimensions"):
+        cutoff = recorded.get("transverse_cutoff")
+    _check_flags(path, flags, list(content["parameters"]))
+    values = _settings(assignments, flags)
+    with naming(path):
+        return theory_from(data, recorded.get("K", _USUAL_K) if K is None else K, values, cutoff)
+
+
+def chosen_model(
+    model: str,
+    K: int | None,
+    assignments: Sequence[str] | None,
+    max_particles: int | None,
+    **flags: object,
+) -> "Theory":
+    """Each of the `flags` that is not None sets the parameter of its name."""
     flags = {name: value for name, value in flags.items() if value is not None}
-    values = _settings(assignments or (), flags)
-    if model.lower() in BUILT_IN:
-        kind = getattr(lf, BUILT_IN[model.lower()])
-        known = [field.name for field in attrs.fields(kind) if field.name != "K"]
+    if (name := model.lower().replace("_", "-")) in BUILT_IN:
+        theory = _built_in(name, K, assignments or (), flags)
     elif model and Path(model).exists():
-        with naming(model):
-            kind, known = None, list(stored_content(read_file(model), {})["parameters"])
+        theory = _from_file(model, K, assignments or (), flags)
     else:
         raise ValueError(
             f"--model takes {', '.join(BUILT_IN)} or a file, and there is no {model!r}"
         )
-    for name in flags:
-        if name not in known:
-            raise ValueError(
-                f"--{name.replace('_', '-')} does not apply to {model}. Use --set name=value for "
-                f"its parameters: {', '.join(known) or 'it has none'}"
-            )
-    if kind is None:
-        from lfbloqs.physics.theory import load_theory
-
-        return load_theory(model, K, values)
-    for name in values:
-        if name not in known:
-            raise unknown(f"parameter of {model},", name, known)
-    return kind(K, **values)
+    if max_particles is None:
+        return theory
+    if theory.max_particles and theory.max_particles < max_particles:
+        warnings.warn(
+            f"{model} has max_particles = {theory.max_particles}, which a flag can only lower",
+            stacklevel=1,
+        )
+    return theory.truncated(max_particles)
 
 
-def arguments_of(model: Any) -> dict[str, Any]:
+def arguments_of(model: "Theory") -> Document:
     """K and the parameters, as the model's class or `Theory.from_dict` takes them."""
     from lfbloqs.physics.theory import TypedTheory
 
     if isinstance(model, TypedTheory):
-        return {"K": model.K, **dict(model.parameters)}
-    return attrs.asdict(model)
+        grid = {"transverse_cutoff": model.transverse_cutoff} if model.transverse_dimensions else {}
+        return {"K": model.K, **grid, **dict(model.parameters)}
+    values = attrs.asdict(model)  # type: ignore[arg-type]
+    max_particles = values.pop("max_particles")
+    return values | {"max_particles": max_particles} if max_particles else values
 
 
-def describe(model: Any) -> str:
-    values = arguments_of(model)
+def _shown(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def describe(model: "Theory") -> str:
     if isinstance(model, lf.Yukawa):
-        return (
+        text = (
             f"Yukawa model at K={model.K}, bare masses {model.boson_mass:g} (boson) and "
             f"{model.fermion_mass:g} (fermion), coupling {model.coupling:g}"
         )
-    shown = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items())
-    return f"{model.name} at {', '.join(shown)}"
+    else:
+        values = arguments_of(model)
+        shown = [f"{k}={_shown(value)}" for k, value in values.items() if k != "max_particles"]
+        text = f"{model.name} at {', '.join(shown)}"
+    return f"{text}, max_particles={model.max_particles}" if model.max_particles else text

@@ -1,8 +1,9 @@
 """The command that prints parton distributions."""
 
 import math
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -12,27 +13,38 @@ from lfbloqs.cli.masses import eigenstates, summary
 from lfbloqs.cli.models import describe
 from lfbloqs.cli.options import Json, takes_model
 from lfbloqs.cli.output import print_json, print_table, say, working
-from lfbloqs.cli.sectors import Sector, takes_sector
+from lfbloqs.cli.sectors import SectorFlags, takes_sector
+
+if TYPE_CHECKING:
+    from lfbloqs.physics.matrices.distributions import Distribution
+    from lfbloqs.physics.states.space import FockSpace
+    from lfbloqs.physics.theory import Theory
 
 
-def _rounded(values: Any, digits: int) -> list[float]:
+def _rounded(values: Iterable[float], digits: int) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in values]
 
 
-def _by_label(found: Any) -> dict[str, list[float]]:
+def _by_label(found: "Distribution") -> dict[str, list[float]]:
     return {
         f"{s} {label}": values.tolist() for (s, label), values in (found.by_label or {}).items()
     }
 
 
-def _distribution_columns(found: Any, space: Any, by_label: bool) -> list[tuple[str, list[Any]]]:
+def _distribution_columns(
+    found: "Distribution", space: "FockSpace", by_label: bool
+) -> list[tuple[str, list[float]]]:
     """For the species and the momenta that the theory has."""
     digits = 3 if found.errors else 6
-    columns: list[tuple[str, Any]] = [("n", range(1, space.K + 1)), ("x", _rounded(found.x, 3))]
+    columns: list[tuple[str, Sequence[float]]] = [
+        ("n", range(1, space.K + 1)),
+        ("x", _rounded(found.x, 3)),
+    ]
     for species, values in found.by_species.items():
         if space.labels(species):
             columns.append((species, _rounded(values, digits)))
-            columns += [("+-", _rounded(found.errors[species], 2))] if found.errors else []
+            if found.errors:
+                columns.append(("+-", _rounded(found.errors[species], 2)))
     if by_label:
         columns += [(name, _rounded(values, digits)) for name, values in _by_label(found).items()]
     momenta = sorted({n for species in found.by_species for n in space.momenta(species)})
@@ -42,8 +54,8 @@ def _distribution_columns(found: Any, space: Any, by_label: bool) -> list[tuple[
 @takes_model
 @takes_sector
 def pdf(
-    model: Any,
-    sector: Sector,
+    model: "Theory",
+    sector_flags: SectorFlags,
     level: Annotated[int, Option(help="Which state, counted from 0 for the lowest.")] = 0,
     near: Annotated[float | None, Option(help="Take the state nearest this mass instead.")] = None,
     scales: Annotated[
@@ -67,11 +79,17 @@ def pdf(
         check_picture_path(plot)
     if level and near is not None:
         raise ValueError("give --level or --near, not both")
-    charge = sector.of(model)["charge"]
-    integer("level", level, 0, max(1, model.dimension(charge)) - 1)
-    with working("Diagonalising"):
-        states = eigenstates(model, count=level + 1, near=near, **sector.of(model))
-        state = states[integer("level", level, 0, len(states) - 1)]
+    sector = sector_flags.of(model)
+    charge = sector.charge
+    if shots is not None:
+        from lfbloqs.analysis.measure import check_measurable
+
+        check_measurable(model)
+    if level:
+        integer("level", level, 0, max(1, model.dimension(charge)) - 1)
+    states = eigenstates(model, sector, level + 1, near)
+    state = states[integer("level", level, 0, len(states) - 1)]
+    with working("Counting partons"):
         squares = {scale: scale * scale for scale in scales} if scales else {None: None}
         found = {
             scale: lf.distribution(state, square)
@@ -97,7 +115,7 @@ def pdf(
         print_json(
             "pdf",
             model,
-            **sector.of(model),
+            **sector.recorded,
             state=summary(state),
             largest_scale=largest,
             distributions=records,

@@ -1,17 +1,20 @@
 """The commands that compare the qubits of encodings: encodings and qcd."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import lfbloqs as lf
-from lfbloqs.cli.models import describe
-from lfbloqs.cli.options import Json, Resolution, takes_model
-from lfbloqs.cli.output import print_json, print_table, say, working
+from lfbloqs.cli.models import arguments_of, describe
+from lfbloqs.cli.options import Json, takes_model
+from lfbloqs.cli.output import print_document, print_json, print_table, say, working
+
+if TYPE_CHECKING:
+    from lfbloqs.physics.theory import Theory
 
 
 @takes_model
-def encodings(model: Any, json: Json = False) -> None:
+def encodings(model: "Theory", json: Json = False) -> None:
     """Compare the direct and compact encodings: the paper's Table 1, with numbers."""
     from lfbloqs.analysis.costs.encoding_table import LARGEST_EXPANDED_K, crossovers, encoding_table
 
@@ -32,7 +35,7 @@ def encodings(model: Any, json: Json = False) -> None:
 
 
 def qcd(
-    K: Resolution = 20,
+    K: Annotated[int, Option("--K", "-K", help="Harmonic resolution.")] = 20,
     transverse_cutoff: Annotated[
         int, Option(help="Largest transverse component, in grid steps.")
     ] = 20,
@@ -45,7 +48,7 @@ def qcd(
     items = {"paper": grid.paper_qubits(), "lfbloqs": lf.QCDEncoding(grid).itemized_qubits()}
     items = {source: counts | {"total": sum(counts.values())} for source, counts in items.items()}
     if json:
-        print_json("qcd", grid, qubits=items)
+        print_document("qcd", model=arguments_of(grid), qubits=items)
         return
     rows = [(label, n, items["lfbloqs"][label]) for label, n in items["paper"].items()]
     title = (

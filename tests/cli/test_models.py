@@ -1,11 +1,14 @@
 """The flags that choose a theory and a sector."""
 
 import io
+import json
 
 import pytest
 
 import lfbloqs as lf
 from lfbloqs.cli.output import say
+from lfbloqs.cli.sectors import parse_state
+from lfbloqs.models.adjoint_qcd2 import AdjointQCD2
 from tests.cli.test_commands import as_json
 from tests.physics.test_theory import FILES
 
@@ -39,6 +42,62 @@ def test_json_records_the_whole_theory(cli, flags, model):
     stored = lf.Theory.from_dict(document["theory"], document["model"]["K"])
     assert stored.n_colors == model.n_colors
     assert stored.matrix().toarray() == pytest.approx(model.matrix().toarray())
+
+
+TINY_QCD = "--model qcd --K 2 --transverse-cutoff 1 --set quark_masses=1 --set n_colors=2"
+TINY_YUKAWA = "--model yukawa4d.toml --K 2 --transverse-cutoff 1"
+
+
+@pytest.mark.parametrize(
+    ("flags", "model"),
+    [
+        ("--K 7 --max-particles 3", lf.Yukawa(7).truncated(3)),
+        ("--model phi4.toml --K 9 --max-particles 3", lf.Phi4(9).truncated(3)),
+        ("--model adjoint-qcd2 --K 9 --set n_colors=2", AdjointQCD2(9, 2)),
+        (f"{TINY_QCD} --coupling 9", lf.QCD(2, 1, 1, 2, quark_masses=[1], coupling=9)),
+        (TINY_YUKAWA, lf.Theory.load(FILES / "yukawa4d.toml", 2, transverse_cutoff=1)),
+    ],
+)
+def test_a_document_reads_back_as_the_same_theory(cli, flags, model, tmp_path):
+    document = as_json(cli, f"spectrum {flags}")
+    (tmp_path / "run.json").write_text(json.dumps(document))
+    again = as_json(cli, f"spectrum --model {tmp_path}/run.json")
+    assert again["theory"].get("max_particles") == model.max_particles
+    expected = [state.mass_squared for state in lf.spectrum(model)]
+    for states in (document["states"], again["states"]):
+        assert [state["mass_squared"] for state in states] == pytest.approx(expected)
+    assert as_json(cli, f"pdf --model {tmp_path}/run.json --K 3")["model"]["K"] == 3
+
+
+@pytest.mark.parametrize(
+    "flags", ["--model qcd2 --set mass=0.5,1 --set n_colors=2", "--charge 1", TINY_QCD, TINY_YUKAWA]
+)
+def test_like_takes_a_state_as_it_is_printed(cli, flags):
+    last = as_json(cli, f"spectrum {flags} --count 3")["states"][-1]
+    for ket in last["largest_components"]:
+        flag = f"--like {ket.replace(' ', '')}"
+        document = as_json(cli, f"spectrum {flags.replace('--charge 1', '')} {flag} --count 3")
+        assert document["like"] == ket
+        assert pytest.approx(last["mass_squared"]) in [
+            s["mass_squared"] for s in document["states"]
+        ]
+
+
+def test_like_chooses_a_flavour(cli):
+    command = "pdf --model schwinger --K 4 --set mass=0.5,3 --like 3_1;1"
+    (found,) = as_json(cli, command)["distributions"]
+    assert sum(found["by_label"]["fermion 1"]) - sum(
+        found["by_label"]["antifermion 1"]
+    ) == pytest.approx(1)
+    assert parse_state(" |3( 1, -1 )_2 , 1; - ; 2^2> ", 9) == lf.FockState(
+        [(3, 1, -1, 2), 1], [], [2, 2]
+    )
+
+
+def test_a_truncation_reaches_the_renormalisation(cli):
+    command = "renormalize --K 4 --boson-mass 1 --fermion-mass 3 --max-particles 2"
+    bare = lf.Yukawa(**as_json(cli, command)["model"])
+    assert bare.max_particles == 2 and lf.spectrum(bare, 1)[0].mass == pytest.approx(3)
 
 
 def test_sectors(cli):
@@ -107,13 +166,33 @@ def test_encodings(cli):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("spectrum --model phi5", "takes yukawa, phi4, schwinger, qcd2 or a file"),
+        (
+            "spectrum --model phi5",
+            "takes yukawa, phi4, schwinger, qcd2, adjoint-qcd2, qcd or a file",
+        ),
         ("spectrum --model .", "cannot read ."),
         ("count --model phi4 --boson-mass 1", "--boson-mass does not apply to phi4"),
         ("verify --model phi4.toml --cutoff 9", "its parameters: mass, coupling"),
         ("estimate --model phi4 --set mas=1", "did you mean 'mass'"),
         ("export --model phi4.toml --set g=1", "phi4.toml: unknown parameter 'g'"),
         ("pdf --model phi4.toml --set mass=heavy", "mass must be a finite number"),
+        ("spectrum --like 3;x", "--like takes"),
+        ("spectrum --like 3;1;1;1", "--like takes"),
+        ("spectrum --like ;;1^999999999999", "from 1 to 6"),
+        ("spectrum --like 5", "has momentum 5"),
+        ("spectrum --like 6 --charge 0", "like has charge 1"),
+        ("count --max-particles 0", "max_particles must be"),
+        ("count --model schwinger --max-particles 1", "max_particles is 1"),
+        ("spectrum --charge 3 --max-particles 2", "at most 2 particle"),
+        ("count --transverse-cutoff 1", "does not apply to yukawa"),
+        ("count --model phi4.toml --transverse-cutoff 1", "no transverse_dimensions"),
+        ("count --model yukawa4d.toml", "--transverse-cutoff 1"),
+        ("count --model qcd --bloq enumeration", "its circuit is squares"),
+        ("estimate --model qcd --paper-route dense", "1+1 dimensions"),
+        ("encodings --model qcd", "1+1 dimensions"),
+        ("pdf --model qcd --shots 10", "leave out --shots"),
+        ("spectrum --model qcd", "truncate the theory"),
+        ("spectrum --model adjoint-qcd2 --baryon-number 0", "has no quarks"),
         ("pdf --set coupling", "name=value"),
         ("pdf --set K=3", "with --K"),
         ("pdf --set coupling=1 --coupling 2", "given twice"),

@@ -1,27 +1,36 @@
 """The paper's Table 1, with numbers."""
 
-from typing import Any
+from typing import Literal
 
 import attrs
 
 from lfbloqs.encodings.compact import LAYOUTS, CompactEncoding
 from lfbloqs.encodings.direct import FERMION_CODES, DirectEncoding, estimated_terms
 from lfbloqs.physics.theory import Theory
+from lfbloqs.stored import Document
 
 LARGEST_EXPANDED_K = 16
 """Beyond this, or the two limits below, Pauli strings and sparsity take too long to count."""
 _MOST_TERMS = 2e7
 _MOST_STATES = 1e5
 
-_DIRECT: dict[str, Any] = {"direct-direct": "unary", "direct-compact": "binary"}
+_DIRECT: dict[str, Literal["unary", "binary"]] = {
+    "direct-direct": "unary",
+    "direct-compact": "binary",
+}
 _LARGEST_COMPARED_K = 1024
 
 
-def encoding_table(model: Theory) -> list[dict[str, Any]]:
+def encoding_table(model: Theory) -> list[Document]:
     """For each encoding: its qubits, Pauli terms and locality, or the sparsity of H."""
+    if model.space.is_transverse:
+        raise ValueError(
+            f"{model.name} has transverse momenta, and these encodings are for 1+1 dimensions. "
+            "`lfbloqs count` gives the qubits of its state"
+        )
     is_small = model.K <= LARGEST_EXPANDED_K
     expand = is_small and all(estimated_terms(model, b) <= _MOST_TERMS for b in _DIRECT.values())
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[str | int | None, ...]] = []
     for name, bosons in _DIRECT.items():
         for fermions in FERMION_CODES:
             encoding = DirectEncoding(model, bosons=bosons, fermions=fermions)
