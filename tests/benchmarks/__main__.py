@@ -3,8 +3,17 @@
 import importlib
 import sys
 
-# `commands` is first: a child's peak memory starts at its parent's, so Qualtran is not yet loaded.
-PARTS = ("commands", "simulator", "verification", "functions", "counts", "scaling", "continuum")
+# The first two need Qualtran not yet loaded: a child's peak memory starts at its parent's.
+PARTS = (
+    "commands",
+    "speed",
+    "simulator",
+    "verification",
+    "functions",
+    "counts",
+    "scaling",
+    "continuum",
+)
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}")
