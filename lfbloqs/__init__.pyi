@@ -89,6 +89,13 @@ from lfbloqs.simulation.simulate import SimulationError as SimulationError
 from lfbloqs.simulation.simulate import simulate as simulate
 from lfbloqs.simulation.superposition import simulate_superposition as simulate_superposition
 from lfbloqs.uses.addition import AddOutputs as AddOutputs
+from lfbloqs.uses.amplitudes import PrepareAmplitudes as PrepareAmplitudes
+from lfbloqs.uses.diagonal import DiagonalBlockEncoding as DiagonalBlockEncoding
+from lfbloqs.uses.in_place import InPlace as InPlace
+from lfbloqs.uses.phase import PhaseOracle as PhaseOracle
+from lfbloqs.uses.sparse_matrix import AsEntryOracle as AsEntryOracle
+from lfbloqs.uses.sparse_matrix import AsRowColumnOracle as AsRowColumnOracle
+from lfbloqs.uses.using import Using as Using
 from lfbloqs.verification.block_encoding import encoded_matrix as encoded_matrix
 from lfbloqs.verification.report import VerificationReport as VerificationReport
 from lfbloqs.verification.verify import verify as verify

@@ -85,7 +85,7 @@ def test_counts_are_those_of_the_gates(name):
 @every_bloq
 def test_is_controllable_or_says_how(name):
     bloq = BLOQS[name]
-    if bloq.signature.thru_registers_only:
+    if bloq.signature.thru_registers_only or name == "PrepareAmplitudes":
         controlled = bloq.controlled()
         qlt.assert_valid_bloq_decomposition(controlled)
         assert (
@@ -240,8 +240,10 @@ def test_docstring_states_the_cost_of_the_gates(name):
 def test_docstrings_that_state_the_cost_in_words():
     assert {name for name in BLOQS if not stated_costs(name)} == {
         "XorOutputs", "QubitizedWalk", "TimeEvolution", "MassEstimation", "AdiabaticPreparation",
-        "PrepareSuperposition", "AddOutputs",
+        "PrepareSuperposition", "Using", "PhaseOracle", "AddOutputs", "InPlace",
+        "DiagonalBlockEncoding", "PrepareAmplitudes", "AsRowColumnOracle", "AsEntryOracle",
     }  # fmt: skip
+    # Those of the uses are held to their words in tests/uses.
 
     def toffolis(bloq):
         return lf.cost(bloq).toffolis

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from qualtran import Bloq, Register
 
 from lfbloqs.checks import fits_in_memory, instance, integer
-from lfbloqs.simulation.gates import Gates, Program, gate_matrix, wires_of
+from lfbloqs.simulation.fusion import Fused, fused
+from lfbloqs.simulation.gates import Gates, Program, wires_of
 from lfbloqs.simulation.kernel import Planes
 from lfbloqs.simulation.phases import keeps_basis_states, phase_factors, run_with_phases
 from lfbloqs.simulation.planes import pack, set_positions, unpack
@@ -26,7 +27,8 @@ from lfbloqs.simulation.registers import split_planes
 Amplitudes = NDArray[np.complex128]
 Keys = NDArray[np.int64]
 
-_NEGLIGIBLE = 1e-13
+NEGLIGIBLE = 1e-13
+_ONE_ROUNDING = 1e-15
 _ROUNDING_RESIDUE = 1e-10  # what dropping those can leave on an ancilla, after many gates
 _KEY_BITS = 63
 _BURST_WIRES = 32  # which leaves a key room for the label of any superposition that fits memory
@@ -59,8 +61,12 @@ def _planes_of(limbs: Sequence[Keys], which: Keys, n_planes: int) -> Planes:
     return np.concatenate([none, *(pack(limb[which], _KEY_BITS) for limb in limbs)])[:n_planes]
 
 
-def distinct_states(limbs: Sequence[Keys], count: int) -> tuple[Keys, Keys]:
-    """The place of one example of each distinct state, and which of those each state is."""
+def states_at(planes: Planes, count: int, places: Keys) -> Planes:
+    """The planes of some of `count` basis states."""
+    return _planes_of(_limbs(planes, count), places, len(planes))
+
+
+def _labelled(limbs: Sequence[Keys], count: int) -> tuple[Keys, Keys]:
     examples, labels = np.zeros(1, np.int64), np.zeros(count, np.int64)
     for limb in limbs:
         if (limb[examples][labels] != limb).any():  # scratch mostly follows from earlier limbs
@@ -70,7 +76,12 @@ def distinct_states(limbs: Sequence[Keys], count: int) -> tuple[Keys, Keys]:
     return examples, labels
 
 
-def _permuted(gates: Gates, state: Superposition) -> Superposition:
+def distinct_states(planes: Planes, count: int) -> tuple[Keys, Keys]:
+    """The place of one example of each distinct state, and which of those each state is."""
+    return _labelled(_limbs(planes, count), count)
+
+
+def _permuted(gates: Gates, state: Superposition, leak: float) -> Superposition:
     """After classical and diagonal gates."""
     if not len(gates):
         return state
@@ -78,48 +89,57 @@ def _permuted(gates: Gates, state: Superposition) -> Superposition:
     result, angles = run_with_phases(Program(gates, len(wires), wires, wires), state.planes)
     amplitudes = state.amplitudes * phase_factors(result, angles, state.size)
     faulty = set_positions(result.faults)
-    if not len(faulty := faulty[faulty < state.size]):
+    faulty = faulty[faulty < state.size]
+    if not len(faulty):
         return Superposition(result.outputs, amplitudes)
-    if abs(amplitudes[faulty]).max() > _ROUNDING_RESIDUE or len(faulty) == state.size:
+    if abs(amplitudes[faulty]).max() > leak + _ROUNDING_RESIDUE or len(faulty) == state.size:
         raise DirtyAncilla("leaves a dirty ancilla on part of the superposition")
     kept = np.delete(np.arange(state.size), faulty)
-    planes = _planes_of(_limbs(result.outputs, state.size), kept, len(wires))
-    return Superposition(planes, amplitudes[kept])
+    return Superposition(states_at(result.outputs, state.size, kept), amplitudes[kept])
 
 
-def _branched(row: Sequence[int], keys: Keys, amplitudes: Amplitudes) -> tuple[Keys, Amplitudes]:
-    """After one gate, by its matrix."""
-    matrix, wires = gate_matrix(row[0]), wires_of(row)[::-1]  # its first wire is highest
+def _branched(gate: Fused, keys: Keys, amplitudes: Amplitudes) -> tuple[Keys, Amplitudes]:
+    """After one gate, by its matrix. Only the states that it changes need sorting."""
+    wires, matrix = gate
     what = f"A superposition of {len(keys):,} states"
     fits_in_memory(what, 400 * len(keys) * len(matrix), "Use a smaller case.")
-    local = sum((keys >> wire & 1) << i for i, wire in enumerate(wires))
-    on_wires = sum((np.arange(len(matrix)) >> i & 1) << wire for i, wire in enumerate(wires))
-    others, which = np.unique(keys ^ np.take(on_wires, local), return_inverse=True)
+    local = np.zeros_like(keys)
+    on_wires = np.zeros(len(matrix), np.int64)  # each value of `local`, as the bits of a key
+    for i, wire in enumerate(wires):
+        local |= (keys >> wire & 1) << i
+        on_wires |= (np.arange(len(matrix)) >> i & 1) << wire
+    is_changed = (abs(matrix - np.eye(len(matrix))).max(axis=0) > _ONE_ROUNDING)[local]
+    idle_keys, idle_amplitudes = keys[~is_changed], amplitudes[~is_changed]
+    keys, amplitudes, local = keys[is_changed], amplitudes[is_changed], local[is_changed]
+
+    others, which = np.unique(keys ^ on_wires[local], return_inverse=True)
     table = np.zeros((len(others), len(matrix)), complex)
     table[which, local] = amplitudes
     table = table @ matrix.T
-    rows, columns = np.nonzero(abs(table) > _NEGLIGIBLE)
-    return others[rows] | np.take(on_wires, columns), table[rows, columns]
+    rows, columns = np.nonzero(abs(table) > NEGLIGIBLE)
+    keys = np.concatenate([idle_keys, others[rows] | on_wires[columns]])
+    return keys, np.concatenate([idle_amplitudes, table[rows, columns]])
 
 
-def _after_burst(gates: Gates, branches: NDArray[np.bool_], state: Superposition) -> Superposition:
+def _after_burst(
+    gates: Gates, branches: NDArray[np.bool_], state: Superposition, leak: float
+) -> Superposition:
     """After gates on few wires, of which the first and the last branch."""
     touched = sorted({wire for row in gates.tolist() for wire in wires_of(row)})
     others = np.setdiff1d(np.flatnonzero(state.planes.any(axis=1)), touched)
     limbs = _limbs(state.planes[others], state.size)
-    examples, labels = distinct_states(limbs, state.size)
+    examples, labels = _labelled(limbs, state.size)
     keys = labels << len(touched) | unpack(state.planes[touched], state.size)
     key_width, amplitudes = len(touched) + len(examples).bit_length(), state.amplitudes
 
     gates = gates.copy()
     gates[:, 1:] = np.searchsorted(touched, gates[:, 1:])
-    start = 0
-    for place in np.flatnonzero(branches).tolist():
-        if start < place:
-            moved = _permuted(gates[start:place], Superposition(pack(keys, key_width), amplitudes))
+    for part in fused(gates, branches):
+        if isinstance(part, Fused):
+            keys, amplitudes = _branched(part, keys, amplitudes)
+        else:
+            moved = _permuted(part, Superposition(pack(keys, key_width), amplitudes), leak)
             keys, amplitudes = unpack(moved.planes, moved.size), moved.amplitudes
-        keys, amplitudes = _branched(gates[place].tolist(), keys, amplitudes)
-        start = place + 1
 
     planes = np.zeros((len(state.planes), -(-len(keys) // 64)), np.uint64)
     planes[touched] = pack(keys, len(touched))
@@ -144,10 +164,11 @@ def _bursts(gates: Gates, branches: NDArray[np.bool_]) -> Iterator[slice]:
         yield slice(start, stop)
 
 
-def evolved(program: Program, state: Superposition) -> Superposition:
+def evolved(program: Program, state: Superposition, *, leak: float = 0.0) -> Superposition:
     """The superposition on a program's outputs, from one on its inputs.
 
     Further planes, after those of the inputs, are carried along as wires that no gate touches.
+    A basis state that leaves a dirty ancilla is dropped if its amplitude is at most `leak`.
     """
     n_wires = program.n_wires + len(state.planes) - len(program.ins)
     carried = range(program.n_wires, n_wires)
@@ -157,12 +178,12 @@ def evolved(program: Program, state: Superposition) -> Superposition:
 
     gates, branches, start = program.gates, ~keeps_basis_states(program), 0
     for burst in _bursts(gates, branches):
-        state = _permuted(gates[start : burst.start], state)
-        state = _after_burst(gates[burst], branches[burst], state)
+        state = _permuted(gates[start : burst.start], state, leak)
+        state = _after_burst(gates[burst], branches[burst], state, leak)
         if not state.size:
             break
         start = burst.stop
-    state = _permuted(gates[start:], state)
+    state = _permuted(gates[start:], state, leak)
     return Superposition(state.planes[[*program.outs, *carried]], state.amplitudes)
 
 

@@ -10,12 +10,17 @@ from qualtran.simulation.classical_sim import ClassicalValT
 
 from lfbloqs.arithmetic.addition import add
 from lfbloqs.arithmetic.signed import extended, signed_shift
-from lfbloqs.checks import checked, instance, one_of, optional
-from lfbloqs.simulation.registers import fraction_bits, is_signed, last_place, wrapped
-from lfbloqs.uses.base import Use, elements_of, output_error, sign_of
-from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block
+from lfbloqs.checks import checked, one_of
+from lfbloqs.simulation.registers import Integers, fraction_bits, is_signed, last_place, wrapped
+from lfbloqs.uses.base import Use, elements_of, output_error, output_field, sign_of
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Wires, block
 from lfbloqs.wiring.oracle import computed, outputs_of
 from lfbloqs.wiring.specification import typed_value
+
+
+def nearest(raw: Integers, shift: int) -> Integers:
+    """`raw * 2**shift`, rounded as `add_rounded` does: a half goes up."""
+    return raw << shift if shift >= 0 else (raw + (1 << -shift - 1)) >> -shift
 
 
 @block
@@ -62,7 +67,7 @@ class AddOutputs(Use):
     """
 
     dtype: QDType = checked(_number_type)
-    output: str | None = checked(optional(instance), str, default=None, kw_only=True)
+    output: str | None = output_field()
 
     def __attrs_post_init__(self) -> None:
         for target, output in self.targets.items():
@@ -94,6 +99,16 @@ class AddOutputs(Use):
         return output_error(self.f, output) + rounding
 
     def wire(self, c: Circuit, /, **wires: Bits) -> None:
+        (target, output), *others = self.targets.items()
+        shift = fraction_bits(target) - fraction_bits(output)
+        is_plain = not others and c.control == ONE and 0 <= shift < target.bitsize
+        if is_plain and getattr(self.f, "adds_directly", False):  # which needs no output register
+            total = wires.pop(target.name)
+            self.f.add_into(c, total[shift:], **wires)  # type: ignore[attr-defined]
+        else:
+            self._compute_and_add(c, wires)
+
+    def _compute_and_add(self, c: Circuit, wires: Wires) -> None:
         with computed(c, self.f, wires) as outputs:
             for target, output in self.targets.items():
                 shift = fraction_bits(target) - fraction_bits(output)
@@ -104,8 +119,8 @@ class AddOutputs(Use):
     def on_classical_vals(self, /, **vals: ClassicalValT) -> dict[str, ClassicalValT]:
         outputs, sums = self._classical_outputs(vals), {}
         for target, output in self.targets.items():
-            in_places = np.array(outputs[output.name], object) * last_place(output)
-            gain = (in_places / last_place(target) + Fraction(1, 2)) // 1
+            shift = fraction_bits(target) - fraction_bits(output)
+            gain = nearest(np.array(outputs[output.name], object), shift)
             total = np.array(vals[target.name], object) + gain
             raw = wrapped(total, target.bitsize, signed=is_signed(target))
             sums[target.name] = typed_value(target, raw)

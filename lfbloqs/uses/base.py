@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from random import Random
+from typing import Any
 
 import attrs
 from qualtran import Bloq, BQUInt, QAny, QBit, QFxp, QInt, QUInt, Register, Side
 from qualtran.simulation.classical_sim import ClassicalValT
 
-from lfbloqs.checks import checked, instance, one_of
+from lfbloqs.checks import checked, instance, one_of, optional
 from lfbloqs.simulation.registers import is_signed, last_place
 from lfbloqs.wiring import ZERO, Bit, Bits, WiredBloq, pieces
 from lfbloqs.wiring.bloq import hint
@@ -31,6 +32,11 @@ def any_oracle(name: str, bloq: Bloq) -> Bloq:
         if not isinstance(register.dtype, NUMBERS):
             raise ValueError(f"{register.name} of {name} must hold numbers, got {register.dtype}")
     return bloq
+
+
+def output_field() -> Any:
+    """The keyword `output`: the name of the one to use, or None if there is just one."""
+    return checked(optional(instance), str, default=None, kw_only=True)
 
 
 def output_error(f: Bloq, output: Register) -> Fraction:
@@ -66,7 +72,7 @@ class Use(WiredBloq):
         outputs = {register.name: register for register in outputs_of(self.f)}
         if name is None and len(outputs) > 1:
             raise ValueError(f"{self.f} has the outputs {list(outputs)}: choose one with output=")
-        return outputs[one_of("output", name or next(iter(outputs)), outputs)]
+        return outputs[one_of("output", next(iter(outputs)) if name is None else name, outputs)]
 
     def _one_number(self, name: str | None) -> Register:
         output = self._output_named(name)

@@ -1,18 +1,20 @@
 """Run a bloq's gates on a batch, and find the first input on which they are wrong."""
 
+import math
+
 import numpy as np
 from qualtran import Bloq
 
 from lfbloqs.integer_arrays import Array
-from lfbloqs.simulation.simulate import SimulationError, simulate
-from lfbloqs.verification.expected import Cases
+from lfbloqs.simulation.simulate import PHASE_ROUNDING, SimulationError, simulate
+from lfbloqs.verification.cases import Cases
 from lfbloqs.verification.inputs import Batch
-from lfbloqs.verification.real_outputs import Approximation
+from lfbloqs.verification.real_outputs import PHASE, Approximation
 from lfbloqs.verification.report import Counterexample, ShardResult
 
 
 def _run_gates(bloq: Bloq, inputs: Batch) -> tuple[Batch, Array, Counterexample | None]:
-    """The outputs and signs up to the first input that faults, and that fault."""
+    """The outputs and phases up to the first input that faults, and that fault."""
     try:
         results = simulate(bloq, **inputs.arrays)
     except SimulationError as error:  # an earlier input may still give a wrong value
@@ -25,7 +27,8 @@ def _run_gates(bloq: Bloq, inputs: Batch) -> tuple[Batch, Array, Counterexample 
         return *_run_gates(bloq, inputs.where(np.cumsum(is_faulty) == 0))[:2], fault
     n = inputs.count  # a bloq without inputs is run just once
     outputs = {name: np.broadcast_to(v, (n, *v.shape[1:])) for name, v in results.items()}
-    return Batch(n, outputs), np.broadcast_to(results.phases, n), None
+    phases = results.signs if "signs" in vars(results) else results.phases  # integers are quicker
+    return Batch(n, outputs), np.broadcast_to(phases, n), None
 
 
 def _agreement(found: Array, expected: Array, name: str) -> tuple[int, str | None]:
@@ -36,9 +39,34 @@ def _agreement(found: Array, expected: Array, name: str) -> tuple[int, str | Non
     return len(found), None
 
 
-def compare(cases: Cases, outputs: Batch, signs: Array | None = None) -> ShardResult:
+def _phase_agreement(found: Array, expected: complex | Array) -> tuple[int, str | None]:
+    expected = np.broadcast_to(np.atleast_1d(expected)[: len(found)], len(found))
+    unequal = np.flatnonzero(found != expected)  # which is quick where all are signs
+    for row in unequal[abs(found[unequal] - expected[unequal]) > PHASE_ROUNDING][:1].tolist():
+        pair = np.real_if_close([found[row], expected[row]])
+        kind = "phase" if np.iscomplexobj(pair) else "sign"
+        return row, f"the {kind} is {pair[0]:g}, expected {pair[1]:g}"
+    return len(found), None
+
+
+def _phase_error(found: Array, expected: Approximation) -> tuple[float, int, str | None]:
+    """The worst error in radians, how many pass, and what fails."""
+    radians_per_place = math.tau / 2**PHASE.bitsize
+    raw = np.rint(np.angle(found) / radians_per_place).astype(np.int64)
+    worst, n_passed, reason = expected.judge(raw)
+    if reason:
+        wanted = float(expected.exact((n_passed,)) % 2**PHASE.bitsize) * radians_per_place
+        reason = (
+            f"the phase is {np.angle(found[n_passed]) % math.tau:.9g} radians, expected "
+            f"{wanted:.9g}; {expected.real.tolerance * radians_per_place:.3g} is allowed"
+        )
+    return worst * radians_per_place, n_passed, reason
+
+
+def compare(cases: Cases, outputs: Batch, phases: Array | None = None) -> ShardResult:
     """Hold the outputs, which may end before the cases do, to the specification."""
-    verdicts, errors = [], {}  # for each register: how many inputs pass, and what is wrong next
+    verdicts = []  # for each register: how many inputs pass, and what is wrong with the next
+    errors, deviation = {}, {}
     for name, found in outputs.arrays.items():
         expected = cases.outputs[name] if name in cases.outputs else cases.inputs.arrays[name]
         if isinstance(expected, Approximation):
@@ -46,22 +74,20 @@ def compare(cases: Cases, outputs: Batch, signs: Array | None = None) -> ShardRe
             verdicts.append((n_passed, reason))
         else:
             verdicts.append(_agreement(found, expected, name))
-    if signs is not None:
-        wanted = np.broadcast_to(cases.signs, cases.inputs.count)[: outputs.count]
-        for row in np.flatnonzero(signs != wanted).tolist():
-            if abs(signs[row] - wanted[row]) > 1e-9:
-                sign = np.real_if_close(wanted[row])
-                verdicts.append((row, f"the sign is {np.real_if_close(signs[row]):g}, expected {sign:g}"))
-                break
+    if phases is not None and isinstance(cases.phases, Approximation):
+        deviation["phase"], n_passed, reason = _phase_error(phases, cases.phases)
+        verdicts.append((n_passed, reason))
+    elif phases is not None and not isinstance(cases.phases, Approximation):
+        verdicts.append(_phase_agreement(phases, cases.phases))
 
     n_passed = min((n for n, _ in verdicts), default=outputs.count)
     reason = "; ".join(reason for n, reason in verdicts if reason and n == n_passed)
     errors |= {name: float(e[:n_passed].max(initial=0)) for name, e in cases.rounding.items()}
     wrong = Counterexample(cases.inputs.at(n_passed), reason) if reason else None
-    return ShardResult(n_passed, wrong, worst_error=errors)
+    return ShardResult(n_passed, wrong, worst_error=errors, deviation=deviation)
 
 
-def run_and_compare(bloq: Bloq, cases: Cases) -> tuple[ShardResult, Batch]:
-    """The verdict on the gates, and their outputs."""
-    outputs, signs, fault = _run_gates(bloq, cases.inputs)
-    return compare(cases, outputs, signs).then(ShardResult(0, fault)), outputs
+def run_and_compare(bloq: Bloq, cases: Cases) -> tuple[ShardResult, Batch, Array]:
+    """The verdict on the gates, and their outputs and phases."""
+    outputs, phases, fault = _run_gates(bloq, cases.inputs)
+    return compare(cases, outputs, phases).then(ShardResult(0, fault)), outputs, phases

@@ -2,21 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from random import Random
-from typing import Any
 
 import attrs
 import numpy as np
 from qualtran import Bloq, Register
 
 from lfbloqs.integer_arrays import Array, Arrays, random_below, widened
-from lfbloqs.simulation.simulate import dtype_values
+from lfbloqs.simulation.registers import dtype_values
+from lfbloqs.simulation.simulate import Values
 from lfbloqs.wiring.bloq import hint
 from lfbloqs.wiring.specification import prefers
 
-Values = dict[str, Any]
+NUMBER = "#"
+"""The key, which no register has, of an input's place in its batch."""
 _N_CORNERS = 256
 _N_POINTED = 2048  # samples that may be ends or powers of two; more would only repeat them
 
@@ -36,9 +37,21 @@ class Batch:
         joined = {k: np.concatenate([v, later.arrays[k]]) for k, v in self.arrays.items()}
         return Batch(self.count + later.count, joined)
 
+    def only(self, names: Iterable[str]) -> "Batch":
+        return Batch(self.count, {name: self.arrays[name] for name in names})
+
+    def numbered(self) -> "Batch":
+        """With each input's place beside it, by which to know it once others are left out."""
+        return Batch(self.count, self.arrays | {NUMBER: np.arange(self.count)})
+
+    @property
+    def numbers(self) -> Array:
+        return self.arrays[NUMBER]
+
     def at(self, row: int) -> Values:
         """One input, as Python integers and lists of them."""
-        return {name: values[row : row + 1].tolist()[0] for name, values in self.arrays.items()}
+        names = (name for name in self.arrays if name != NUMBER)
+        return {name: self.arrays[name][row : row + 1].tolist()[0] for name in names}
 
 
 def length_of(values: Sequence[int]) -> int:
@@ -65,14 +78,13 @@ def _sample_places(values: Sequence[int], rng: np.random.Generator, count: int) 
     n_bits = size.bit_length()
     places = widened(random_below(rng, size, count), n_bits + 1)
     power = 1 << widened(rng.integers(n_bits, size=count), n_bits + 1)
-    kind = rng.integers(6, size=count, dtype=np.int8)
+    kind = rng.integers(6, size=count, dtype=np.int8)  # from 3 up they stay uniform
     kind[_N_POINTED:] = 2 + kind[_N_POINTED:] % 2
     step = rng.integers(3, size=count)
-    places = np.select(
-        [kind == 0, kind == 1, kind == 2], [step, power - (step & 1), places & power - 1], places
-    )
-    places = np.where(rng.random(count) < 1 / 3, ~places, places)
-    if values[0] < 0:
+    near_start, near_power, short = step, power - (step & 1), places & power - 1
+    places = np.select([kind == 0, kind == 1, kind == 2], [near_start, near_power, short], places)
+    places = np.where(rng.random(count) < 1 / 3, ~places, places)  # counted from the other end
+    if values[0] < 0:  # mostly count from zero, which is in the middle
         places = np.where(rng.random(count) < 0.7, places + size // 2, places)
     return places % size
 
@@ -88,7 +100,7 @@ class InputSpace:
     def _registers(self) -> dict[str, Register]:
         return {register.name: register for register in self.bloq.signature.lefts()}
 
-    def _by_register(self, method: str, given: Any) -> Values:
+    def _by_register(self, method: str, given: object) -> Values:
         if not isinstance(given, Mapping) or given.keys() - self._registers.keys():
             names = list(self._registers)
             raise ValueError(f"{method} of {self.guide} must give a dict with keys in {names}")
@@ -125,7 +137,7 @@ class InputSpace:
             arrays[name] = table.reshape(count, *register.shape)
         return Batch(count, arrays)
 
-    def numbered(self, start: int, stop: int) -> Batch:
+    def listed(self, start: int, stop: int) -> Batch:
         """A stretch of all the inputs, of which the last register changes fastest."""
         numbers, columns = np.arange(start, stop), []
         for register, values in reversed(self.elements):
@@ -164,14 +176,14 @@ class InputSpace:
     def edges(self, seed: Sequence[int]) -> Batch:
         """The bloq's own edges, completed by sampling, and the corners of its ranges."""
         rows = [self._by_register("edge_inputs", e) for e in hint(self.guide, "edge_inputs")]
-        batch = self.sampled(seed, len(rows), rows) if rows else self._listed([])
+        batch = self.sampled(seed, len(rows), rows) if rows else self._of_rows([])
         if not all(isinstance(values, range) for _, values in self.elements):
             return batch
         ends = [sorted({v[0], v[-1], *(x for x in (-1, 0, 1) if x in v)}) for _, v in self.elements]
         corners = itertools.islice(itertools.product(*ends), _N_CORNERS)
-        return batch.then(self._listed([[values[-1] for values in ends], *corners]))
+        return batch.then(self._of_rows([[values[-1] for values in ends], *corners]))
 
-    def _listed(self, rows: Sequence[Sequence[int]]) -> Batch:
+    def _of_rows(self, rows: Sequence[Sequence[int]]) -> Batch:
         columns: list[Array] = [
             np.array([row[i] for row in rows], _storage(register))
             for i, (register, _) in enumerate(self.elements)

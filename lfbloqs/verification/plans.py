@@ -12,12 +12,22 @@ from lfbloqs.oracles.measurement.partons import CutoffOracle
 from lfbloqs.physics.matrices.distributions import free_mass_squared
 from lfbloqs.qcd.oracles import QCDCutoffOracle
 from lfbloqs.simulation.classical import classical_program
+from lfbloqs.simulation.simulate import Values
+from lfbloqs.uses.amplitudes import PrepareAmplitudes
+from lfbloqs.uses.diagonal import DiagonalBlockEncoding
+from lfbloqs.uses.sparse_matrix import AsEntryOracle, AsRowColumnOracle
+from lfbloqs.uses.using import Using
 from lfbloqs.verification.block_encoding import BlockEncodingPlan
+from lfbloqs.verification.cases import name_of_specification
 from lfbloqs.verification.enumeration import EnumerationPlan
 from lfbloqs.verification.matrix_element import MatrixElementPlan, value_flaw
 from lfbloqs.verification.report import Plan
 from lfbloqs.verification.sparse_matrix import SparseMatrixPlan
-from lfbloqs.verification.specification import SpecificationPlan, Values
+from lfbloqs.verification.specification import SpecificationPlan
+from lfbloqs.verification.uses.action import EntryRotationPlan, UsingPlan
+from lfbloqs.verification.uses.amplitudes import AmplitudesPlan
+from lfbloqs.verification.uses.diagonal import DiagonalPlan
+from lfbloqs.verification.uses.states import Form
 from lfbloqs.wiring.bloq import Controlled
 
 
@@ -43,9 +53,18 @@ def _cutoff_flaw(oracle: Any, inputs: Values, outputs: Values) -> str | None:
 
 
 def plan_for(bloq: Bloq, exhaustive: bool | None, samples: int | None, seed: int) -> Plan:
+    core, controls, _ = Form.of(bloq)
+    if isinstance(core, DiagonalBlockEncoding) and len(controls) <= 1:  # it checks both forms
+        return DiagonalPlan(core, exhaustive, samples, seed)
     if isinstance(bloq, Controlled) and isinstance(bloq.subbloq, SelfInverseEncoding):
         raise ValueError(f"verify {bloq.subbloq} itself: that checks its controlled form too")
     arguments = bloq, exhaustive, samples, seed
+    if isinstance(core, Using):
+        return UsingPlan(*arguments)
+    if isinstance(core, AsEntryOracle):
+        return EntryRotationPlan(*arguments)
+    if isinstance(core, PrepareAmplitudes):
+        return AmplitudesPlan(*arguments)
     if isinstance(bloq, OracleBlockEncoding):
         return SparseMatrixPlan(*arguments)
     if isinstance(bloq, ModelBlockEncoding):
@@ -54,7 +73,9 @@ def plan_for(bloq: Bloq, exhaustive: bool | None, samples: int | None, seed: int
         return EnumerationPlan(*arguments)
     if isinstance(bloq, OnPairs):
         return MatrixElementPlan(*arguments)
-    classical_program(bloq)  # refuse a gate that is not classical before any shard starts
+    classical_program(bloq, phases=True)  # refuse any other gate before a shard starts
+    if isinstance(core, AsRowColumnOracle):
+        return SpecificationPlan(*arguments, name_of_specification(core.neighbor))
     # These specifications repeat the circuit's rounding, so the physics is checked beside them.
     if isinstance(bloq, DiagonalOracle | SparseAccessOracle):
         return SpecificationPlan(*arguments, "on_classical_vals and model.entry()", _entry_flaw)

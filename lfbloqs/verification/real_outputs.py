@@ -1,11 +1,11 @@
 """The error of a real output: by floats where they can tell, and exactly where they cannot."""
 
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import attrs
 import numpy as np
-from qualtran import Register
+from qualtran import QFxp, Register
 
 from lfbloqs.integer_arrays import Array, widened
 from lfbloqs.simulation.registers import fraction_bits, wrapped
@@ -13,11 +13,23 @@ from lfbloqs.verification.inputs import Batch
 from lfbloqs.wiring.specification import RealOutput
 
 _RESOLUTION = 0.01  # to which the worst error is measured, in last places
+_COARSE = 0.05  # floats that are unsure by more last places send many inputs to the exact judge
+
+PHASE = Register("phase", QFxp(44, 44))
+"""A phase is judged as if it were added to this register, in turns."""
 
 Distance = TypeVar("Distance", Array, Fraction)
 
 
-def _fraction(number: Any) -> Fraction:
+def tolerance_for(error: float) -> float:
+    """The last places to allow, for an error bound that may be reached exactly, or be zero.
+
+    Floats then judge a tie without the exact judge, and still tell an integer from the next.
+    """
+    return max(error + _RESOLUTION, 0.25)
+
+
+def _fraction(number: object) -> Fraction:
     if hasattr(number, "_mpf_"):
         is_negative, mantissa, exponent, _ = number._mpf_
         if mantissa or not exponent:  # which leaves out the infinities and NaN
@@ -61,6 +73,15 @@ class Approximation:
         exact = np.array(self.real.exact(**self.inputs.at(row)), object)[tuple(element)]
         return _fraction(exact) * 2**self._n_fraction_bits
 
+    @property
+    def _unit(self) -> float:
+        """The last places that count as one, where the register is far finer than the error."""
+        return max(1.0, self.real.tolerance)
+
+    def is_coarse(self) -> bool:
+        """Whether the floats leave many inputs to the exact judge."""
+        return bool(np.mean(self.in_places()[1] > _COARSE * self._unit) > _COARSE)
+
     def _own_part(self, found: Array) -> Array:
         """The register's raw values, without what it held before."""
         if self.xored is not None:
@@ -85,7 +106,7 @@ class Approximation:
         errors = self._distance(raw.astype(values.dtype) - values)
         surely_reached = min((errors - margin).max(initial=0), self.real.tolerance)
         may_fail = errors + margin > self.real.tolerance
-        may_be_worst = (errors + margin > surely_reached) & (margin > _RESOLUTION)
+        may_be_worst = (errors + margin > surely_reached) & (margin > _RESOLUTION * self._unit)
         for index in map(tuple, np.argwhere(may_fail | may_be_worst).tolist()):
             exact = self.exact(index)
             error = self._distance(int(raw[index]) - exact)
@@ -98,3 +119,27 @@ class Approximation:
                 return float(errors[: index[0]].max(initial=0)), index[0], reason
             errors[index] = float(error)
         return float(errors.max(initial=0)), len(raw), None
+
+
+def in_floats(value: Array | Approximation) -> tuple[Array, Array]:
+    """An output in last places, and a bound on the error of those floats."""
+    if not isinstance(value, Approximation):
+        return value.astype(float), np.zeros(value.shape)
+    values, margin = (np.array(array, float) for array in value.in_places())
+    for index in map(tuple, np.argwhere(margin > _RESOLUTION).tolist()):
+        values[index], margin[index] = float(value.exact(index)), 0
+    return values, margin
+
+
+def exact_integers(value: Array | Approximation) -> Array:
+    """The raw integers of an output that is not rounded."""
+    if not isinstance(value, Approximation):
+        return value
+    values, margin = value.in_places()
+    is_sure = margin < 0.25
+    integers = widened(
+        np.rint(np.where(is_sure, values, 0)).astype(np.int64), value.register.bitsize
+    )
+    for index in map(tuple, np.argwhere(~is_sure).tolist()):
+        integers[index] = round(value.exact(index))
+    return integers

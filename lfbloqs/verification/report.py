@@ -1,7 +1,8 @@
 """What a verification finds."""
 
+import copy
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from html import escape
 from itertools import chain
 from typing import Any, Protocol
@@ -10,6 +11,15 @@ import attrs
 
 from lfbloqs.pickles import opens_older_pickles
 from lfbloqs.stored import stamped, unstamped
+
+_NOT_ALWAYS_STORED = {
+    "worst_error": {},
+    "refusal": None,
+    "deviation": {},
+    "n_within_margin": 0,
+    "n_plain": None,
+}
+"""The fields that an earlier release did not write, and what they were then."""
 
 
 @attrs.frozen
@@ -24,6 +34,18 @@ class Counterexample:
         return f"on {inputs or 'no input'}: {self.reason}"
 
 
+class Flaw(Exception):
+    """Ends the check of a shard, with a counterexample."""
+
+    def __init__(self, reason: str, inputs: dict[str, Any]) -> None:
+        super().__init__(reason, inputs)
+        self.counterexample = Counterexample(inputs, reason)
+
+
+def _largest(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str, float]:
+    return {name: max(first.get(name, 0.0), second.get(name, 0.0)) for name in chain(first, second)}
+
+
 @attrs.frozen
 class ShardResult:
     n_checked: int
@@ -32,17 +54,23 @@ class ShardResult:
     terms: Counter[str] = attrs.field(factory=Counter)
     worst_error: Mapping[str, float] = attrs.field(factory=dict)
     refusal: str | None = None
+    deviation: Mapping[str, float] = attrs.field(factory=dict)
+    n_within_margin: int = 0
+    n_plain: int | None = None
 
     def then(self, later: "ShardResult") -> "ShardResult":
         """The result of this part of the work and of a later one, together."""
-        errors = (self.worst_error, later.worst_error)
+        plain_counts = [n for n in (self.n_plain, later.n_plain) if n is not None]
         return ShardResult(
             self.n_checked + later.n_checked,
             self.counterexample or later.counterexample,
             self.n_skipped + later.n_skipped,
             self.terms + later.terms,
-            {name: max(e.get(name, 0.0) for e in errors) for name in chain(*errors)},
+            _largest(self.worst_error, later.worst_error),
             self.refusal or later.refusal,
+            _largest(self.deviation, later.deviation),
+            self.n_within_margin + later.n_within_margin,
+            sum(plain_counts) if plain_counts else None,
         )
 
 
@@ -77,6 +105,10 @@ class VerificationReport:
         worst_error: For each real output, its largest error on the inputs that passed, in last
             places of its register. It is itself right to a hundredth of a place.
         refusal: The exception with which the specification refused its first skipped input.
+        deviation: The largest error of a `"phase"`, in radians, or that of a prepared `"state"`.
+        n_within_margin: How many of the skipped inputs lay within an oracle's `margin` of a jump.
+        n_plain: For an `oracle`, on how many inputs its function was run on plain numbers.
+            Exact arithmetic judges all of them.
     """
 
     bloq: str
@@ -92,6 +124,9 @@ class VerificationReport:
     stopped: str | None = None
     worst_error: dict[str, float] = attrs.field(factory=dict)
     refusal: str | None = None
+    deviation: dict[str, float] = attrs.field(factory=dict)
+    n_within_margin: int = 0
+    n_plain: int | None = None
 
     @property
     def ok(self) -> bool:
@@ -103,17 +138,11 @@ class VerificationReport:
         return self.ok
 
     def including(self, shard: ShardResult) -> "VerificationReport":
-        total = ShardResult(
-            self.n_checked,
-            None,
-            self.n_skipped,
-            Counter(self.terms),
-            self.worst_error,
-            self.refusal,
-        ).then(shard)
+        so_far = {name: getattr(self, name) for name in attrs.fields_dict(ShardResult)}
+        total = ShardResult(**so_far | {"terms": Counter(self.terms)}).then(shard)
         fields = attrs.asdict(total, recurse=False)
         fields["terms"] = dict(sorted(total.terms.items()))
-        shards_done = self.shards_done + (shard.counterexample is None)
+        shards_done = self.shards_done if shard.counterexample else self.shards_done + 1
         return attrs.evolve(self, **fields, shards_done=shards_done)
 
     def to_dict(self) -> dict[str, Any]:
@@ -122,8 +151,8 @@ class VerificationReport:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "VerificationReport":
-        if isinstance(data, Mapping):  # the first release wrote neither of these
-            data = {"worst_error": {}, "refusal": None, **data}
+        if isinstance(data, Mapping):
+            data = {**copy.deepcopy(_NOT_ALWAYS_STORED), **data}
         fields = unstamped("verification", data, attrs.fields_dict(cls))
         found = fields.pop("counterexample")
         return cls(**fields, counterexample=found and Counterexample(**found))
@@ -146,14 +175,24 @@ class VerificationReport:
             if self.exhaustive
             else f"{self.n_checked:,} sampled inputs (seed {self.seed})"
         )
-        skipped = f"; skipped {self.n_skipped:,} outside the domain" if self.n_skipped else ""
-        if not self.exhaustive and self.n_skipped > 10 * self.n_checked:
-            skipped += ". That is weak evidence: give the bloq a domain() or sample_input() method"
-        errors = "".join(
-            f"; {output} is off by at most {error:.2f} of its last place"
-            for output, error in self.worst_error.items()
-        )
-        return f"{name}: ok on {inputs}, against {self.reference}{errors}{skipped}"
+        reference = self.reference
+        if self.n_plain is not None and self.n_plain < self.n_checked:
+            reference += (
+                f" (run plainly on {self.n_plain:,} of them, and in exact arithmetic on all)"
+            )
+        return "; ".join([f"{name}: ok on {inputs}, against {reference}", *self._remarks()])
+
+    def _remarks(self) -> Iterator[str]:
+        for output, error in self.worst_error.items():
+            yield f"{output} is off by at most {error:.2f} of its last place"
+        for what, error in self.deviation.items():
+            yield f"the {what} is off by at most {error:.2g}"
+        if self.n_within_margin:
+            yield f"skipped {self.n_within_margin:,} within the margin of a jump"
+        if n_outside := self.n_skipped - self.n_within_margin:
+            is_weak = not self.exhaustive and n_outside > 10 * self.n_checked
+            advice = ". That is weak evidence: give the bloq a domain() or sample_input() method"
+            yield f"skipped {n_outside:,} outside the domain{advice if is_weak else ''}"
 
     def _repr_html_(self) -> str:
         color = "seagreen" if self.ok else "crimson"

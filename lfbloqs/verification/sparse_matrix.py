@@ -12,7 +12,6 @@ For a batch of rows:
 from collections.abc import Iterator
 from functools import cached_property
 from random import Random
-from typing import Any
 
 import attrs
 import numpy as np
@@ -25,10 +24,11 @@ from lfbloqs.integer_arrays import Array, widened
 from lfbloqs.simulation.block import block_reader
 from lfbloqs.simulation.classical import classical_program
 from lfbloqs.simulation.program import compile_bloq
+from lfbloqs.verification.cases import Cases
 from lfbloqs.verification.comparison import compare, run_and_compare
-from lfbloqs.verification.expected import Cases, cases_of
+from lfbloqs.verification.expected import cases_of
 from lfbloqs.verification.inputs import Batch, InputSpace, length_of
-from lfbloqs.verification.report import Counterexample, ShardResult
+from lfbloqs.verification.report import Flaw, ShardResult
 from lfbloqs.verification.self_inverse import square_flaw
 
 # These count pairs of a row and an index.
@@ -38,10 +38,8 @@ _EXHAUSTIVE_BY_DEFAULT = 1 << 15
 _EXHAUSTIVE = 1 << 36
 _MOST_INDICES = 1 << 20
 
-
-class _Flaw(Exception):
-    def __init__(self, reason: str, inputs: dict[str, Any]) -> None:
-        self.counterexample = Counterexample(inputs, reason)
+_Place = tuple[int, int]
+"""A row and a column."""
 
 
 def _first(mask: Array) -> Iterator[int]:
@@ -52,17 +50,17 @@ def _checked_outputs(role: str, bloq: Bloq, **given: Array) -> tuple[Cases, Batc
     """Run an oracle's gates on inputs that must all be in its domain, and hold them to it."""
     named = Batch(len(given["row"]), given)
     zeros = {register.name: 0 * given["row"] for register in bloq.signature.lefts()}
-    inputs = Batch(named.count, zeros | given | {"place": np.arange(named.count)})
+    inputs = Batch(named.count, zeros | given).numbered()
     parts = cases_of(bloq, inputs)
     for cases in parts:
         if cases.refusal:
-            place = np.setdiff1d(inputs.arrays["place"], cases.inputs.arrays["place"])[0]
-            raise _Flaw(f"{role} is not defined there ({cases.refusal})", named.at(place))
+            first = np.setdiff1d(inputs.numbers, cases.inputs.numbers)[0]
+            raise Flaw(f"{role} is not defined there ({cases.refusal})", named.at(first))
     (cases,) = parts
-    del cases.inputs.arrays["place"]
-    result, outputs = run_and_compare(bloq, cases)
+    cases = attrs.evolve(cases, inputs=cases.inputs.only(zeros))
+    result, outputs, _ = run_and_compare(bloq, cases)
     if wrong := result.counterexample:
-        raise _Flaw(f"the gates of {role} are wrong: {wrong.reason}", wrong.inputs)
+        raise Flaw(f"the gates of {role} are wrong: {wrong.reason}", wrong.inputs)
     return cases, outputs, result
 
 
@@ -82,8 +80,8 @@ def _listed_pairs(bloq: OracleBlockEncoding, rows: Array) -> Batch:
         return pairs
     row, index, column, back = (pairs.arrays[name] for name in ("row", "index", "column", "back"))
 
-    def flaw(place: int, reason: str) -> _Flaw:
-        return _Flaw(reason, {name: pairs.at(place)[name] for name in ("row", "index")})
+    def flaw(place: int, reason: str) -> Flaw:
+        return Flaw(reason, {name: pairs.at(place)[name] for name in ("row", "index")})
 
     for name, values, allowed in (("column", column, bloq.rows), ("back", back, bloq.indices)):
         for i in _first((values < allowed[0]) | (values > allowed[-1])):
@@ -116,7 +114,7 @@ def _entries(bloq: OracleBlockEncoding, row: Array, column: Array) -> tuple[Arra
     symmetry = compare(cases, Batch(outputs.count, {"value": mirrored}))
     if symmetry.counterexample:
         i, unit = symmetry.n_checked, bloq._last_place
-        raise _Flaw(
+        raise Flaw(
             f"entry is not symmetric: it is {value[i] * unit:.15g}, and {mirrored[i] * unit:.15g} "
             "with row and column exchanged",
             {"row": int(row[i]), "column": int(column[i])},
@@ -124,7 +122,7 @@ def _entries(bloq: OracleBlockEncoding, row: Array, column: Array) -> tuple[Arra
     return value.reshape(2, -1), attrs.evolve(symmetry.then(result), n_checked=0)
 
 
-def _columns(bloq: OracleBlockEncoding, rows: list[int], **control: int) -> dict[Any, float]:
+def _columns(bloq: OracleBlockEncoding, rows: list[int], **control: int) -> dict[_Place, float]:
     """`alpha` times the block, by row and column."""
     first, span = bloq.rows[0], 1 << bloq.system_bitsize
     reader = block_reader(bloq.controlled() if control else bloq)
@@ -135,17 +133,19 @@ def _columns(bloq: OracleBlockEncoding, rows: list[int], **control: int) -> dict
     }
 
 
-def _check_block(bloq: OracleBlockEncoding, rows: Array, entries: dict[Any, Any]) -> None:
+def _check_block(
+    bloq: OracleBlockEncoding, rows: Array, entries: dict[_Place, list[float]]
+) -> None:
     for control in ({}, {"ctrl": 1}):
         try:
             block = _columns(bloq, rows.tolist(), **control)
         except ValueError as error:
-            raise _Flaw(str(error), {**control, "row": f"{rows[0]} to {rows[-1]}"}) from None
+            raise Flaw(str(error), {**control, "row": f"{rows[0]} to {rows[-1]}"}) from None
         for pair in sorted(block.keys() | entries.keys()):
             found, allowed = block.get(pair, 0.0), entries.get(pair, [0.0])
             if not any(abs(found - value) <= abs(value) * 2.0**-48 for value in allowed):
                 reason = f"the block has {found:.15g} where the entry is {allowed[0]:.15g}"
-                raise _Flaw(reason, {**control, "row": pair[0], "column": pair[1]})
+                raise Flaw(reason, {**control, "row": pair[0], "column": pair[1]})
 
 
 def _rows_of(bloq: OracleBlockEncoding, start: int, stop: int) -> Array:
@@ -171,7 +171,7 @@ def dense_block(bloq: OracleBlockEncoding) -> NDArray[np.float64]:
         rows = _rows_of(bloq, start, start + step)
         try:
             _listed_pairs(bloq, rows)
-        except _Flaw as flaw:
+        except Flaw as flaw:
             raise ValueError(f"{bloq} encodes no matrix: {flaw.counterexample}") from None
         for (row, column), value in _columns(bloq, rows.tolist()).items():
             matrix[column - first, row - first] = value
@@ -234,10 +234,7 @@ class SparseMatrixPlan:
 
     def run(self, shard: int) -> ShardResult:
         rows = self._rows(shard)
-        try:
-            result = self._check_columns(rows)
-        except _Flaw as flaw:
-            return ShardResult(0, flaw.counterexample)
+        result = self._check_columns(rows)
         codes = [row % (1 << self.bloq.system_bitsize) for row in rows.tolist()]
         found = square_flaw(self.bloq, codes, Random(f"{self.seed} {shard}"))
         return attrs.evolve(result, n_checked=0 if found else len(rows), counterexample=found)
@@ -255,6 +252,6 @@ class SparseMatrixPlan:
             error = counts.max() * result.worst_error.get("value", 0) * bloq._last_place
             if error > bloq.epsilon:
                 reason = f"it may be off by {error:.3g}, and epsilon is {bloq.epsilon:.3g}"
-                raise _Flaw(reason, {"row": int(listed[counts.argmax()])})
+                raise Flaw(reason, {"row": int(listed[counts.argmax()])})
         _check_block(bloq, rows, entries)
         return result

@@ -6,34 +6,25 @@ they become, runs the gates on those, and compares.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 from qualtran import Adjoint, Bloq
 
-from lfbloqs.integer_arrays import Arrays
+from lfbloqs.integer_arrays import Array
+from lfbloqs.simulation.simulate import Values
+from lfbloqs.verification.cases import Cases, has_phases, name_of_specification, takes_arrays
 from lfbloqs.verification.comparison import run_and_compare
-from lfbloqs.verification.expected import Cases, cases_of, has_signs, source_of, takes_arrays
-from lfbloqs.verification.inputs import Batch, InputSpace, Values
-from lfbloqs.verification.real_outputs import Approximation
+from lfbloqs.verification.expected import cases_of, source_of
+from lfbloqs.verification.inputs import Batch, InputSpace
 from lfbloqs.verification.report import Counterexample, ShardResult
+from lfbloqs.verification.shards import InputPlan, Sizes
 from lfbloqs.wiring.bloq import Inverse
 
-
-class _Sizes(NamedTuple):
-    """Numbers of inputs."""
-
-    shard: int
-    default_samples: int
-    exhaustive_by_default: int
-    exhaustive: int
-
-
-_ONE_BY_ONE = _Sizes(1 << 11, 1 << 12, 1 << 17, 1 << 32)
-_ON_ARRAYS = _Sizes(1 << 16, 1 << 20, 1 << 21, 1 << 40)
+_ONE_BY_ONE = Sizes(shard=1 << 11, default_samples=1 << 12, exhaustive_by_default=1 << 17)
+_ON_ARRAYS = Sizes(1 << 16, 1 << 20, exhaustive_by_default=1 << 21, exhaustive=1 << 40)
 _LARGEST_SHARD = 1 << 21  # in array elements
-_COARSE = 0.05  # floats that are unsure by more last places send many inputs to the exact judge
 
 
 def _keep_freed_memory() -> None:
@@ -45,29 +36,15 @@ def _keep_freed_memory() -> None:
 
 
 @attrs.frozen(slots=False)
-class SpecificationPlan:
+class SpecificationPlan(InputPlan):
     """`also` is a further check of one input's outputs, which returns what is wrong or None."""
 
-    bloq: Bloq
-    wants_exhaustive: bool | None = None
-    samples: int | None = None
-    seed: int = 0
     reference: str = attrs.field()
     also: Callable[[Any, Values, Values], str | None] | None = None
 
     @reference.default
     def _name_of_the_specification(self) -> str:
-        source = source_of(self._specified)
-        if not takes_arrays(source):
-            return "on_classical_vals"
-        return getattr(source, "specified_by", "on_classical_arrays")
-
-    def __attrs_post_init__(self) -> None:
-        if self.exhaustive and self._space.size > self._sizes.exhaustive:
-            raise ValueError(
-                f"{self.bloq} has at least 2**{self._space.size.bit_length() - 1} inputs, "
-                "too many to try all; use samples"
-            )
+        return name_of_specification(source_of(self._specified))
 
     @property
     def _specified(self) -> Bloq:
@@ -75,84 +52,54 @@ class SpecificationPlan:
         return self.bloq.subbloq if isinstance(self.bloq, Inverse | Adjoint) else self.bloq
 
     @cached_property
-    def _space(self) -> InputSpace:
+    def space(self) -> InputSpace:
         return InputSpace(self._specified, source_of(self._specified))
 
     @cached_property
-    def _sizes(self) -> _Sizes:
+    def sizes(self) -> Sizes:
         source = source_of(self._specified)
-        calls_python = self.also or has_signs(source) or self._space.is_sampled_one_by_one
+        calls_python = self.also or has_phases(source) or self.space.is_sampled_one_by_one
         if not takes_arrays(source) or calls_python or self._floats_are_too_coarse():
             return _ONE_BY_ONE
-        fitting = _LARGEST_SHARD // max(1, len(self._space.elements))
+        fitting = _LARGEST_SHARD // max(1, len(self.space.elements))
         return _ON_ARRAYS._replace(shard=max(1, min(_ON_ARRAYS.shard, fitting)))
 
     def _floats_are_too_coarse(self) -> bool:
-        return any(
-            np.mean(value.in_places()[1] > _COARSE) > 0.05
-            for cases in cases_of(self._specified, self._space.sampled([0], 256))
-            for value in cases.outputs.values()
-            if isinstance(value, Approximation)
-        )
+        trial = cases_of(self._specified, self.space.sampled([0], 256))
+        return any(value.is_coarse() for cases in trial for value in cases.approximations)
 
-    @property
-    def exhaustive(self) -> bool:
-        if self.wants_exhaustive is None:
-            return self.samples is None and self._space.size <= self._sizes.exhaustive_by_default
-        return self.wants_exhaustive
-
-    @property
-    def _n_planned(self) -> int:
-        return self._space.size if self.exhaustive else self.samples or self._sizes.default_samples
-
-    @property
-    def n_shards(self) -> int:
-        return -(-self._n_planned // self._sizes.shard)
-
-    def inputs(self, shard: int) -> Batch:
-        start = shard * self._sizes.shard
-        stop = min(start + self._sizes.shard, self._n_planned)
-        if self.exhaustive:
-            return self._space.numbered(start, stop)
-        samples = self._space.sampled([self.seed, shard], stop - start)
-        return self._space.edges([self.seed, 0, 1]).then(samples) if shard == 0 else samples
-
-    def run(self, shard: int) -> ShardResult:
+    def check(self, inputs: Batch) -> ShardResult:
         _keep_freed_memory()
-        inputs = self.inputs(shard)
-        parts = cases_of(self._specified, inputs)
-        result = ShardResult(
-            0,
-            n_skipped=inputs.count - sum(cases.inputs.count for cases in parts),
-            refusal=next((cases.refusal for cases in parts if cases.refusal), None),
-        )
-        check = self._check_forwards if self._specified is self.bloq else self._check_backwards
+        parts, result = cases_of(self._specified, inputs), ShardResult(0)
         for cases in parts:
+            result = result.then(cases.skipped)
             if cases.inputs.count and not result.counterexample:
-                result = result.then(check(cases))
+                is_forwards = self._specified is self.bloq
+                found = self._check(self.bloq, cases)[0] if is_forwards else self._undo(cases)
+                result = result.then(found)
+            result = result.then(ShardResult(0, cases.flaw))
         return result
 
-    def _check_forwards(self, cases: Cases) -> ShardResult:
-        return self._check(self.bloq, cases)[0]
-
-    def _check_backwards(self, cases: Cases) -> ShardResult:
-        names = [register.name for register in self.bloq.signature.lefts()]
-        expected: Arrays = {**cases.inputs.arrays, **cases.outputs}  # type: ignore[dict-item]
-        starts = Batch(cases.inputs.count, {name: expected[name] for name in names})
-        errors: Any = {}
-        if any(isinstance(value, Approximation) for value in expected.values()):
+    def _undo(self, cases: Cases) -> ShardResult:
+        """Check that the adjoint takes the outputs back to the inputs."""
+        forwards = ShardResult(0)
+        if cases.approximations:
             # Only the gates know how they round, so start from their outputs, once these pass.
-            forwards, starts = self._check(self._specified, cases)
+            forwards, starts, phases = self._check(self._specified, cases)
+            forwards = attrs.evolve(forwards, n_checked=0)
             if forwards.counterexample:
-                return attrs.evolve(forwards, n_checked=0)
-            errors = forwards.worst_error
-        backwards, _ = self._check(self.bloq, Cases(starts, cases.inputs.arrays, cases.signs))
-        return attrs.evolve(backwards, worst_error=errors)
+                return forwards
+        else:
+            ends = Batch(cases.inputs.count, {**cases.inputs.arrays, **cases.outputs})  # type: ignore[dict-item]
+            starts = ends.only(register.name for register in self.bloq.signature.lefts())
+            phases = np.asarray(cases.phases)
+        backwards = Cases(starts, cases.inputs.arrays, np.conj(phases))
+        return forwards.then(self._check(self.bloq, backwards)[0])
 
-    def _check(self, bloq: Bloq, cases: Cases) -> tuple[ShardResult, Batch]:
-        result, outputs = run_and_compare(bloq, cases)
-        if self.also:
-            for row in range(result.n_checked):
-                if reason := self.also(bloq, cases.inputs.at(row), outputs.at(row)):
-                    return ShardResult(row, Counterexample(cases.inputs.at(row), reason)), outputs
-        return result, outputs
+    def _check(self, bloq: Bloq, cases: Cases) -> tuple[ShardResult, Batch, Array]:
+        result, outputs, phases = run_and_compare(bloq, cases)
+        for row in range(result.n_checked if self.also else 0):
+            if self.also and (reason := self.also(bloq, cases.inputs.at(row), outputs.at(row))):
+                result = ShardResult(row, Counterexample(cases.inputs.at(row), reason))
+                break
+        return result, outputs, phases

@@ -13,11 +13,13 @@ from qualtran import Bloq
 
 from lfbloqs.checks import instance, integer, one_of, optional
 from lfbloqs.verification.plans import plan_for
-from lfbloqs.verification.report import Plan, ShardResult, VerificationReport
+from lfbloqs.verification.report import Flaw, Plan, ShardResult, VerificationReport
 
 _SHARDS_IN_FLIGHT = 64
 _ATTEMPTS = 3
 _SECONDS_WITHOUT_A_WORKER = 30
+
+_Outcome = ShardResult | Exception
 
 
 class VerificationInterrupted(KeyboardInterrupt):
@@ -32,10 +34,17 @@ class _LostShard(Exception):
     pass
 
 
-def _run_shard(plan: Plan, shard: int) -> ShardResult | Exception:
-    """The bloq's own errors come back as values, so that they are not taken for a lost worker."""
+def _verdict(plan: Plan, shard: int) -> ShardResult:
     try:
         return plan.run(shard)
+    except Flaw as flaw:
+        return ShardResult(0, flaw.counterexample)
+
+
+def _run_shard(plan: Plan, shard: int) -> _Outcome:
+    """The bloq's own errors come back as values, so that they are not taken for a lost worker."""
+    try:
+        return _verdict(plan, shard)
     except MemoryError:
         raise
     except Exception as error:
@@ -49,7 +58,7 @@ def _has_workers(client: Any) -> bool:
         return False
 
 
-def _wait_for(future: Future[Any], executor: Executor) -> Any:
+def _wait_for(future: Future[_Outcome], executor: Executor) -> _Outcome:
     """The result of a future. Dask itself would wait for ever once it has no worker."""
     client = getattr(executor, "_client", None)
     last_seen = time.monotonic()
@@ -66,15 +75,15 @@ def _wait_for(future: Future[Any], executor: Executor) -> Any:
 def _results_from(executor: Executor, plan: Plan) -> Generator[ShardResult, None, None]:
     """In the order of the shards, so that the report does not depend on who ran what when."""
 
-    def submit(shard: int) -> Future[ShardResult | Exception]:
+    def submit(shard: int) -> Future[_Outcome]:
         try:
             return executor.submit(_run_shard, plan, shard)
         except Exception as error:  # a broken pool refuses work
-            refused: Future[ShardResult | Exception] = Future()
+            refused: Future[_Outcome] = Future()
             refused.set_exception(error)
             return refused
 
-    def collect(shard: int, future: Future[ShardResult | Exception]) -> ShardResult | Exception:
+    def collect(shard: int, future: Future[_Outcome]) -> _Outcome:
         for attempt in range(_ATTEMPTS):
             try:
                 return _wait_for(submit(shard) if attempt else future, executor)
@@ -104,7 +113,7 @@ def run_plan(
     executor: Executor | None,
     progress: Callable[[int, int], object] | None,
 ) -> VerificationReport:
-    here = (plan.run(shard) for shard in range(plan.n_shards))
+    here = (_verdict(plan, shard) for shard in range(plan.n_shards))
     try:
         with closing(_results_from(executor, plan) if executor else here) as results:
             for result in results:
@@ -131,12 +140,12 @@ def verify(
 ) -> VerificationReport:
     """Run a bloq's gates and compare them with what it should compute.
 
-    A theory's oracles and block encodings are compared with its Hamiltonian, an `oracle` with its
-    function, and a `sparse_block_encoding` with its two oracles. Any other reversible bloq, yours
-    too, is compared with its `on_classical_arrays` or else its `on_classical_vals`, and with its
-    `basis_state_phase`. An input on which those raise `ValueError` is outside its domain, and is
-    skipped. Where valid inputs are rare, give it a method `domain()` or `sample_input(rng)` that
-    returns, by register, all the values to try or a random one.
+    A theory's oracles and block encodings are compared with its Hamiltonian, an `oracle` and its
+    uses with its function, and a `sparse_block_encoding` with its two oracles. Any other reversible
+    bloq, yours too, is compared with its `on_classical_arrays` or else its `on_classical_vals`, and
+    with its `basis_state_phase`. An input on which those raise `ValueError` is outside its domain,
+    and is skipped. Where valid inputs are rare, give it a method `domain()` or `sample_input(rng)`
+    that returns, by register, all the values to try or a random one.
 
     Args:
         bloq: The bloq.

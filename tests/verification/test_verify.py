@@ -192,7 +192,8 @@ def test_reports_of_format_version_1_open():
     report = lf.verify(Gray(4, skipped=2))
     assert lf.VerificationReport.from_dict(json.loads(stored)) == report
     written = json.loads(json.dumps(report.to_dict()))
-    assert written == json.loads(stored) | {"worst_error": {}, "refusal": None}
+    later = {"deviation": {}, "n_within_margin": 0, "n_plain": None}
+    assert written == json.loads(stored) | {"worst_error": {}, "refusal": None} | later
     with pytest.raises(ValueError, match="version 2"):
         lf.VerificationReport.from_dict(report.to_dict() | {"version": 2})
 

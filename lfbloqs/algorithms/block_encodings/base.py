@@ -1,7 +1,6 @@
 """What the block encodings share."""
 
 from functools import cached_property
-from typing import Any
 
 import attrs
 from qualtran import QAny, Register, Signature
@@ -14,7 +13,23 @@ from lfbloqs.wiring import WiredBloq
 
 
 class _ZeroAncilla(PrepareIdentity):
-    """Qualtran's walk operator asks its signal state for a `prepare`."""
+    """The zero state, with the interface of Qualtran's `BlackBoxPrepare`.
+
+    It is not one, because Qualtran's walk operator needs the register to be named `ancilla`.
+    """
+
+    @property
+    def selection_bitsize(self) -> int:
+        return sum(register.total_bits() for register in self.selection_registers)
+
+    @property
+    def junk_bitsize(self) -> int:
+        return 0
+
+    @property
+    def l1_norm_of_coeffs(self) -> float:
+        """That of the one coefficient of a basis state. The encoding's is its `alpha`."""
+        return 1.0
 
     @property
     def prepare(self) -> "_ZeroAncilla":
@@ -38,11 +53,11 @@ class SelfInverseEncoding(WiredBloq, BlockEncoding):
         return 0
 
     @property
-    def signal_state(self) -> Any:
+    def signal_state(self) -> _ZeroAncilla:  # type: ignore[override]
         return _ZeroAncilla((self.signature.get_left("ancilla"),))
 
     @property
-    def prepare(self) -> Any:
+    def prepare(self) -> _ZeroAncilla:
         return self.signal_state
 
     def adjoint(self) -> "SelfInverseEncoding":

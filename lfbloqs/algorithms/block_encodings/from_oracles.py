@@ -2,26 +2,27 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import attrs
 from qualtran import Bloq, BQUInt, QAny, QBit, QFxp, QInt, QUInt, Register
 
+from lfbloqs.algorithms.block_encodings.entries import Entries
 from lfbloqs.algorithms.block_encodings.sparse_access import Neighbor, SparseAccessEncoding
 from lfbloqs.arithmetic.addition import less_than
 from lfbloqs.checks import checked, instance
 from lfbloqs.oracles.base import MINIMIZE, Minimize, option
-from lfbloqs.simulation.simulate import dtype_values, is_signed
-from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Oracle, block, call, constant, padded
+from lfbloqs.simulation.registers import dtype_values, is_signed
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Wires, block, call, constant, padded
 from lfbloqs.wiring.bloq import hint
-from lfbloqs.wiring.traced import is_wired
+from lfbloqs.wiring.oracle import leaves_scratch
 
 _INTEGERS = (QBit, QUInt, BQUInt, QInt, QAny)
 
 
-def _registers(
+def registers_of(
     role: str, bloq: Bloq, inputs: Sequence[str], outputs: Sequence[str], optional: str = ""
 ) -> dict[str, Register]:
+    """Those of one of the two oracles, by name, once they are checked."""
     registers = {register.name: register for register in bloq.signature}
     lefts, rights = (
         {r.name for r in side} for side in (bloq.signature.lefts(), bloq.signature.rights())
@@ -49,16 +50,26 @@ def _registers(
     return registers
 
 
+def range_of(neighbor: Bloq, register: Register) -> range:
+    """The values that a neighbor oracle takes in one of its inputs."""
+    values = hint(neighbor, "domain").get(register.name, dtype_values(register))
+    if not isinstance(values, range) or values.step != 1 or not values:
+        raise ValueError(
+            f"the domain of neighbor must give {register.name} as a range with no gaps"
+        )
+    return values
+
+
 def _resized(bits: Bits, register: Register, width: int) -> list[Bit]:
     """The bits of a register's value, cut or extended with its sign."""
     return padded(bits, width, bits[-1] if is_signed(register) else ZERO)
 
 
-def _outputs_of(c: Circuit, bloq: Any, **inputs: Bits) -> dict[str, Any]:
+def run_oracle(c: Circuit, bloq: Bloq, **inputs: Bits) -> Wires:
     """Run any bloq on inputs that it may use up. Outputs that it XORs into start at zero."""
     lefts = list(bloq.signature.lefts())
     wires = {r.name: inputs.get(r.name) or c.zeros(r.bitsize) for r in lefts}
-    if isinstance(bloq, Oracle) and is_wired(bloq):  # it leaves its scratch, so undoing is free
+    if leaves_scratch(bloq):  # so undoing it is free
         return call(c, bloq, **wires)
     return c.add(bloq, **wires)
 
@@ -95,31 +106,27 @@ class OracleBlockEncoding(SparseAccessEncoding):
         if self._of_neighbor.get("exists", Register("", QBit())).bitsize != 1:
             raise ValueError("exists of neighbor must be a truth value, such as a comparison")
         for name in ("row", "index"):
-            self._range_of(name)
+            range_of(self.neighbor, self._of_neighbor[name])
 
     @cached_property
     def _of_neighbor(self) -> dict[str, Register]:
-        return _registers("neighbor", self.neighbor, ("row", "index"), ("column", "back"), "exists")
+        return registers_of(
+            "neighbor", self.neighbor, ("row", "index"), ("column", "back"), "exists"
+        )
 
     @cached_property
     def _of_entry(self) -> dict[str, Register]:
-        return _registers("entry", self.entry, ("row", "column"), ("value",))
-
-    def _range_of(self, name: str) -> range:
-        values = hint(self.neighbor, "domain").get(name, dtype_values(self._of_neighbor[name]))
-        if not isinstance(values, range) or values.step != 1 or not values:
-            raise ValueError(f"the domain of neighbor must give {name} as a range with no gaps")
-        return values
+        return registers_of("entry", self.entry, ("row", "column"), ("value",))
 
     @property
     def rows(self) -> range:
         """The rows of the matrix, in the order of `encoded_matrix`."""
-        return self._range_of("row")
+        return range_of(self.neighbor, self._of_neighbor["row"])
 
     @property
     def indices(self) -> range:
         """The indices that may name a neighbor."""
-        return self._range_of("index")
+        return range_of(self.neighbor, self._of_neighbor["index"])
 
     @property
     def system_bitsize(self) -> int:
@@ -130,29 +137,30 @@ class OracleBlockEncoding(SparseAccessEncoding):
         """Only the bits that the indices need, since each doubles `alpha`."""
         ends = self.indices[0], self.indices[-1]
         width = max(max(end, ~end).bit_length() for end in ends)
-        return width + (ends[0] < 0)
+        return width + 1 if self.indices[0] < 0 else width
 
     @property
-    def _value_register(self) -> Register:
-        return self._of_entry["value"]
+    def entries(self) -> Entries:
+        return Entries.of(self.entry, self._of_entry["value"])
 
     @property
     def _is_rounded(self) -> bool:
-        return isinstance(self._value_register.dtype, QFxp)
+        return isinstance(self.entries.register.dtype, QFxp)
 
     @property
     def epsilon(self) -> float:
         """A symmetric matrix has no greater norm than its largest absolute row sum."""
-        return (self.indices.stop - self.indices.start) * self._last_place * self._is_rounded
+        n_indices = self.indices.stop - self.indices.start
+        return n_indices * self._last_place if self._is_rounded else 0.0
 
     def _neighbor(self, c: Circuit, row: Bits, index: Bits) -> Neighbor:
         registers, has_sign = self._of_neighbor, self.indices[0] < 0
         given = padded(index, registers["index"].bitsize, index[-1] if has_sign else ZERO)
-        found = _outputs_of(c, self.neighbor, row=c.copy(row), index=c.copy(given))
+        found = run_oracle(c, self.neighbor, row=c.copy(row), index=c.copy(given))
         # Negating the sign bit shifts signed indices to unsigned ones in the same order.
-        unsigned, shift = (
-            ([*index[:-1], ~index[-1]], 1 << len(index) - 1) if has_sign else (index, 0)
-        )
+        unsigned, shift = index, 0
+        if has_sign:
+            unsigned, shift = [*index[:-1], ~index[-1]], 1 << len(index) - 1
         is_listed = in_bounds(
             c, unsigned, low=self.indices[0] + shift, high=self.indices[-1] + shift
         )
@@ -165,7 +173,7 @@ class OracleBlockEncoding(SparseAccessEncoding):
     def _entry(self, c: Circuit, row: Bits, column: Bits) -> Bits:
         if self._is_rounded:  # a symmetric function may still round differently in each order
             sort_pair(c, row, column)
-        return _outputs_of(c, self.entry, row=row, column=column)["value"]
+        return run_oracle(c, self.entry, row=row, column=column)["value"]
 
     def __str__(self) -> str:
         return f"BlockEncoding[{self.neighbor}, {self.entry}]"
@@ -180,9 +188,9 @@ def sparse_block_encoding(
     gates. `verify`, `encoded_matrix`, `QubitizedWalk` and `TimeEvolution` take it. Nothing is run
     until then, so call `verify`: it names a pair that breaks the conditions below.
 
-    `alpha` is the number of indices times the largest size that the register `value` can hold, each
-    rounded up to a power of two. `epsilon` is one last place of `value` for each index, or zero if
-    `value` is an integer.
+    `alpha` is the number of indices times the largest size of an entry, each rounded up to a power
+    of two. That size is the one that `oracle` proves, or for another bloq all that `value` can
+    hold. `epsilon` is one last place of `value` for each index, or zero if `value` is an integer.
 
     The cost is twice that of `neighbor` and once that of `entry`, plus about three Toffolis for
     each bit of `row` and one for each bit of `value`. A plain Qualtran bloq also pays for its

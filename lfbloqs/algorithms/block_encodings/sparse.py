@@ -3,9 +3,9 @@
 from functools import cached_property
 
 import attrs
-from qualtran import Register
 
 from lfbloqs.algorithms.block_encodings.base import ModelBlockEncoding
+from lfbloqs.algorithms.block_encodings.entries import Entries
 from lfbloqs.algorithms.block_encodings.sparse_access import Neighbor, SparseAccessEncoding
 from lfbloqs.oracles.base import option
 from lfbloqs.oracles.changes.enumeration import INDICES, EnumerationOracle, Index, index_back
@@ -19,8 +19,8 @@ class SparseBlockEncoding(ModelBlockEncoding, SparseAccessEncoding):
     """A self-inverse block encoding of `H` made from `EnumerationOracle` and `MatrixElementOracle`.
 
     It is the circuit of `sparse_block_encoding` on these two oracles, so `alpha` is the size of the
-    index register times that of the value register. This is the baseline that
-    `HamiltonianBlockEncoding` improves on.
+    index register times a bound on the entries, rounded up to a power of two. This is the baseline
+    that `HamiltonianBlockEncoding` improves on.
 
     Args:
         model: The Hamiltonian.
@@ -65,8 +65,8 @@ class SparseBlockEncoding(ModelBlockEncoding, SparseAccessEncoding):
         return self.enumeration.signature.get_left("index").bitsize
 
     @property
-    def _value_register(self) -> Register:
-        return self.matrix_element.signature.get_right("value")
+    def entries(self) -> Entries:
+        return Entries.of(self.matrix_element, self.matrix_element.signature.get_right("value"))
 
     @property
     def epsilon(self) -> float:

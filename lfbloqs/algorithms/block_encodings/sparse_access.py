@@ -13,13 +13,14 @@ makes the whole self-inverse.
 """
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lfbloqs.algorithms.block_encodings.base import SelfInverseEncoding
 from lfbloqs.algorithms.block_encodings.chance import uniform
-from lfbloqs.arithmetic.addition import less_than
-from lfbloqs.simulation.simulate import is_signed
-from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, pieces
+from lfbloqs.algorithms.block_encodings.entries import Entries
+from lfbloqs.oracles.base import Minimize
+from lfbloqs.simulation.registers import last_place
+from lfbloqs.wiring import Bit, Bits, Circuit, block, pieces
 
 
 class Neighbor(NamedTuple):
@@ -40,7 +41,7 @@ class Difference(NamedTuple):
 class SparseAccessEncoding(SelfInverseEncoding):
     """A subclass says how neighbors and entries are computed. Both may leave scratch."""
 
-    minimize: Any
+    minimize: Minimize
 
     @property
     @abstractmethod
@@ -48,8 +49,8 @@ class SparseAccessEncoding(SelfInverseEncoding):
 
     @property
     @abstractmethod
-    def _value_register(self) -> Any:
-        """The register in which an entry is computed."""
+    def entries(self) -> Entries:
+        """The register in which an entry is computed, and the range of its values."""
 
     @abstractmethod
     def _neighbor(self, c: Circuit, row: Bits, index: Bits) -> Neighbor:
@@ -61,18 +62,12 @@ class SparseAccessEncoding(SelfInverseEncoding):
 
     @property
     def _last_place(self) -> float:
-        return 2.0 ** -int(getattr(self._value_register.dtype, "num_frac", 0))
-
-    @property
-    def _seed_bitsize(self) -> int:
-        """No entry is more than `2**_seed_bitsize` last places from zero."""
-        width = int(self._value_register.bitsize)
-        return width - (is_signed(self._value_register) or width == 1)
+        return float(last_place(self.entries.register))
 
     @property
     def _ancilla_widths(self) -> list[int]:
         """Those of `failed`, `index` and `seed`."""
-        return [1, self._index_bitsize, self._seed_bitsize]
+        return [1, self._index_bitsize, self.entries.seed_bitsize]
 
     @property
     def ancilla_bitsize(self) -> int:
@@ -80,7 +75,7 @@ class SparseAccessEncoding(SelfInverseEncoding):
 
     @property
     def alpha(self) -> float:
-        return 2.0 ** (self._index_bitsize + self._seed_bitsize) * self._last_place
+        return float(2**self._index_bitsize * self.entries.scale)
 
     def wire(self, c: Circuit, system: Bits, ancilla: Bits) -> None:
         (failed,), index, seed = pieces(ancilla, self._ancilla_widths)
@@ -127,25 +122,10 @@ def amplitude(
     with c.record(keep=encoding.minimize == "toffolis") as computation:
         c.xor_each(of_row, row)  # which makes it the column
         value = encoding._entry(c, row, of_row)
-        sign = value[-1] if is_signed(encoding._value_register) else ZERO
-        is_below = inequality_test(c, seed, value[: len(seed)], sign) if seed else value[0]
-        passed = c.and_(exists, is_below)
+        passed = c.and_(exists, encoding.entries.passes(c, seed, value))
     c.xor_each([failed, failed], [control, passed])
-    c.negate_phase(passed, sign)
+    c.negate_phase(passed, encoding.entries.sign(value))
     c.undo(computation)
-
-
-@block
-def inequality_test(c: Circuit, seed: Bits, low_bits: Bits, sign: Bit) -> Bit:
-    """Whether a uniform seed is below the size of a two's-complement number.
-
-    The size of a negative `v` is `~v + 1`, so the test is `seed <= ~v` and needs no adder.
-    """
-    uniform(c, seed)
-    with c.record(keep=True):
-        complement = c.copy(low_bits)
-        c.flip_if(sign, complement)
-        return c.copy([less_than(c, seed, complement, sign)])[0]
 
 
 @block
