@@ -41,7 +41,7 @@ def _number_type(name: str, dtype: QDType) -> QDType:
     return dtype
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class AddOutputs(Use):
     """`|x>|value> -> |x>|value + f(x)>`, modulo the register.
 

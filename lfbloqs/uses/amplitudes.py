@@ -49,7 +49,7 @@ class Workspace(NamedTuple):
     damper: Bit
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class PrepareAmplitudes(Preparation, Use):
     """Prepare the state whose amplitudes are in proportion to `f(x)`, signs included.
 

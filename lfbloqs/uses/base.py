@@ -55,9 +55,12 @@ def sign_of(register: Register, bits: Bits) -> Bit:
     return bits[-1] if is_signed(register) else ZERO
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class Use(WiredBloq):
-    """A bloq that puts the oracle `f` to work, and has its domain."""
+    """A bloq that puts the oracle `f` to work, and has its domain.
+
+    It pickles only its arguments, since what it caches holds only for this compilation of `f`.
+    """
 
     f: Bloq = checked(any_oracle)
 

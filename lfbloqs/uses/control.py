@@ -30,10 +30,12 @@ _GATES: dict[int, Bloq] = {
 def controllable(bloq: Bloq) -> Bloq:
     """The bloq itself if its own controlled form works, and else one whose form does."""
     try:
-        get_cost_value(bloq.controlled(), QECGatesCost())
+        controlled = bloq.controlled()
+        get_cost_value(controlled, QECGatesCost())
     except (DecomposeNotImplementedError, DecomposeTypeError, ValueError):
         return GateByGate(bloq)
-    return bloq
+    has_own_register = len(controlled.signature) > len(bloq.signature)  # not so in a Toffoli
+    return bloq if has_own_register else GateByGate(bloq)
 
 
 def _has_control(op: int) -> bool:

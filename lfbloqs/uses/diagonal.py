@@ -12,7 +12,7 @@ from lfbloqs.wiring import Bit, Bits, Circuit
 from lfbloqs.wiring.oracle import computed
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class DiagonalBlockEncoding(SelfInverseEncoding, Use):
     """A self-inverse block encoding of the matrix with `f(x)` on its diagonal.
 

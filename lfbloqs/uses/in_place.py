@@ -101,7 +101,7 @@ def _format(register: Register) -> tuple[int, int, bool]:
     return register.bitsize, fraction_bits(register), is_signed(register)
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class InPlace(Use):
     """`|x> -> |f(x)>`, for a function that is one to one.
 

@@ -49,7 +49,7 @@ def rotations(c: Circuit, control: Bit, value: Bits, *, turns: tuple[Fraction, .
         shift_phase(c, total, control, bit)
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class PhaseOracle(Use):
     """`|x> -> exp(1j * scale * f(x)) |x>`. For a truth value the default is a sign flip.
 

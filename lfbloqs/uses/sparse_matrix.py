@@ -67,7 +67,7 @@ def transpose(c: Circuit, control: Bit, value: Bits, first: Bits, second: Bits) 
     c.undo(testing)  # the value is one of the two afterwards if it was before
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class AsRowColumnOracle(WiredBloq, RowColumnOracle):
     """A neighbor oracle as the `row_oracle` and `col_oracle` of Qualtran's `SparseMatrix`.
 
@@ -176,7 +176,7 @@ def rotate_by_bits(c: Circuit, control: Bit, target: Bit, turns: Bits, *, n_plac
         c.xor(target, bit)
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class AsEntryOracle(WiredBloq, EntryOracle):
     """An entry oracle as the `entry_oracle` of Qualtran's `SparseMatrix`.
 

@@ -33,7 +33,7 @@ def _describe(register: Register) -> str:
     return f"{register.dtype}{list(register.shape) or ''}"
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class Using(Use):
     """Compute `f`, apply `action` to its inputs and outputs, and undo `f`.
 

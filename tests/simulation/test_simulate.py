@@ -207,7 +207,7 @@ def with_numpy_sizes(value, kind):
         return kind(value) if abs(value) < 100 else np.int64(value)
     if type(value) is tuple:
         return tuple(with_numpy_sizes(item, kind) for item in value)
-    if attrs.has(type(value)):
+    if attrs.has(type(value)) and not hasattr(value, "lowered"):  # `oracle` builds those
         given = {f.alias: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}
         return type(value)(**{k: with_numpy_sizes(v, kind) for k, v in given.items()})
     return value

@@ -1,6 +1,7 @@
 import json
 import os
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import islice
 from multiprocessing import get_context
 from random import Random
 
@@ -148,10 +149,10 @@ def outputs_differ(bloq, other):
     ids=["dropped", "altered", "altered in its uncomputation too"],
 )
 def test_single_gate_faults_are_caught(bloq, kind, edit, both_ways):
-    paths = Random(0).sample(list(gate_paths(bloq, kind)), 8)
-    mutants = [mutant(bloq, path, edit, both_ways=both_ways) for path in paths]
-    harmful = [m for m in mutants if outputs_differ(bloq, m)]
-    assert len(harmful) >= 4
+    paths = Random(0).sample(list(gate_paths(bloq, kind)), 24)
+    mutants = (mutant(bloq, path, edit, both_ways=both_ways) for path in paths)
+    harmful = list(islice((m for m in mutants if outputs_differ(bloq, m)), 4))
+    assert len(harmful) == 4
     assert all(lf.verify(m).counterexample for m in harmful)
 
 

@@ -1,9 +1,9 @@
 """What the block encodings share."""
 
-from functools import cached_property
+from functools import cache
 
 import attrs
-from qualtran import QAny, Register, Signature
+from qualtran import QAny, Signature
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 
@@ -36,17 +36,17 @@ class _ZeroAncilla(PrepareIdentity):
         return self
 
 
+@cache
+def _signature(system_bitsize: int, ancilla_bitsize: int) -> Signature:
+    return Signature.build_from_dtypes(system=QAny(system_bitsize), ancilla=QAny(ancilla_bitsize))
+
+
 class SelfInverseEncoding(WiredBloq, BlockEncoding):
     """A self-inverse unitary whose block, with `ancilla` zero, is a matrix divided by `alpha`."""
 
-    @cached_property
+    @property  # a cached one would come back from a pickle, with an earlier release's ancilla
     def signature(self) -> Signature:
-        return Signature(
-            [
-                Register("system", QAny(self.system_bitsize)),
-                Register("ancilla", QAny(self.ancilla_bitsize)),
-            ]
-        )
+        return _signature(self.system_bitsize, self.ancilla_bitsize)
 
     @property
     def resource_bitsize(self) -> int:

@@ -87,7 +87,7 @@ def sort_pair(c: Circuit, first: Bits, second: Bits) -> None:
         c.swap_if(c.copy([less_than(c, second, first)])[0], first, second)
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, getstate_setstate=True)
 class OracleBlockEncoding(SparseAccessEncoding):
     """What `sparse_block_encoding` returns."""
 
