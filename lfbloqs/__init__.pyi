@@ -42,6 +42,7 @@ from lfbloqs.encodings.compact import CompactEncoding as CompactEncoding
 from lfbloqs.encodings.direct import DirectEncoding as DirectEncoding
 from lfbloqs.functions.oracle import call as call
 from lfbloqs.functions.oracle import oracle as oracle
+from lfbloqs.models.adjoint_qcd2 import AdjointQCD2 as AdjointQCD2
 from lfbloqs.models.interactions import Interaction as Interaction
 from lfbloqs.models.phi4 import Phi4 as Phi4
 from lfbloqs.models.qcd2 import QCD2 as QCD2
