@@ -134,7 +134,11 @@ class UsingPlan(_StatesPlan):
         given = self._within_action(Batch(inputs.count, known))
         if not given.count:
             return result, States.basis(given)
-        acted = States.basis(given).after(using.action)
+        try:
+            acted = States.basis(given).after(using.action)
+        except Dirty as dirty:
+            row = int(np.searchsorted(inputs.numbers, dirty.number))
+            raise Flaw("action leaves a dirty ancilla", inputs.at(row)) from None
         rows = np.searchsorted(inputs.numbers, acted.batch.numbers)
         for register in using.lent:
             before, after = known[register.name][rows], acted.batch.arrays[register.name]

@@ -6,6 +6,7 @@ from random import Random
 import attrs
 import numpy as np
 
+from lfbloqs.checks import fits_in_memory
 from lfbloqs.integer_arrays import Array
 from lfbloqs.simulation.block import block_reader
 from lfbloqs.simulation.registers import last_place
@@ -29,6 +30,13 @@ def diagonal_of(bloq: DiagonalBlockEncoding, codes: list[int], **control: int) -
         if strays := column.keys() - {code}:
             raise ValueError(f"the block takes system={code} to {min(strays)}")
     return bloq.alpha * np.array([columns[code].get(code, 0.0) for code in codes])
+
+
+def dense_diagonal(bloq: DiagonalBlockEncoding) -> Array:
+    """`alpha` times the block, read from the gates, by the unsigned value of `system`."""
+    size = 1 << bloq.system_bitsize
+    fits_in_memory(f"A dense matrix of {size:,} rows", 8 * size**2, "lfbloqs.verify still works.")
+    return np.diag(diagonal_of(bloq, list(range(size))))
 
 
 @attrs.frozen(slots=False)

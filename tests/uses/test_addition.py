@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+import sympy
+from qualtran import QAny, QBit, QFxp, QInt, QUInt
+from qualtran.bloqs.basic_gates import CNOT
+
+import lfbloqs as lf
+from lfbloqs.examples import EXAMPLES
+from lfbloqs.wiring.oracle import outputs_of
+from tests.helpers import assert_verified, gate_paths, grid, mutant
+from tests.uses.oracles import RAW, X, compiled, forms, integers, on_bits, toffolis, wave
+
+ORACLES = [
+    name
+    for name, example in EXAMPLES.items()
+    if outputs_of(example.make()) and hasattr(example.make(), "compute")
+] + ["DivMod", "IntegerSqrt", "Product", "FixedPointDivide", "FixedPointSqrt"]
+
+
+@pytest.mark.parametrize("minimize", ["toffolis", "qubits"])
+@pytest.mark.parametrize("dtype", [QFxp(12, 10, True), QFxp(7, 5, True), QFxp(70, 30, True)])
+def test_a_real_sum_is_within_its_error(dtype, minimize):
+    f = compiled(minimize)
+    bloq = lf.AddOutputs(f, dtype)
+    found = lf.simulate(bloq, x=RAW, value=-3)["value"]
+    assert abs(lf.from_fixed_point(found + 3, dtype) - wave(X)).max() <= bloq.error_bound()
+    assert bloq.error_bound() <= 2**-10 + 2**-dtype.num_frac / 2
+    assert found.tolist() == [bloq.call_classically(x=x, value=-3)[1] for x in RAW.tolist()]
+    assert toffolis(bloq) < toffolis(f) + dtype.bitsize
+    assert toffolis(bloq.controlled()) < toffolis(f) + dtype.bitsize + 12
+    for form in forms(bloq):
+        assert_verified(form, samples=500)
+
+
+@pytest.mark.parametrize("dtype", [QBit(), QUInt(3), QInt(4), QInt(9)])
+def test_an_integer_sum_wraps(dtype):
+    bloq, inputs = lf.AddOutputs(integers(), dtype), grid(a=range(-4, 4), b=range(4), value=[0, 1])
+    a, b, value = map(np.array, inputs.values())
+    found = lf.simulate(bloq, **inputs)["value"]
+    assert not ((found - value - a * b + 3) % 2**dtype.num_qubits).any()
+    assert bloq.error_bound() == 0 and assert_verified(bloq).exhaustive
+
+
+def test_several_outputs_and_arrays():
+    both = lf.AddOutputs(lf.DivMod(4, 2), QUInt(4))
+    assert both.call_classically(dividend=14, divisor=3, quotient=1, remainder=15) == (14, 3, 5, 1)
+    one = lf.AddOutputs(lf.DivMod(4, 2), QUInt(4), output="remainder")
+    assert one.call_classically(dividend=14, divisor=3, value=1) == (14, 3, 3)
+    powers = lf.AddOutputs(on_bits(lambda x: np.array([x, -x * x]), 3), QInt(7))
+    assert lf.simulate(powers, x=5, value=[1, 2])["value"].tolist() == [[6, -23]]
+    for bloq in (both, one, powers):
+        assert_verified(bloq, samples=500)
+
+
+@pytest.mark.parametrize("name", ORACLES)
+def test_the_librarys_oracles_are_paid_for_once(name):
+    f = EXAMPLES[name].make()
+    bloq = lf.AddOutputs(f, QFxp(3, 1), output=outputs_of(f)[-1].name)
+    n_numbers = len(list(outputs_of(f)[-1].all_idxs()))
+    assert toffolis(bloq) <= toffolis(f) + 2 * n_numbers
+    assert_verified(bloq, samples=50)
+
+
+def test_a_fault_in_the_adder_is_found():
+    bloq = lf.AddOutputs(compiled(), QFxp(12, 10, True))
+    last_sum_bit = [path for path in gate_paths(bloq, CNOT) if path[0] == 1][-1]
+    assert "value gains" in lf.verify(mutant(bloq, last_sum_bit)).counterexample.reason
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: lf.AddOutputs(compiled(), QInt(20)), "cannot hold value .* give a QFxp"),
+        (lambda: lf.AddOutputs(compiled(), QAny(4)), "dtype must be a QBit, QUInt"),
+        (lambda: lf.AddOutputs(wave, QInt(4)), "compile the function with lfbloqs.oracle"),
+        (lambda: lf.AddOutputs(CNOT(), QInt(4)), "f must allocate an output"),
+        (lambda: lf.AddOutputs(lf.Square(sympy.Symbol("n")), QInt(4)), "must not be symbolic"),
+        (lambda: lf.AddOutputs(integers(), QInt(4), output="sum"), "output must be one of 'value'"),
+        (
+            lambda: lf.AddOutputs(
+                lf.oracle(lambda value: {"twice": 2 * value}, inputs={"value": QInt(3)}), QInt(4)
+            ),
+            "no input named value",
+        ),
+    ],
+)
+def test_refusals(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
