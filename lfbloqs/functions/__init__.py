@@ -1,14 +1,13 @@
 """A NumPy function to a circuit.
 
-1. Trace: `trace` runs the function on `values`, whose `recording` is a `graph` of exact
-   mathematics. On the way `formulas` and `rewrite` reduce NumPy to a few kinds of node, and `poles`
-   takes the limits of infinities. `wording` keeps what the user typed.
-2. Bound: `bound` proves a range for each node, with the interval arithmetic of `series`.
-3. Lower: `lower` passes error budgets backwards, and then a `writer` makes a `program` of integer
-   `operations` forwards. A subexpression of narrow values may become a table as a `whole`, and one
-   of a single value may be given to `fit` for a piecewise `polynomial`. The other nodes go one by
-   one, by the `rules`.
+1. `trace` runs a copy of the function on stand-ins for NumPy's arrays, and records a `tape` of what
+   it does to each number. `trace/accepted` lists all of NumPy that it may use.
+2. `simplify` turns the tape into a `graph` of exact mathematics, with few kinds of node.
+3. `bound` proves a range for each node, by interval arithmetic.
+4. `lower` passes error budgets backwards, and writes a program of integer operations forwards. A
+   subexpression of narrow values may become a table, and one of a single value may be given to
+   `fit` for a piecewise polynomial.
 
-`oracle` makes the program a bloq. Its `specification` runs the user's function again, on the
-numbers of `reference`, and knows nothing of the graph.
+`oracle` makes the program a bloq. The `reference` judges it by the user's own function, of which a
+`snapshot` keeps the state. `wording` keeps what the user typed, for messages and for boxes.
 """

@@ -5,7 +5,7 @@ taken from them, and the function is compiled afresh. `lfbloqs/pickles.py` sends
 former modules here.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, partial
 from types import ModuleType
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from qualtran import QBit, QDType, QFxp, QInt, QUInt
 
 from lfbloqs.arithmetic.signed import width_for
+from lfbloqs.functions.snapshot.copier import Copier, Function
 
 _TRUTH, _REAL = 0, 2  # the numbers of these two kinds of value in version 0.1
 
@@ -73,18 +74,21 @@ def _by_position(ufunc: np.ufunc, /, **inputs: object) -> object:
     return ufunc(*inputs.values())
 
 
-def restored(thing: object) -> object:
+def _restored(thing: object) -> object:
     """The function of NumPy that something in the former copy stood for, or else the thing."""
     if isinstance(thing, partial) and thing.func is _make:
         return getattr(np, thing.args[0])
     return thing.args[0] if isinstance(thing, partial) and thing.func is _by_position else thing
 
 
-class PickledFunction:
-    """What `_Portable` was."""
+class _Restorer(Copier):
+    def replaced(self, copied: object) -> object:
+        return _restored(copied)
 
-    def __init__(self, pickled: bytes) -> None:
-        self.function: Callable[..., object] = cloudpickle.loads(pickled)
+
+def pickled_function(pickled: bytes) -> Function:
+    """What took the place of `_Portable`."""
+    return _Restorer(cloudpickle.loads(pickled)).function
 
 
 def output_dtypes(state: Mapping[str, Any]) -> dict[str, QDType]:

@@ -1,53 +1,52 @@
 """A compiled function as a bloq."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
 from random import Random
 from typing import Any
 
 import attrs
-import cloudpickle
-import numpy as np
-from qualtran import Bloq, QBit, QFxp, QInt, QUInt, Register, Side, Signature
+from qualtran import Bloq, QDType, QFxp, Register, Signature
 
-from lfbloqs.arithmetic.signed import extended, width_for
-from lfbloqs.checks import instance, integer, one_of
-from lfbloqs.functions.arguments import checked_bounds, checked_inputs
-from lfbloqs.functions.bound.series import working_bits
+from lfbloqs.arithmetic.signed import extended
+from lfbloqs.checks import instance, one_of
+from lfbloqs.functions import former, storage
+from lfbloqs.functions.arguments import (
+    Options,
+    call_by_name,
+    check_parameters,
+    checked_options,
+    names_by_position,
+)
 from lfbloqs.functions.fit.edges import segment_ends
-from lfbloqs.functions.graph import Graph, Kind, Node
+from lfbloqs.functions.graph import Graph, Node
 from lfbloqs.functions.lower.fixed import Fixed
-from lfbloqs.functions.lower.passes import Lowered, lower
-from lfbloqs.functions.reference.numbers import Exacts
-from lfbloqs.functions.reference.specification import Specification, bits_to_work_in
-from lfbloqs.functions.registers import elements, flattened, grouped
-from lfbloqs.functions.trace.run import trace
-from lfbloqs.functions.trace.tables import with_indexable_tables
-from lfbloqs.functions.trace.values import Value, refuse
+from lfbloqs.functions.lower.passes import Lowered
+from lfbloqs.functions.pipeline import by_output, lowering_of, output_registers
+from lfbloqs.functions.reference.calls import call_on_numbers
+from lfbloqs.functions.reference.plain import Judge
+from lfbloqs.functions.reference.specification import Specification
+from lfbloqs.functions.reference.trial import trial_inputs, try_out
+from lfbloqs.functions.registers import columns_of, elements, flattened, grouped, places_of_each
+from lfbloqs.functions.simplify.steps import graph_of
+from lfbloqs.functions.snapshot.copier import Function
+from lfbloqs.functions.snapshot.frozen import Snapshot
+from lfbloqs.functions.tape import Tape
+from lfbloqs.functions.trace.recorder import is_tracing, recording
+from lfbloqs.functions.trace.run import call_on_values, nested, trace
+from lfbloqs.functions.trace.values import Operand, is_traced, plain, wrapped
+from lfbloqs.functions.wording import Refusal
+from lfbloqs.integer_arrays import Array, Arrays
 from lfbloqs.simulation.simulate import dtype_values
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, Oracle, Wires
 from lfbloqs.wiring.bloq import hint
+from lfbloqs.wiring.specification import Judged
 
-MAX_PRECISION = 1024
+_N_ANSWERS = 8  # that a pickle keeps
 
-
-class _Portable:
-    """A function that pickles by its code, as a lambda must."""
-
-    def __init__(self, function: Any) -> None:
-        self.run = cloudpickle.loads(function) if isinstance(function, bytes) else function
-
-    def __reduce__(self) -> Any:
-        return _Portable, (cloudpickle.dumps(self.run),)
-
-
-def _dtype(kind: Kind, numbers: Sequence[Fixed]) -> Any:
-    low, places = min(x.low for x in numbers), numbers[0].places
-    width, signed = width_for(low, max(x.high for x in numbers)), low < 0
-    if kind is Kind.REAL:
-        return QFxp(max(width, places + signed, 1 + signed), places, signed)
-    return QBit() if kind is Kind.TRUTH else QInt(width) if signed else QUInt(width)
+_Portable = former.pickled_function  # the pickles of version 0.1 name this
 
 
 @attrs.frozen(slots=False, repr=False, cache_hash=True)
@@ -55,59 +54,72 @@ class FunctionOracle(Oracle):
     """What `oracle` returns. Two are equal if they have the same mathematics and options."""
 
     name: str
-    inputs: tuple[Register, ...]
-    ranges: tuple[tuple[str, range], ...]
-    precision: int
-    minimize: str
+    options: Options
     graph: Graph
-    lowered: Lowered = attrs.field(eq=False)
-    function: _Portable = attrs.field(eq=False)
+    lowered: Lowered
+    _tape: Tape = attrs.field(eq=False)
+    _snapshot: Snapshot = attrs.field(eq=False)
+    _why_not_plain: str | None = attrs.field(default=None, eq=False)
 
-    specified_by = "its function"
+    @property
+    def inputs(self) -> tuple[Register, ...]:
+        return self.options.inputs
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Compiles afresh, since a pickle of version 0.1 holds the insides of its compiler."""
-        function = with_indexable_tables(state["function"].run)
-        registers, precision = state["inputs"], state["precision"]
-        with working_bits(bits_to_work_in(registers, precision)):
-            graph = trace(function, registers, dict(state["ranges"]))
-            n_inputs = len(list(elements(registers)))
-            lowered = _lower(graph, n_inputs, precision, few_qubits=state["minimize"] == "qubits")
-        kept = (state[name] for name in ("name", "inputs", "ranges", "precision", "minimize"))
-        self.__init__(*kept, graph, lowered, _Portable(function))  # type: ignore[misc]
+    @property
+    def ranges(self) -> tuple[tuple[str, range], ...]:
+        return self.options.ranges
 
-    @cached_property
-    def _proven(self) -> dict[str, list[Fixed]]:
-        supply = iter(self.lowered.outputs)
-        return {name: [next(supply) for _ in its] for name, _, its in self.graph.outputs}
+    @property
+    def precision(self) -> int:
+        return self.options.precision
+
+    @property
+    def minimize(self) -> str:
+        return self.options.minimize
+
+    @property
+    def keeps_scratch(self) -> bool:
+        return self.lowered.keeps_scratch
 
     @cached_property
     def _outputs(self) -> list[Register]:
-        return [
-            Register(name, _dtype(self.graph[its[0]].kind, self._proven[name]), shape, Side.RIGHT)
-            for name, shape, its in self.graph.outputs
-        ]
+        return output_registers(self.graph, self.lowered, self.options)
 
     @cached_property
     def signature(self) -> Signature:
         return Signature([*self.inputs, *self._outputs])
 
+    def _proven(self, name: str) -> list[Fixed]:
+        numbers = by_output(self.graph, self.lowered)
+        return numbers[one_of("name", name, tuple(numbers))]
+
     def error_bound(self, name: str = "value") -> Fraction:
         """An output is exact if this is zero, and otherwise off by less."""
-        return max(x.error for x in self._proven[one_of("name", name, tuple(self._proven))])
+        return max(x.error for x in self._proven(name))
 
     def output_range(self, name: str = "value") -> tuple[Fraction, Fraction]:
         """Proven bounds on the real numbers that the gates give for an output, on the domain."""
-        numbers = self._proven[one_of("name", name, tuple(self._proven))]
+        numbers = self._proven(name)
         last_place = Fraction(2) ** -numbers[0].places
         return min(x.low for x in numbers) * last_place, max(x.high for x in numbers) * last_place
 
-    def __call__(self, *args: Any, **named: Any) -> Any:
-        """The function itself. Inside another, it becomes part of that one's mathematics."""
-        named |= dict(zip((register.name for register in self.inputs), args))
-        if len(args) > len(self.inputs) or set(named) != {r.name for r in self.inputs}:
-            refuse(f"{self} takes the inputs {[register.name for register in self.inputs]}")
-        return self.function.run(**named)
+    @cached_property
+    def _names_by_position(self) -> list[str]:
+        function = self._snapshot.copy
+        if isinstance(function, FunctionOracle):
+            return function._names_by_position
+        return names_by_position(function, [register.name for register in self.inputs])
+
+    def __call__(self, /, *args: Operand, **named: Operand) -> Operand:
+        """The function as it was compiled. Inside another, it joins that one's mathematics."""
+        names, in_order = [register.name for register in self.inputs], self._names_by_position
+        given = dict(zip(in_order, args)) | named
+        if len(args) + len(named) != len(names) or given.keys() != set(names):
+            raise ValueError(f"{self} takes the inputs {names}, by position as {in_order}")
+        function = self._snapshot.copy
+        if is_tracing():
+            function = nested(function, self._tape, self.inputs, dict(self.ranges))
+        return call_by_name(function, {name: given[name] for name in names})
 
     def compute(self, c: Circuit, /, **wires: Bits) -> Wires:
         return self._compute(c, wires, overwrite=False)
@@ -115,35 +127,45 @@ class FunctionOracle(Oracle):
     def compute_alone(self, c: Circuit, /, **wires: Bits) -> Wires:
         return self._compute(c, wires, overwrite=True)
 
-    def _compute(self, c: Circuit, wires: Wires, *, overwrite: bool) -> Wires:
+    def _signed_inputs(self, wires: Wires) -> list[Bits]:
         bits = [bit for register in self.inputs for bit in wires[register.name]]
-        inputs = [
-            [*bits[source.start : source.start + source.width], *[ZERO] * (not source.signed)]
-            for _, source in elements(self.inputs)
-        ]
-        results = self.lowered.program.wire(c, inputs, overwrite=overwrite)
+        numbers: list[Bits] = []
+        for _, source in elements(self.inputs):
+            own = bits[source.start : source.start + source.width]
+            numbers.append(own if source.signed else [*own, ZERO])
+        return numbers
+
+    def _compute(self, c: Circuit, wires: Wires, *, overwrite: bool) -> Wires:
+        results = self.lowered.program.wire(c, self._signed_inputs(wires), overwrite=overwrite)
         outputs: dict[str, list[Bit]] = {register.name: [] for register in self._outputs}
         for (register, _), signed in zip(elements(self._outputs), results):
             outputs[register.name] += extended(signed, register.bitsize)
         return outputs
 
-    def raw_outputs(self, /, **inputs: Any) -> dict[str, Any]:
+    def raw_outputs(self, /, **inputs: int | Array) -> dict[str, Any]:
         """The integers that the gates give, for an input that is known to be in the domain."""
         results = self.lowered.program.run(list(map(int, flattened(self.inputs, inputs))))
-        raw = grouped(self._outputs, results)
-        return {name: np.asarray(x) if np.shape(x) else x for name, x in raw.items()}
+        return grouped(self._outputs, results)
+
+    @cached_property
+    def _specification(self) -> Specification:
+        judge = Judge(self._snapshot, self.inputs, self._outputs, self._tape)
+        return Specification(self.name, judge, self.ranges, self.graph, self.options.margin)
+
+    @property
+    def specified_by(self) -> str:
+        if self._why_not_plain:
+            return (
+                "exact arithmetic alone, as its function cannot be run on plain numbers "
+                f"({self._why_not_plain})"
+            )
+        return "its function as it was compiled" if self._snapshot.has_changed else "its function"
 
     def on_classical_vals(self, /, **vals: Any) -> dict[str, Any]:
         self._specification.at(vals)  # which raises outside the domain
         return vals | self.raw_outputs(**vals)
 
-    @property  # a cached one would be pickled with the bloq, and holds the bare function
-    def _specification(self) -> Specification:
-        return Specification(
-            self.name, self.function.run, self.signature, self.ranges, self.precision
-        )
-
-    def on_classical_arrays(self, /, **raw: Any) -> dict[str, Any]:
+    def on_classical_arrays(self, /, **raw: Array) -> Judged:
         return self._specification.on_arrays(raw)
 
     def domain(self) -> Mapping[str, Sequence[int]]:
@@ -155,7 +177,7 @@ class FunctionOracle(Oracle):
 
     def sample_input(self, rng: Random) -> dict[str, Any]:
         """A called bloq knows which values are worth trying, for the inputs that it is given."""
-        drawn: dict[str, Any] = {}
+        drawn: dict[str, int] = {}
         for node in self._calls:
             own = hint(node.detail, "sample_input", rng)
             for (register, _), arg in zip(elements(node.detail.signature.lefts()), node.args):
@@ -173,33 +195,106 @@ class FunctionOracle(Oracle):
     def _calls(self) -> list[Node]:
         return [node for node in self.graph.nodes if node.op == "call"]
 
+    @cached_property
+    def _trial_inputs(self) -> Arrays:
+        return trial_inputs(self.inputs, dict(self.ranges), self.sample_input)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        columns = columns_of(self.inputs, self._trial_inputs)
+        rows = [list(map(int, row)) for row in zip(*columns)][:_N_ANSWERS]
+        answers = [(row, self.lowered.program.run(row)) for row in rows]
+        dtypes = {register.name: register.dtype for register in self._outputs}
+        recipe = storage.Recipe(self.name, self._snapshot.copy, self.options, dtypes, answers)
+        return storage.packed(recipe, self._snapshot.pickled)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return unpickled, (self._pickled,)
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        """Unlike other bloqs, it reads its older pickles itself."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only a pickle of version 0.1 has a state."""
+        options = Options(*(state[name] for name in ("inputs", "ranges", "precision", "minimize")))
+        dtypes = former.output_dtypes(state)
+        recipe = storage.Recipe(state["name"], state["function"], options, dtypes)
+        vars(self).update(vars(_recompiled(recipe)))
+
     def __str__(self) -> str:
         return self.name
 
     def __repr__(self) -> str:
         inputs = {register.name: register.dtype for register in self.inputs}
-        return (
-            f"{self.name}(inputs={inputs}, precision={self.precision}, minimize={self.minimize!r})"
-        )
+        shown = {"inputs": inputs, "precision": self.precision, "minimize": self.minimize}
+        margin = self.options.margin and float(self.options.margin)
+        others = {"margin": margin, "max_qubits": self.options.max_qubits}
+        shown |= {name: value for name, value in others.items() if value is not None}
+        return f"{self.name}({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
 
-_lower = lru_cache(maxsize=64)(lower)
+def _compiled(name: str, function: Function, options: Options) -> FunctionOracle:
+    snapshot = Snapshot(function)
+    tape = trace(snapshot.copy, options.inputs, dict(options.ranges))
+    graph = graph_of(tape, places_of_each(options.inputs))
+    lowered = lowering_of(graph, options)(few_qubits=options.minimize == "qubits")
+    bloq = FunctionOracle(name, options, graph, lowered, tape, snapshot)
+    with recording(None):  # it may be compiled inside a function that is itself being traced
+        failure = try_out(bloq._specification, bloq.lowered.program.run, bloq._trial_inputs)
+    return attrs.evolve(bloq, why_not_plain=failure)
+
+
+def _recompiled(recipe: storage.Recipe) -> FunctionOracle:
+    """With the registers that it had, if this compiler can prove that they are wide enough."""
+    name, function, options, dtypes, answers = recipe
+    bloq = _compiled(name, function, options)
+    if {register.name: register.dtype for register in bloq._outputs} != dtypes:
+        with suppress(Refusal):
+            bloq = _compiled(name, function, options._replace(outputs=tuple(dtypes.items())))
+    # Two roundings of one real number are less than two last places apart.
+    allowed = [1 if isinstance(r.dtype, QFxp) else 0 for r, _ in elements(bloq._outputs)]
+    for row, before in answers:
+        pairs = zip(before, bloq.lowered.program.run(row), allowed)
+        differs = any(None not in (a, b) and abs(a - b) > most for a, b, most in pairs)  # type: ignore[operator]
+        if differs and _is_in_domain(bloq, row):
+            raise ValueError(
+                f"{name} no longer computes what it did when it was pickled: its function reads "
+                "something that a pickle does not hold, such as a file or a library's setting"
+            )
+    return bloq
+
+
+def _is_in_domain(bloq: FunctionOracle, row: Sequence[int]) -> bool:
+    with suppress(ValueError):
+        return bool(bloq.on_classical_vals(**grouped(bloq.inputs, row)))
+    return False
+
+
+@lru_cache(maxsize=32)
+def unpickled(data: bytes) -> FunctionOracle:
+    """Pickles name this. A worker compiles once, however many shards of `verify` it is sent."""
+    return _recompiled(storage.unpacked(data))
 
 
 def oracle(
     function: Callable[..., Any] | None = None,
     /,
     *,
-    inputs: Mapping[str, Any],
-    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    inputs: Mapping[str, QDType | Register | tuple[QDType, int | tuple[int, ...]]],
+    bounds: Mapping[str, tuple[float, float]] | None = None,
     precision: int = 16,
     minimize: str = "toffolis",
+    outputs: Mapping[str, QDType] | QDType | None = None,
+    margin: float | None = None,
+    max_qubits: int | None = None,
 ) -> Any:
     """Compile a NumPy function to a bloq that keeps its inputs and allocates its outputs.
 
-    Values are mathematical: nothing wraps, and `//` and `%` are Python's. Integer outputs are
-    exact. A real output is off by less than `2**-precision`, by a bound that is worked out for all
-    inputs. Widths are inferred. The function is also the specification that `verify` uses.
+    The bloq computes what NumPy computes, with exact numbers in place of rounded ones: nothing
+    wraps, and `+` counts truth values. Integer outputs are exact. A real output is off by less than
+    its last place, by a bound that is worked out for all inputs. Widths are inferred. The function
+    itself is the judge: it is run on a few dozen plain inputs here, and on thousands by `verify`.
 
     Args:
         function: Takes the inputs by name, and returns a number or an array, which becomes the
@@ -208,13 +303,20 @@ def oracle(
         bounds: For some inputs, the least and the greatest value that they take.
         precision: The bits after the point of each real output.
         minimize: `"toffolis"` keeps all scratch to the end, so that undoing it is free.
-            `"qubits"` clears it as it goes, for about twice the Toffolis.
+            `"qubits"` clears it as it goes, for more Toffolis.
+        outputs: For some outputs, the dtype that they must have. A `QFxp` sets its own precision.
+        margin: Allows comparisons, floors and remainders of rounded values. An input on which one
+            lies within this distance of its jump is outside the domain.
+        max_qubits: Asks for the fewest Toffolis that can be found within this many qubits.
 
     Raises:
-        ValueError: An operation cannot be traced, a result is unbounded, an error cannot be
-            bounded, or the function is too large. The message gives the line and a way round.
+        ValueError: An operation cannot be traced, a result is unbounded or does not fit, an error
+            cannot be bounded, the function is too large, or it gives other results on plain
+            numbers. The message gives the line and a way round.
 
     >>> import lfbloqs as lf
+    >>> import numpy as np
+    >>> from qualtran import QUInt
     >>> @lf.oracle(inputs={"a": QUInt(4), "b": QUInt(4)}, precision=8)
     ... def distance(a, b):
     ...     return {"step": a - b, "length": np.sqrt(a * a + b * b)}
@@ -223,36 +325,20 @@ def oracle(
     >>> distance.call_classically(a=3, b=4)
     (3, 4, -1, 1280)
     """
-    registers = checked_inputs(inputs)
-    ranges = checked_bounds(bounds, registers)
-    precision = integer("precision", precision, 0, MAX_PRECISION)
-    one_of("minimize", minimize, ("toffolis", "qubits"))
-    if function is None:
-        return partial(oracle, inputs=inputs, bounds=bounds, precision=precision, minimize=minimize)
+    options = checked_options(inputs, bounds, precision, minimize, outputs, margin, max_qubits)
+    return partial(_oracle, options) if function is None else _oracle(options, function)
+
+
+def _oracle(options: Options, function: Function) -> FunctionOracle:
     if not callable(function):
         raise ValueError(f"function must be callable, got {function!r}")
-    name = (
-        function.name if isinstance(function, FunctionOracle) else getattr(function, "__name__", "")
-    )
-    function = with_indexable_tables(function)
-    with working_bits(bits_to_work_in(registers, precision)):
-        graph = trace(function, registers, ranges)
-        n_inputs = len(list(elements(registers)))
-        lowered = _lower(graph, n_inputs, precision, few_qubits=minimize == "qubits")
-    name = name if name.isidentifier() else "Oracle"
-    return FunctionOracle(
-        name,
-        registers,
-        tuple(ranges.items()),
-        precision,
-        minimize,
-        graph,
-        lowered,
-        _Portable(function),
-    )
+    check_parameters(function, [register.name for register in options.inputs])
+    is_compiled = isinstance(function, FunctionOracle)
+    name = str(function) if is_compiled else getattr(function, "__name__", "")
+    return _compiled(name if name.isidentifier() else "Oracle", function, options)
 
 
-def call(bloq: Bloq, /, **inputs: Any) -> dict[str, Any]:
+def call(bloq: Bloq, /, **inputs: Operand) -> dict[str, Operand]:
     """Use a reversible bloq inside a function that `oracle` compiles, or on plain numbers.
 
     The bloq acts on copies, and is undone with everything else at the end. It runs on every input,
@@ -269,14 +355,8 @@ def call(bloq: Bloq, /, **inputs: Any) -> dict[str, Any]:
     >>> call(lf.IntegerSqrt(8), x=200)
     {'root': 14, 'remainder': 4}
     """
-    lefts = list(instance("bloq", bloq, Bloq).signature.lefts())
-    shapes = {register.name: register.shape for register in lefts}
-    if {name: np.array(value, object).shape for name, value in inputs.items()} != shapes:
-        refuse(f"{bloq} takes inputs of these names and shapes: {shapes}")
-    operands = flattened(lefts, inputs)
-    value = next((x for x in operands if isinstance(x, Value)), None)
-    kind = Exacts(0) if value is None else value
-    results: list[Any] = kind.call(bloq, [kind.lifted(x) for x in operands])
-    if value is None:
-        results = [x.values[0] for x in results]
-    return grouped(bloq.signature.rights(), results)
+    instance("bloq", bloq, Bloq)
+    if is_traced(list(inputs.values())):
+        return call_on_values(bloq, inputs)
+    results = call_on_numbers(bloq, {name: plain(value) for name, value in inputs.items()})
+    return {name: wrapped(value) for name, value in results.items()}

@@ -6,25 +6,40 @@ from typing import Any
 import numpy as np
 from qualtran import QBit, QFxp, Register
 
-from lfbloqs.functions.graph import Kind, Source
-from lfbloqs.functions.trace.values import as_array
+from lfbloqs.functions.graph import Source, ValueKind
+from lfbloqs.functions.tape import BOOL, FLOAT, INT
+from lfbloqs.integer_arrays import Array, Arrays
 from lfbloqs.simulation.simulate import dtype_values, is_signed
 
 NOT_RESERVED = "other than self, bloq and bb, which Qualtran uses"
 
 
-def is_register_name(name: Any) -> bool:
+def is_register_name(name: object) -> bool:
     return isinstance(name, str) and name.isidentifier() and name not in ("self", "bloq", "bb")
 
 
-def kind_of(register: Register) -> Kind:
+def kind_of(register: Register) -> ValueKind:
     if isinstance(register.dtype, QFxp):
-        return Kind.REAL
-    return Kind.TRUTH if isinstance(register.dtype, QBit) else Kind.INTEGER
+        return ValueKind.REAL
+    return ValueKind.TRUTH if isinstance(register.dtype, QBit) else ValueKind.INTEGER
+
+
+def dtype_of(register: Register) -> np.dtype:
+    """That of the numbers which a function sees."""
+    return {ValueKind.TRUTH: BOOL, ValueKind.INTEGER: INT, ValueKind.REAL: FLOAT}[kind_of(register)]
 
 
 def places_of(register: Register) -> int:
     return int(register.dtype.num_frac) if isinstance(register.dtype, QFxp) else 0
+
+
+def places_of_each(registers: Iterable[Register]) -> list[int]:
+    return [places_of(register) for register in registers for _ in register.all_idxs()]
+
+
+def columns_of(registers: Iterable[Register], batch: Arrays) -> list[Array]:
+    """The values of each single number, in a batch of inputs."""
+    return [batch[r.name][(slice(None), *index)] for r in registers for index in r.all_idxs()]
 
 
 def elements(
@@ -54,6 +69,6 @@ def grouped(registers: Iterable[Register], values: Sequence[Any]) -> dict[str, A
     for register in registers:
         items = [next(supply) for _ in register.all_idxs()]
         found[register.name] = (
-            as_array(items).reshape(register.shape) if register.shape else items[0]
+            np.array(items, object).reshape(register.shape) if register.shape else items[0]
         )
     return found

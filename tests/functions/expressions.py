@@ -87,11 +87,13 @@ def random_tree(rng, dtypes, sort, depth):
 
 
 def as_function(tree, first_name):
-    """The tree in NumPy. Constants are made values, so that floats never combine on their own."""
+    """The tree in NumPy. Constants pass through a traced array, to combine exactly."""
 
     def run(node, values):
+        if isinstance(node, str):
+            return values[node]
         if not isinstance(node, tuple):
-            return values[node] if isinstance(node, str) else values[first_name].constant(node)
+            return np.array([values[first_name], node], object)[1:].astype(type(node))[0]
         op, *operands = node[0], *(run(operand, values) for operand in node[1:])
         if op.endswith("table"):
             return (TABLE if op == "table" else REAL_TABLE)[operands[0]]

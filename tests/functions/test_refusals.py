@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qualtran import QFxp, QInt, QUInt
 from qualtran.bloqs.basic_gates import Hadamard
+from scipy import special, stats
 
 import lfbloqs as lf
 
@@ -41,13 +42,33 @@ def chaotic(x, n):
         (lambda x, n: int(x), r"write np.floor\(x\)"),
         (lambda x, n: sum(range(n)), "A loop needs a constant length"),
         (lambda x, n: {0: 1}[n], "key of a dict"),
-        (lambda x, n: np.gcd(n, 6), "np.gcd cannot be traced: write it with arithmetic"),
-        (lambda x, n: np.cbrt(x), r"write x \*\* \(1 / 3\)"),
+        (
+            lambda x, n: np.nextafter(x, 6),
+            "np.nextafter cannot be traced: write it",
+        ),
+        (lambda x, n: np.partition([x, n], 1), "np.partition cannot be traced: write np.sort"),
+        (lambda x, n: special.gamma(x), r"scipy.special.gamma cannot be traced: write np.exp\("),
+        (lambda x, n: stats.norm.cdf(x), r"use scipy.special, where norm.cdf\(x\) is ndtr\(x\)"),
+        (lambda x, n: stats.norm(1, 2).pdf(np.array([x, n])), "use scipy.special"),
+        (lambda x, n: sorted([x, n]), "^what is called here decides by a value.*np.sort"),
+        (lambda x, n: 0 < x < 1, "chained comparison"),
+        (lambda x, n: ~((x > 0) + (n > 0)), r"would mislead.*write p \| q"),
+        (lambda x, n: np.ones(1)[np.array([x > 0]) + (n > 0)], "would mislead as an index"),
+        (lambda x, n: np.ones(2)[x > 0], "reads one truth value as a mask"),
+        (lambda x, n: np.ones(9)[n : n + 2], "bounds of a slice.*np.arange"),
+        (lambda x, n: len(np.ones(3)[np.arange(3) < n]), "a length that depends on an input.*size"),
+        (lambda x, n: np.tile(x, n), "cannot depend on an input"),
+        (lambda x, n: np.add(x, 1, order="F"), "np.add cannot be traced with these.*'order'"),
+        (lambda x, n: np.stack([x, n], casting="no"), "np.stack cannot be traced with these"),
+        (lambda x, n: np.add(x, 1, where=n > 0), "leaves the other elements undefined"),
+        (lambda x, n: np.argsort([x, n]), 'kind="stable"'),
+        (lambda x, n: n.astype(np.uint8), "a cast to uint8 may be given 0 to 4095"),
+        (lambda x, n: operator.itruediv(np.array([n]), 2), "cannot write float64 into.*int64"),
+        (lambda x, n: np.array([n]).view(float), "the method or attribute .view cannot be traced"),
+        (lambda x, n: pow(3, n - 1, 7), "cannot be negative"),
         (lambda x, n: np.exp(1j * x), "a complex cannot be traced: use real numbers"),
         (lambda x, n: x & 1, "need integers"),
         (lambda x, n: np.arange(4)[x], "index must be an integer"),
-        (lambda x, n: operator.setitem(np.zeros(2), n, 1), "where to assign: write w = np.where"),
-        (lambda x, n: operator.setitem(np.zeros(2), 0, n), "make it with dtype=object"),
         (lambda x, n: x**x, "needs a positive x"),
         (lambda x, n: np.exp(x / 8) % 1, r"exp\(x / 8\) % 1 cannot be bounded"),
         (lambda x, n: x.real_part, "cannot be traced .AttributeError"),

@@ -1,1 +1,1 @@
-"""Step 1: run the user's function once, and record its mathematics as a graph."""
+"""Step 1: run the user's function once, and record on a tape what it does to each number."""

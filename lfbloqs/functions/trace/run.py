@@ -1,88 +1,84 @@
-"""Run a user's function once, on values that record it."""
+"""Run a user's function once, on values that record what it does."""
 
-import inspect
-import numbers
 import traceback
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from qualtran import Register
+from qualtran import Bloq, Register, Side
 
-from lfbloqs.functions.graph import Graph, Node, Output
-from lfbloqs.functions.registers import (
-    NOT_RESERVED,
-    elements,
-    grouped,
-    is_register_name,
-    kind_of,
-    places_of,
+from lfbloqs.functions.arguments import call_by_name
+from lfbloqs.functions.graph import Output
+from lfbloqs.functions.registers import NOT_RESERVED, dtype_of, elements, is_register_name
+from lfbloqs.functions.snapshot.copier import Function
+from lfbloqs.functions.tape import INT, Step, Tape
+from lfbloqs.functions.trace import hints
+from lfbloqs.functions.trace.accepted import (  # noqa: F401 (each lists its models)
+    algebra,
+    choices,
+    creation,
+    indexing,
+    rearranging,
+    reductions,
+    selections,
+    sorting,
+    ufuncs,
 )
-from lfbloqs.functions.trace.poles import translate
-from lfbloqs.functions.trace.recording import Recording
-from lfbloqs.functions.trace.rewrite import as_kind
-from lfbloqs.functions.trace.values import INDEX_HINT, Value, is_users
+from lfbloqs.functions.trace.operands import as_values, unboxed
+from lfbloqs.functions.trace.recorder import Recorder, is_users, recorder, recording, refuse
+from lfbloqs.functions.trace.sandbox import traceable
+from lfbloqs.functions.trace.values import Operand, Selection, StandIn, Values, parts_of
 from lfbloqs.functions.wording import Line, Refusal
+from lfbloqs.wiring import Oracle
 
 _RETURN = "the function must return a number, an array, or a dict that names several"
+_TRACING_ERRORS = (TypeError, IndexError, AttributeError, ValueError, RecursionError)
 
 
-def _check_parameters(function: Callable[..., Any], names: Sequence[str]) -> None:
-    try:
-        signature = inspect.signature(function)
-    except ValueError:  # a built-in function may have none
-        return
-    try:
-        signature.bind(**dict.fromkeys(names))
-    except TypeError:
-        raise Refusal(
-            f"inputs has the names {list(names)}, but the function takes {signature}: "
-            "each input is passed by its name"
-        ) from None
+def _frames(error: BaseException) -> list[traceback.FrameSummary]:
+    frames = traceback.extract_tb(error.__traceback__)
+    return [frame for frame in frames if is_users(frame.filename)]
 
 
-def _run(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
-    try:
-        return function(**arguments)
-    except Refusal:
-        raise
-    except (TypeError, IndexError, AttributeError, ValueError, RecursionError) as error:
-        if isinstance(error.__cause__, Refusal):  # NumPy rewords some errors
-            raise error.__cause__ from None
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users(f.filename)]
-        hint = (
-            INDEX_HINT
-            if isinstance(error, IndexError)
-            else "Use NumPy's operations on the inputs, and lfbloqs.call for a bloq"
-        )
-        raise Refusal.at(
-            Line(frames[0].filename, frames[0].lineno or 0) if frames else None,
-            f"the function cannot be traced ({type(error).__name__}: {error}). {hint}",
-        ) from error
+def _explained(error: Exception) -> Refusal:
+    """The error as a refusal at the user's last line."""
+    if isinstance(error.__cause__, Refusal):  # NumPy rewords some errors
+        return error.__cause__
+    frames = _frames(error)
+    is_in_library = ["site-packages" in frame.filename for frame in frames]
+    if isinstance(error, Refusal) and not any(is_in_library[1:]):
+        return error
+    own = [frame for frame, is_in in zip(frames, is_in_library) if not is_in] or frames[:1]
+    line = Line(own[-1].filename, own[-1].lineno or 0) if own else None
+    if any("scipy/stats" in frame.filename.replace("\\", "/") for frame in frames):
+        return Refusal.at(line, hints.STATISTICS)
+    if isinstance(error, Refusal):
+        return Refusal.at(line, str(error).partition("\n")[0])
+    reason = f"the function cannot be traced ({type(error).__name__}: {error})"
+    is_about_a_table = isinstance(error, IndexError | TypeError) and "indices" in str(error)
+    return Refusal.at(line, f"{reason}. {hints.TABLE}" if is_about_a_table else reason)
 
 
-def _output(name: str, result: Any, any_input: Value) -> Output:
-    array = np.array(None if isinstance(result, tuple) else result, object)
-    if not array.size or not all(
-        isinstance(x, Value | numbers.Real | np.bool_) for x in array.flat
-    ):
+def _grouped(registers: Sequence[Register], positions: Sequence[int]) -> dict[str, Operand]:
+    supply, found = iter(positions), {}
+    for register in registers:
+        own = np.array([next(supply) for _ in register.all_idxs()]).reshape(register.shape)
+        found[register.name] = unboxed(Values(own, dtype_of(register)))
+    return found
+
+
+def _output(name: str, result: Operand) -> Output:
+    if any(isinstance(part, Selection) for part in parts_of(result)):
+        raise Refusal(f"the output {name} must have a fixed shape, but {hints.SELECTION}")
+    is_numeric = all(
+        isinstance(part, StandIn | np.ndarray) or (np.isscalar(part) and not isinstance(part, str))
+        for part in parts_of(result)
+    )
+    if isinstance(result, tuple) or not is_numeric or not (array := as_values(result)).size:
         raise Refusal(f"{_RETURN}, got {type(result).__name__} for {name}")
-    values: list[Any] = [any_input.lifted(x) for x in array.flat]
-    kind = max(x.node.kind for x in values)
-    return Output(name, array.shape, tuple(as_kind(x, kind).position for x in values))
+    return Output(name, array.shape, tuple(array.positions.ravel().tolist()))
 
 
-def trace(
-    function: Callable[..., Any], registers: Sequence[Register], ranges: Mapping[str, range]
-) -> Graph:
-    """The graph of a function of these registers, whose raw values lie in `ranges`."""
-    recording = Recording(translate)
-    inputs = [
-        recording.add(Node("input", (), source, kind_of(register), places_of(register)))
-        for register, source in elements(registers, ranges)
-    ]
-    _check_parameters(function, [register.name for register in registers])
-    result = _run(function, grouped(registers, inputs))
+def _outputs(result: object, registers: Sequence[Register]) -> list[Output]:
     results = result if isinstance(result, Mapping) else {"value": result}
     taken = {register.name for register in registers}
     for name in results:
@@ -93,4 +89,50 @@ def trace(
             )
     if not results:
         raise Refusal(f"{_RETURN}, got an empty dict")
-    return recording.graph([_output(name, result, inputs[0]) for name, result in results.items()])
+    return [_output(name, result) for name, result in results.items()]
+
+
+def trace(function: Function, registers: Sequence[Register], ranges: Mapping[str, range]) -> Tape:
+    """Of a function of these registers, whose raw values lie in `ranges`."""
+    tape = Recorder()
+    with recording(tape):
+        sources = elements(registers, ranges)
+        inputs = [tape.add(Step("input", (), dtype_of(r), source)) for r, source in sources]
+        try:
+            result = call_by_name(traceable(function), _grouped(registers, inputs))
+            return tape.tape(_outputs(result, registers))
+        except _TRACING_ERRORS as error:
+            refusal = _explained(error)
+            raise refusal from None if isinstance(error, Refusal) else error
+
+
+def call_on_values(bloq: Bloq, inputs: Mapping[str, Operand]) -> dict[str, Operand]:
+    """`lfbloqs.call`, inside a function that is being traced."""
+    tape, lefts, rights = recorder(), list(bloq.signature.lefts()), list(bloq.signature.rights())
+    arrays = {name: as_values(value) for name, value in inputs.items()}
+    shapes = {register.name: register.shape for register in lefts}
+    if {name: array.shape for name, array in arrays.items()} != shapes:
+        refuse(f"{bloq} takes inputs of these names and shapes: {shapes}")
+    operands = [p for register in lefts for p in arrays[register.name].positions.ravel().tolist()]
+    packed = tape.add(Step("call", tuple(operands), INT, bloq))
+    fields = [tape.add(Step("field", (packed,), dtype_of(r), s)) for r, s in elements(rights)]
+    results = _grouped(rights, fields)
+    if isinstance(bloq, Oracle):  # it keeps its inputs, whose ranges are known better
+        kept = [register for register in rights if register.side is Side.THRU]
+        results |= {r.name: unboxed(arrays[r.name].astype(dtype_of(r))) for r in kept}
+    return results
+
+
+def nested(
+    function: Function, tape: Tape, registers: Sequence[Register], ranges: Mapping[str, range]
+) -> Function:
+    """The function of an oracle, for the tracing of one that calls it. `tape` is the oracle's."""
+    known = recorder().nested
+    if id(function) not in known:
+        if trace(function, registers, ranges) != tape:
+            refuse(
+                "the oracle that is called here reads something that has changed since it was "
+                "compiled: compile it again, or use lfbloqs.call for its gates as they are"
+            )
+        known[id(function)] = traceable(function)
+    return known[id(function)]

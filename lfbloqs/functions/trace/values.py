@@ -1,271 +1,341 @@
-"""What a user's function is run on: objects that pass each NumPy operation to one method."""
+"""What the user's function is run on, in place of NumPy's scalars and arrays.
 
-import numbers
-import sys
-from collections.abc import Callable, Sequence
-from functools import partial, reduce
-from pathlib import Path
-from typing import Any, NoReturn
+These do nothing by themselves. Each operation goes to `dispatch`, which leaves it to NumPy if it
+involves only constants, and otherwise finds its model in `accepted/` or refuses it.
+"""
+
+import inspect
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
-from qualtran import Bloq
 
-from lfbloqs.functions.trace.formulas import FUNCTIONS, UFUNCS
-from lfbloqs.functions.wording import Line, Refusal
+from lfbloqs.functions.snapshot.views import is_plain_view, memory_of, same_view
+from lfbloqs.functions.tape import OBJECT, Number
+from lfbloqs.functions.trace import hints
+from lfbloqs.functions.trace.recorder import FOREIGN, is_tracing, recorder, refuse
+from lfbloqs.integer_arrays import Array
 
-OPERATIONS = frozenset(
-    """add subtract multiply divide floor_divide remainder power absolute negative less less_equal
-    greater greater_equal equal not_equal bitwise_and bitwise_or bitwise_xor invert left_shift
-    right_shift where minimum maximum sign floor sqrt exp log log2 sin cos tan tanh arcsin arccos
-    arctan""".split()  # noqa: SIM905
-)
+Operand = Any
+"""What NumPy takes for an array: a number, an array, one of these classes, or nested lists."""
 
-COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+Model = Callable[..., Operand]
+AModel = TypeVar("AModel", bound=Model)
 
-_INSTEAD = {
-    "cbrt": "x ** (1 / 3)",
-    "fmod": "a % b",
-    "bitwise_count": "sum(x >> i & 1 for i in range(n_bits))",
-    "piecewise": "np.select",
-    "isclose": "abs(a - b) <= tolerance",
-    "nan_to_num": "np.where(b != 0, a / b, 0)",
-}
-_OURS = (str(Path(__file__).parent), str(Path(np.__file__).parent))
+MODELS: dict[object, Model] = {}
+"""By NumPy's function, or by the name of a method. Its parameters are the accepted arguments."""
+
+MODELS_ON_SELECTIONS: dict[object, Model] = {}
 
 
-def is_users(filename: str) -> bool:
-    return not filename.startswith(_OURS)
+def accepts(*functions: object, table: dict[object, Model] = MODELS) -> Callable[[AModel], AModel]:
+    """Lists a model, for functions and for the names of methods."""
+
+    def listed(model: AModel) -> AModel:
+        table.update(dict.fromkeys(functions, model))
+        return model
+
+    return listed
 
 
-def users_line() -> Line | None:
-    """The innermost line being run that is neither ours nor NumPy's."""
-    frame: Any = sys._getframe()
-    while frame and not is_users(frame.f_code.co_filename):
-        frame = frame.f_back
-    return frame and Line(frame.f_code.co_filename, frame.f_lineno)
+class StandIn(NDArrayOperatorsMixin):
+    """Has NumPy's operators, and those methods that are listed."""
+
+    dtype: np.dtype
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *operands: Operand, **options: Operand
+    ) -> Operand:
+        return dispatch(getattr(ufunc, method), operands, options)
+
+    def __array_function__(
+        self, function: Model, _: object, args: Sequence[Operand], options: Mapping[str, Operand]
+    ) -> Operand:
+        return dispatch(function, args, options)
+
+    def __getitem__(self, key: Operand) -> Operand:
+        return dispatch(operator.getitem, (self, key), {})
+
+    def __getattr__(self, name: str) -> Operand:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"a traced number or array has no attribute {name!r}")
+        if callable(getattr(np.ndarray, name)):
+            return lambda *args, **options: dispatch(name, (self, *args), options)
+        return dispatch(name, (self,), {})
+
+    def _constant(self, otherwise: Callable[[], str]) -> Number:
+        refuse(otherwise())
+
+    def __bool__(self) -> bool:
+        return bool(self._constant(hints.for_a_truth_value))
+
+    def __float__(self) -> float:
+        return float(self._constant(lambda: hints.FLOAT))
+
+    def __int__(self) -> int:
+        return int(self._constant(lambda: hints.INT))
+
+    def __index__(self) -> int:
+        return operator.index(self._constant(lambda: hints.INDEX))  # type: ignore[arg-type]
+
+    def __hash__(self) -> int:
+        return hash(self._constant(lambda: hints.KEY))
+
+    def __floor__(self) -> Operand:
+        return np.floor(self).astype(int)
+
+    def __ceil__(self) -> Operand:
+        return np.ceil(self).astype(int)
+
+    def __trunc__(self) -> Operand:
+        return self.astype(int)
+
+    def __round__(self, digits: int | None = None) -> Operand:
+        return np.rint(self).astype(int) if digits is None else np.round(self, digits)
+
+    def __pow__(self, exponent: Operand, modulus: Operand = None) -> Operand:
+        if modulus is None:
+            return np.power(self, exponent)
+        return dispatch(pow, (self, exponent, modulus), {})
+
+    def __copy__(self) -> Operand:
+        return self.copy()
+
+    def __deepcopy__(self, _: object) -> Operand:
+        return self.copy()
 
 
-def refuse(reason: str) -> NoReturn:
-    raise Refusal.at(users_line(), reason)
+class Value(StandIn):
+    """One number: the step at a `position` of the tape."""
+
+    shape, ndim, size = (), 0, 1
+
+    def __init__(self, position: int) -> None:
+        self._recorder, self._position = recorder(), int(position)
+        self.dtype = self._recorder.steps[position].dtype
+
+    @property
+    def position(self) -> int:
+        return self._position if self._recorder is recorder() else refuse(FOREIGN)
+
+    def _constant(self, otherwise: Callable[[], str]) -> Number:
+        step = recorder().steps[self.position]
+        return step.detail if step.op == "constant" else refuse(otherwise())
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError("a single number is not iterable")
+
+    def __repr__(self) -> str:
+        return f"<traced {self.dtype}>"
 
 
-def _refuse_unknown(name: str) -> NoReturn:
-    way_round = _INSTEAD.get(name, "it with arithmetic, np.where, np.exp, np.log or a table")
-    refuse(f"np.{name} cannot be traced: write {way_round}")
+# A number cannot change, so `x += 1` makes a new one.
+for _name in "add sub mul truediv floordiv mod pow lshift rshift and xor or".split():  # noqa: SIM905
+    setattr(Value, f"__i{_name}__", getattr(Value, f"__{_name}__"))
 
 
-INDEX_HINT = (
-    "To index a constant table by a value, write np.asarray(table)[i] or np.choose(i, table). "
-    "A loop needs a constant length, with np.where inside it"
-)
+class Values(StandIn):
+    """An array. Its `positions` on the tape are a real array, so views behave as NumPy's do.
+
+    One of `constants` wraps the real array itself, until a value is written into that memory.
+    """
+
+    def __init__(self, array: Array, dtype: np.dtype | None = None) -> None:
+        """From positions with their dtype, or from constants."""
+        self._recorder, self._array, self._holds_positions = recorder(), array, dtype is not None
+        self.dtype = array.dtype if dtype is None else dtype
+
+    shape = property(lambda self: self._array.shape)
+    ndim = property(lambda self: self._array.ndim)
+    size = property(lambda self: self._array.size)
+
+    @property
+    def constants(self) -> Array | None:
+        if not self._holds_positions and not is_tracing():
+            return self._array
+        if not self._holds_positions:  # constants are good for any tracing
+            self._recorder = recorder()
+        if self._recorder is not recorder():
+            refuse(FOREIGN)
+        if not self._holds_positions and id(memory_of(self._array)) in self._recorder.overwritten:
+            self._become_positions()
+        return None if self._holds_positions else self._array
+
+    def _become_positions(self) -> None:
+        memory, overwritten = memory_of(self._array), self._recorder.overwritten
+        if not is_plain_view(self._array):
+            refuse("a value cannot be written into memory that is also viewed as another dtype")
+        if id(memory) not in overwritten:
+            overwritten[id(memory)] = memory, _recorded(memory)
+        self._array = same_view(self._array, overwritten[id(memory)][1])
+        self._holds_positions = True
+
+    @property
+    def positions(self) -> Array:
+        if (constants := self.constants) is not None:
+            positions = _recorded(constants)
+            positions.flags.writeable = False  # a write would not reach the constants
+            return positions
+        if view := self._recorder.chosen_views.get(id(memory_of(self._array))):
+            view.refresh()
+        return self._array
+
+    def write(self, key: Operand, positions: Array) -> None:
+        """At a constant key."""
+        if self.constants is not None:
+            self._become_positions()
+        self.positions[key] = positions
+        if view := self._recorder.chosen_views.get(id(memory_of(self._array))):
+            view.write_back()
+
+    def __setitem__(self, key: Operand, new: Operand) -> None:
+        dispatch(operator.setitem, (self, key, new), {})
+
+    def __len__(self) -> int:
+        return len(self._array)
+
+    def __iter__(self) -> Iterator[Operand]:
+        return (self[i] for i in range(len(self)))
+
+    def __contains__(self, item: Operand) -> bool:
+        return bool(np.any(self == item))
+
+    def _constant(self, otherwise: Callable[[], str]) -> Number:
+        if self.size != 1:
+            raise TypeError(f"an array of shape {self.shape} is not a single number")
+        item = self[(0,) * self.ndim]
+        return item._constant(otherwise) if isinstance(item, Value) else np.asarray(item).item()
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> Array:
+        """For code that is not the user's, and so has the real NumPy."""
+        if (constants := self.constants) is not None:
+            return np.array(constants, dtype, copy=copy)
+        if dtype is not None and dtype != OBJECT:
+            refuse(hints.LIBRARY)
+        items = np.empty(self.shape, object)
+        items.flat = [Value(position) for position in self.positions.flat]
+        items.flags.writeable = bool(copy)  # a write would not reach this array
+        return items
+
+    def __repr__(self) -> str:
+        return repr(self._array) if not self._holds_positions else f"<traced array {self.shape}>"
 
 
-class Value(NDArrayOperatorsMixin):
-    """One number. A subclass says what the operations do."""
+class Selection(StandIn):
+    """Such as `v[v > 0]`: the `candidates` along one `axis` for which `kept` is true.
 
-    def constant(self, number: Any) -> "Value":
-        raise NotImplementedError
+    Attributes:
+        mask: If these are the indices that `np.nonzero` gives, the mask that it was given.
+    """
 
-    def apply(self, name: str, operands: Sequence[Any]) -> "Value":
-        """One of the `OPERATIONS`, on values of this class."""
-        raise NotImplementedError
+    def __init__(self, candidates: Values, kept: Values, axis: int, mask: Operand = None) -> None:
+        self.candidates, self.kept, self.axis, self.mask = candidates, kept, axis, mask
+        self.dtype, self.ndim = candidates.dtype, candidates.ndim
 
-    def perform(self, name: str, operands: Sequence[Any], how: Callable[[], Any]) -> Any:
-        """Every NumPy operation passes through here, before `how` takes it apart."""
-        return how()
+    @property
+    def shape(self) -> tuple[Operand, ...]:
+        lengths = self.candidates.shape
+        return *lengths[: self.axis], np.count_nonzero(self.kept), *lengths[self.axis + 1 :]
 
-    def look_up(self, table: np.ndarray, indices: Sequence[Any]) -> "Value":
-        raise NotImplementedError
+    size = property(lambda self: math.prod(self.shape))
 
-    def call(self, bloq: Bloq, elements: Sequence[Any]) -> list["Value"]:
-        """From the elements of a bloq's left registers to those of its right ones."""
-        raise NotImplementedError
+    def __len__(self) -> NoReturn:
+        refuse(hints.SELECTION)
 
-    def lifted(self, operand: Any) -> "Value":
-        if isinstance(operand, np.ndarray | np.generic) and not operand.shape:
-            operand = operand.item()
-        if isinstance(operand, Value):
-            return operand
-        if not isinstance(operand, numbers.Real):
-            refuse(f"a {type(operand).__name__} cannot be traced: use real numbers")
-        return self.constant(operand)
+    __iter__ = __len__
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
-        return _run_ufunc(ufunc, method, operands, options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function.__name__ not in _FUNCTIONS:
-            _refuse_unknown(function.__name__)
-        return _FUNCTIONS[function.__name__](*args, **options)
-
-    def astype(self, kind: Any) -> Any:
-        if np.issubdtype(kind, np.bool_):
-            return self != 0
-        return np.trunc(self) if np.issubdtype(kind, np.integer) else self * 1.0
-
-    def __floor__(self) -> Any:
-        return np.floor(self)
-
-    def __ceil__(self) -> Any:
-        return np.ceil(self)
-
-    def __round__(self, digits: Any = None) -> Any:
-        if digits is not None:
-            refuse("round(x, digits) cannot be traced: write np.rint(x * 10**digits) / 10**digits")
-        return np.rint(self)
-
-    def __bool__(self) -> NoReturn:
-        refuse(
-            "a Python `if`, `while`, `and`, `or`, `not`, `min`, `max` or chained comparison cannot "
-            "depend on a value: write np.where(condition, a, b), &, |, ~, np.minimum or np.maximum"
-        )
-
-    def __float__(self) -> NoReturn:
-        refuse(
-            "a value cannot become a Python float, as `math` and `float` need: "
-            "write np.sqrt for math.sqrt, and so on"
-        )
-
-    def __int__(self) -> NoReturn:
-        refuse("a value cannot become a Python int: write np.floor(x)")
-
-    def __index__(self) -> NoReturn:
-        refuse(f"a value cannot become a Python index. {INDEX_HINT}")
-
-    def __hash__(self) -> NoReturn:
-        refuse(f"a value cannot be the key of a dict or set. {INDEX_HINT}")
+    def __setitem__(self, key: Operand, new: Operand) -> NoReturn:
+        refuse(hints.SELECTION)
 
 
-class Array(np.ndarray):
-    """An array of values, or of constants, that a value can index."""
-
-    _pending: tuple["Array", tuple[Any, ...]] | None = None
-    """For `table[i]`: the table and `i`, so that `table[i][j]` is a single lookup."""
-
-    def __getitem__(self, key: Any) -> Any:
-        keys = key if isinstance(key, tuple) else (key,)
-        if not any(map(holds_values, keys)):
-            return super().__getitem__(key)
-        table, earlier = self._pending or (self, ())
-        keys = (*earlier, *keys)
-        if len(keys) > table.ndim or any(
-            k is None or isinstance(k, slice | type(...)) for k in keys
-        ):
-            refuse(
-                f"give at most {table.ndim} indices here, and take slices in a step of their own"
-            )
-        if len(keys) == table.ndim:
-            return _each(partial(_entry, np.asarray(table)), len(keys))(*keys)
-        rows = as_array([table[(*keys, i)] for i in range(table.shape[len(keys)])])
-        rows._pending = table, keys
-        return rows
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        if holds_values(key):
-            refuse("a value cannot choose where to assign: write w = np.where(condition, new, w)")
-        if self.dtype != object and holds_values(value):
-            refuse(
-                "an array of numbers cannot hold a value: make it with dtype=object, or use a list"
-            )
-        self._pending = None
-        super().__setitem__(key, value)
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
-        return _run_ufunc(ufunc, method, operands, options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function.__name__ in _FUNCTIONS and any(map(holds_values, args)):
-            return _FUNCTIONS[function.__name__](*args, **options)
-        return viewed(super().__array_function__(function, (np.ndarray,), args, options))
-
-    def any(self, axis: Any = None, **options: Any) -> Any:  # type: ignore[override]
-        return np.maximum.reduce(self != 0, axis)
-
-    def all(self, axis: Any = None, **options: Any) -> Any:  # type: ignore[override]
-        return np.minimum.reduce(self != 0, axis)
-
-    def astype(self, kind: Any, *args: Any, **options: Any) -> Any:  # type: ignore[override]
-        if holds_values(self) and kind is not object:
-            return _each(lambda x: x.astype(kind) if isinstance(x, Value) else x, 1)(self)
-        return super().astype(kind, *args, **options)
+def _recorded(constants: Array) -> Array:
+    positions = np.empty_like(constants, np.int64)
+    dtype = None if constants.dtype == OBJECT else constants.dtype
+    constant = recorder().constant
+    items = constants.ravel().tolist()
+    positions.flat = [x.position if isinstance(x, Value) else constant(x, dtype) for x in items]
+    return positions
 
 
-def holds_values(thing: Any) -> bool:
-    if isinstance(thing, np.ndarray):
-        return thing.dtype == object and any(isinstance(x, Value) for x in thing.flat)
-    return (
-        any(map(holds_values, thing)) if type(thing) in (list, tuple) else isinstance(thing, Value)
+def parts_of(thing: Operand) -> Iterator[Operand]:
+    """The arrays and numbers in nested arguments."""
+    if isinstance(thing, list | tuple):
+        for item in thing:
+            yield from parts_of(item)
+    elif isinstance(thing, slice):
+        yield from (thing.start, thing.stop, thing.step)
+    elif isinstance(thing, np.ndarray) and thing.dtype == OBJECT:
+        yield from thing.flat
+    else:
+        yield thing
+
+
+def is_traced(thing: Operand) -> bool:
+    """Whether any part of it is on the tape, and so may depend on an input."""
+    return any(
+        part.constants is None if isinstance(part, Values) else isinstance(part, StandIn)
+        for part in parts_of(thing)
     )
 
 
-def viewed(result: Any) -> Any:
-    return result.view(Array) if type(result) is np.ndarray else result
+def mapped(change: Callable[[Operand], Operand], thing: Operand) -> Operand:
+    """With each part of nested lists and tuples changed."""
+    if not isinstance(thing, list | tuple):
+        return change(thing)
+    items = [mapped(change, item) for item in thing]
+    if isinstance(thing, list):
+        return items
+    return thing._make(items) if hasattr(thing, "_make") else tuple(items)
 
 
-def as_array(items: Any) -> Array:
-    return np.array(items, object).view(Array)
+def plain(thing: Operand) -> Operand:
+    """Constants, as NumPy's own arrays."""
+    return mapped(lambda part: part.constants if isinstance(part, Values) else part, thing)
 
 
-def _each(function: Callable[..., Any], n_operands: int) -> Callable[..., Any]:
-    """Apply a function of single values to arrays of them."""
-    ufunc = np.frompyfunc(function, n_operands, 1)
-    return lambda *operands: viewed(ufunc(*(np.array(x, object) for x in operands)))
+def wrapped(thing: Operand) -> Operand:
+    """A result of NumPy's, with arrays that a value can index and be written into."""
+
+    def wrap(part: Operand) -> Operand:
+        if type(part) is not np.ndarray:
+            return part
+        return Values(_recorded(part), OBJECT) if is_traced(part) else Values(part)
+
+    return mapped(wrap, thing) if is_tracing() else thing
 
 
-def _entry(table: np.ndarray, *indices: Any) -> Any:
-    table = table[tuple(slice(None) if isinstance(i, Value) else i for i in indices)]
-    values = [index for index in indices if isinstance(index, Value)]
-    if not values:
-        return table
-    if not holds_values(table):
-        return values[0].look_up(table, values)
-    index = values[0].look_up(np.arange(table.size).reshape(table.shape), values)
-    first, *others = table.flat
-    return reduce(lambda rest, x: np.where(index == x[0], x[1], rest), enumerate(others, 1), first)
+_signature = cache(inspect.signature)
 
 
-def _apply(name: str, *operands: Any) -> Any:
-    value = next((operand for operand in operands if isinstance(operand, Value)), None)
-    if value is None:
-        return np.asarray(getattr(np, name)(*operands)).item()
-    if name in UFUNCS:
-        return value.perform(name, operands, lambda: UFUNCS[name](*operands))
-    if name not in OPERATIONS:
-        _refuse_unknown(name)
-    lifted = [value.lifted(operand) for operand in operands]
-    return value.perform(name, lifted, lambda: value.apply(name, lifted))
+def dispatch(function: Any, args: Sequence[Operand], options: Mapping[str, Operand]) -> Operand:
+    """Call a function of NumPy's, or the method with this name of the first argument."""
+    given = [*args, *options.values()]
+    if not is_traced(given):
+        return wrapped(_on_constants(function, plain(args), options))
+    has_selection = any(isinstance(part, Selection) for part in parts_of(given))
+    table = MODELS_ON_SELECTIONS if has_selection else MODELS
+    name = hints.name_of(function)
+    if isinstance(ufunc := getattr(function, "__self__", function), np.ufunc):
+        method = "__call__" if function is ufunc else function.__name__
+        function, args = (np.ufunc, method), (ufunc, *args)
+    if function not in table:
+        refuse(f"{name} cannot be traced: {hints.SELECTION if has_selection else hints.way(name)}")
+    try:
+        _signature(table[function]).bind(*args, **options)
+    except TypeError as error:
+        refuse(f"{name} cannot be traced with these arguments: {error}")
+    return table[function](*args, **options)
 
 
-def _run_ufunc(ufunc: Any, method: str, operands: Sequence[Any], options: dict[str, Any]) -> Any:
-    (out, *_) = options.pop("out", None) or [None]
-    if not any(map(holds_values, operands)):
-        plain = [x.view(np.ndarray) if isinstance(x, Array) else x for x in operands]
-        result = viewed(getattr(ufunc, method)(*plain, **options))
-    elif options.pop("where", True) is not True:
-        refuse(f"np.{ufunc.__name__}(..., where=) cannot be traced: write np.where(c, a, b)")
-    elif ufunc is np.matmul:
-        result = viewed(np.dot(*(np.array(x, object) for x in operands)))
-    elif method == "__call__" and all(isinstance(x, Value | numbers.Number) for x in operands):
-        result = _apply(ufunc.__name__, *operands)
-    else:
-        identity = {"identity": None} if ufunc.nin == 2 else {}  # lets it reduce several axes
-        each = np.frompyfunc(partial(_apply, ufunc.__name__), ufunc.nin, ufunc.nout, **identity)
-        options.pop("dtype", None)
-        result = viewed(getattr(each, method)(*(np.array(x, object) for x in operands), **options))
-    if isinstance(out, np.ndarray) and (out.dtype == object or not holds_values(result)):
-        out[...] = result
-        return out
-    return result
-
-
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "where": _each(partial(_apply, "where"), 3),
-    **FUNCTIONS,
-    "choose": lambda index, choices: as_array(choices)[index],
-    "zeros_like": lambda x: 0 * as_array(x) if np.shape(x) else 0,
-    "ones_like": lambda x: 0 * as_array(x) + 1 if np.shape(x) else 1,
-    "any": lambda x, axis=None: as_array(x).any(axis),
-    "all": lambda x, axis=None: as_array(x).all(axis),
-    "shape": lambda x: getattr(x, "shape", ()),
-}
+def _on_constants(
+    function: Any, args: Sequence[Operand], options: Mapping[str, Operand]
+) -> Operand:
+    if isinstance(function, str):
+        function, args = getattr(args[0], function), args[1:]
+        if not callable(function):
+            return function
+    return function(*args, **{name: plain(value) for name, value in options.items()})

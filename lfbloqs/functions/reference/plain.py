@@ -1,0 +1,159 @@
+"""The judge: the user's own function object, on NumPy's scalars and arrays or Python's numbers.
+
+Nothing of the tracer takes part in running it. The tape is asked only afterwards, and only whether
+a difference is one that plain NumPy is known to have: a rounding, a wrap, or an `or` for a count.
+"""
+
+import numbers
+import threading
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from qualtran import QFxp, Register
+
+from lfbloqs.functions.arguments import call_by_name
+from lfbloqs.functions.reference.floats import InNumPysTypes
+from lfbloqs.functions.registers import columns_of, dtype_of, places_of, places_of_each
+from lfbloqs.functions.snapshot.copier import Function
+from lfbloqs.functions.snapshot.frozen import Snapshot
+from lfbloqs.functions.tape import BOOL, INT, Tape
+from lfbloqs.integer_arrays import Array, Arrays
+
+_SLACK = 1 / 16  # of a real output's last place: NumPy's own methods may round more than the tape
+_RELATIVE_SLACK = 1e-12
+_ERROR_FACTOR = 8  # on the estimate of NumPy's rounding, since it may add in another order
+_HUGE = 1e300  # what is larger may be an overflow, or what np.nan_to_num makes of an infinity
+
+_TURN = threading.RLock()  # a function may keep its intermediate values in globals
+
+
+class WrongForm(ValueError):
+    """The plain function gives other outputs, or other shapes, than it did when it was traced."""
+
+
+class Verdicts(NamedTuple):
+    """On a batch of inputs.
+
+    Attributes:
+        n_agreeing: On how many the plain function gave what was expected.
+        differing: By row, what it gave instead.
+        failure: Why it gave no verdict on some input, if so.
+    """
+
+    n_agreeing: int
+    differing: dict[int, Array]
+    failure: str | None
+
+
+def as_floats(matrix: Array) -> Array:
+    return np.where(abs(matrix) < _HUGE, matrix, np.nan).astype(float)
+
+
+@attrs.frozen(eq=False)
+class Judge:
+    snapshot: Snapshot
+    inputs: Sequence[Register]
+    outputs: Sequence[Register]
+    tape: Tape
+
+    def _argument(self, register: Register, raw: Array, in_python: bool) -> object:
+        """A new one for each call, since the function may write to it."""
+        dtype = dtype_of(register)
+        if dtype == BOOL and self.tape.uses_bits_as_integers:
+            dtype = INT
+        if dtype.kind == "f":
+            value = np.ldexp(raw.astype(float), -places_of(register))
+        else:
+            value = raw.astype(object if in_python and dtype == INT else dtype)
+        if register.shape:
+            return value
+        return np.asarray(value).item() if in_python else value[()]
+
+    def _numbers(self, result: object) -> list[object]:
+        results = result if isinstance(result, Mapping) else {"value": result}
+        arrays = {name: np.asarray(value) for name, value in results.items()}
+        found = {name: array.shape for name, array in arrays.items()}
+        wanted = {register.name: register.shape for register in self.outputs}
+        if found != wanted:
+            raise WrongForm(
+                f"on plain numbers the function gives the outputs and shapes {found}, but when it "
+                f"was traced it gave {wanted}"
+            )
+        items = [x for name in wanted for x in arrays[name].ravel().tolist()]
+        items = [x.item() if isinstance(x, np.generic | np.ndarray) else x for x in items]
+        return [x if isinstance(x, numbers.Real) else np.nan for x in items]
+
+    def _run(
+        self, function: Function, raw: Arrays, rows: Array, *, in_python: bool
+    ) -> tuple[Array, list[str]]:
+        """A row of results for each of these inputs, of NaN where it raises; and what it raised."""
+        results = np.full((len(rows), len(self.tape.results)), np.nan, object)
+        errors = []
+        for i, row in enumerate(rows.tolist()):
+            try:
+                given = {
+                    r.name: self._argument(r, raw[r.name][row, ...], in_python) for r in self.inputs
+                }
+                result = call_by_name(function, given)
+            except Exception as error:
+                errors.append(f"{type(error).__name__}: {error}".partition("\n")[0])
+            else:
+                results[i] = self._numbers(result)
+        return results, errors
+
+    @property
+    def _python_means_the_same(self) -> bool:
+        """`~` of one of Python's truth values is -1 or -2, and its integers yield to short ones."""
+        return not any(
+            step.op == "invert" if step.dtype == BOOL else step.dtype.itemsize < 8
+            for step in self.tape.steps
+        )
+
+    def verdicts(self, raw: Arrays, expected: Array, uncertainty: Array | float = 0.0) -> Verdicts:
+        """`expected` has a row of exact results for each input, or of uncertain floats."""
+        with _TURN, np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return self._verdicts(raw, expected, uncertainty)
+
+    def _verdicts(self, raw: Arrays, expected: Array, uncertainty: Array | float) -> Verdicts:
+        function, rough = self.snapshot.function, as_floats(expected)
+        registers = [register for register in self.outputs for _ in register.all_idxs()]
+        last_places = np.array([2.0 ** -places_of(register) for register in registers])
+        slack = uncertainty + _SLACK * last_places + _RELATIVE_SLACK * np.nan_to_num(abs(rough))
+        slack = np.where([isinstance(r.dtype, QFxp) for r in registers], slack, 0)
+
+        def matches(found: Array, rows: Array, tolerance: Array) -> Array:
+            is_near = abs(as_floats(found) - rough[rows]) < tolerance
+            return (found == expected[rows]) | is_near
+
+        every_row = np.arange(len(expected))
+        found, errors = self._run(function, raw, every_row, in_python=self.tape.indexes_by_a_count)
+        rows = every_row[~matches(found, every_row, slack).all(axis=1)]
+        if not len(rows):
+            return Verdicts(len(expected), {}, None)
+
+        columns = columns_of(self.inputs, {name: values[rows] for name, values in raw.items()})
+        estimate = InNumPysTypes(columns, places_of_each(self.inputs))
+        roundings = [np.broadcast_to(x.error, len(rows)) for x in estimate.run(self.tape)]
+        rounding = np.nan_to_num(_ERROR_FACTOR * np.stack(roundings, axis=1), nan=np.inf)
+        is_bounded = rounding < _HUGE
+        tolerance = slack[rows] + np.where(is_bounded, rounding, 0)
+
+        def sorted_out(found: Array) -> tuple[Array, Array]:
+            """Which inputs agree, and which differ by more than NumPy's known departures."""
+            is_match = matches(found, rows, tolerance)
+            has_answer = ~np.isnan(as_floats(found)).any(axis=1)
+            return is_match.all(axis=1), has_answer & (is_bounded & ~is_match).any(axis=1)
+
+        found = found[rows]
+        agrees, differs = sorted_out(found)
+        # Python's integers do not wrap, and have `pow(a, x, n)` and negative powers.
+        again = ~agrees & ~differs & ~estimate.is_too_long
+        found[again], _ = self._run(function, raw, rows[again], in_python=True)
+        agrees_now, differs_now = sorted_out(found)
+        differs |= again & differs_now & self._python_means_the_same
+        n_agreeing = len(expected) - len(rows) + int(agrees_now.sum())
+        failure = errors[0] if errors else "NumPy's own types wrap or round too much"
+        return Verdicts(n_agreeing, dict(zip(rows[differs].tolist(), found[differs])), failure)

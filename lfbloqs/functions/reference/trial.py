@@ -1,0 +1,138 @@
+"""Before an oracle is handed out, it is held to the plain function on a few dozen inputs."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from random import Random
+
+import numpy as np
+from qualtran import QFxp, Register
+
+from lfbloqs.functions.reference.plain import WrongForm
+from lfbloqs.functions.reference.specification import (
+    Specification,
+    are_defined,
+    are_finite,
+    rows_of,
+)
+from lfbloqs.functions.registers import columns_of, elements, grouped, places_of
+from lfbloqs.functions.wording import Line, Refusal
+from lfbloqs.integer_arrays import Array, Arrays
+from lfbloqs.wiring.specification import OutsideDomain
+
+N_TRIALS = 36
+_CIRCUIT_STEPS = 100_000  # a long function's circuit is run on fewer of the inputs
+
+Circuit = Callable[[Sequence[int]], Sequence[int | None]]
+"""From the raw integer of each input number to that of each output number."""
+
+
+def _drawn(rng: Random, low: int, high: int, places: int, style: int) -> int:
+    """Uniform; of a random length, which NumPy's types hold; or small, so that ties occur."""
+    value = rng.randint(low, high)
+    if style == 1:
+        value >>= rng.randint(0, value.bit_length())
+    elif style == 2:
+        value = rng.randint(-3, 3) << places
+    return value if low <= value <= high else rng.choice([low, high, rng.randint(low, high)])
+
+
+def trial_inputs(
+    registers: Sequence[Register],
+    ranges: Mapping[str, range],
+    suggested: Callable[[Random], Mapping[str, object]],
+) -> Arrays:
+    """The two corners, and seeded samples, of which every other one takes what is `suggested`."""
+    rng, numbers = Random(0), list(elements(registers, ranges))
+    rows = [grouped(registers, [source.low for _, source in numbers])]
+    rows += [grouped(registers, [source.high for _, source in numbers])]
+    for i in range(N_TRIALS - len(rows)):
+        drawn = [_drawn(rng, s.low, s.high, places_of(r), i % 3) for r, s in numbers]
+        rows.append(grouped(registers, drawn) | dict(suggested(rng) if i % 2 else {}))
+    return {r.name: np.array([row[r.name] for row in rows], object) for r in registers}
+
+
+def _shown(registers: Sequence[Register], numbers: Sequence[object]) -> str:
+    def short(x: object) -> object:
+        is_whole = isinstance(x, int) or (isinstance(x, Fraction) and x.denominator == 1)
+        return int(x) if is_whole else x if x is None else float(x)  # type: ignore[arg-type,call-overload]
+
+    values = grouped(registers, [short(x) for x in numbers])
+    return ", ".join(f"{name}={np.asarray(x).tolist()}" for name, x in values.items())
+
+
+class _Trial:
+    def __init__(self, specification: Specification, raw: Arrays) -> None:
+        self.specification, self.judge = specification, specification.judge
+        while True:
+            try:
+                exact = specification.exactly(raw)
+                break
+            except OutsideDomain as error:  # that of a called bloq
+                raw = rows_of(raw, error.inside)
+                if not error.inside.any():
+                    self.raw, self.exact = raw, np.empty((0, 1), object)
+                    return
+        kept = are_defined(exact) & ~specification.near_a_jump(raw)
+        self.raw, self.exact = rows_of(raw, kept), exact[kept]
+
+    def _numbers(self, row: int) -> list[int]:
+        return [int(column[row]) for column in columns_of(self.judge.inputs, self.raw)]
+
+    def _where(self, row: int) -> str:
+        units = [Fraction(1, 1 << places_of(r)) for r, _ in elements(self.judge.inputs)]
+        return _shown(self.judge.inputs, [x * unit for x, unit in zip(self._numbers(row), units)])
+
+    def refusal(self, reason: str) -> Refusal:
+        code = getattr(self.judge.snapshot.original, "__code__", None)
+        return Refusal.at(code and Line(code.co_filename, code.co_firstlineno), reason)
+
+    def _difference(self, row: int, found: Array) -> str:
+        plain, traced = (_shown(self.judge.outputs, x) for x in (found, self.exact[row]))
+        return f"at {self._where(row)} it gives {plain} on plain numbers, but {traced} when traced"
+
+    def hold_to_the_plain_function(self) -> str | None:
+        snapshot = self.judge.snapshot
+        try:
+            n_agreeing, differing, failure = self.judge.verdicts(self.raw, self.exact)
+            difference = next((self._difference(*case) for case in differing.items()), None)
+        except WrongForm as error:
+            difference = str(error)
+        if difference is None:
+            snapshot.allow_changes_so_far()
+            return failure if are_finite(self.exact).any() and not n_agreeing else None
+        cause = (
+            "It may depend on random numbers, on the types of its arguments, or on an object of a "
+            "library that it changes. If not, this is a fault of the tracer"
+        )
+        if snapshot.has_changed:
+            snapshot.undo_changes()
+            cause = "It changes data that later calls read: copy or reset that data in the function"
+        raise self.refusal(f"the function cannot be compiled: {difference}. {cause}")
+
+    def hold_the_circuit(self, circuit: Circuit) -> None:
+        registers = [register for register, _ in elements(self.judge.outputs)]
+        n_runs = math.ceil(_CIRCUIT_STEPS / len(self.judge.tape.steps))
+        for row in np.flatnonzero(are_finite(self.exact))[:n_runs].tolist():
+            for register, raw, exact in zip(
+                registers, circuit(self._numbers(row)), self.exact[row]
+            ):
+                allowed = 1 if isinstance(register.dtype, QFxp) else 0
+                scale = 1 << places_of(register)
+                if raw is None or abs(raw - exact * scale) > allowed:
+                    found = "nothing" if raw is None else raw / scale if allowed else raw
+                    raise self.refusal(
+                        f"the function cannot be compiled: at {self._where(row)} it gives "
+                        f"{_shown(self.judge.outputs, self.exact[row])}, but its circuit would "
+                        f"give {found} for {register.name}. This is a fault of the compiler"
+                    )
+
+
+def try_out(specification: Specification, circuit: Circuit, inputs: Arrays) -> str | None:
+    """Refuses on a mismatch. Returns why the plain function gave no verdict, if it gave none."""
+    trial = _Trial(specification, inputs)
+    if not len(trial.exact):
+        return None
+    failure = trial.hold_to_the_plain_function()
+    trial.hold_the_circuit(circuit)
+    return failure

@@ -1,0 +1,1 @@
+"""Step 2: turn a tape into a graph, which has few kinds of node and only finite numbers."""

@@ -1,0 +1,181 @@
+"""New arrays, casts, and the questions that do not depend on the values."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from lfbloqs.functions.tape import FLOAT
+from lfbloqs.functions.trace.operands import (
+    as_values,
+    cast,
+    constant,
+    delivered,
+    dummy,
+    on_tape,
+    target,
+    typed,
+    unboxed,
+)
+from lfbloqs.functions.trace.values import Model, Operand, Value, Values, accepts, wrapped
+
+Order = Literal["K", "A", "C", "F"]
+Shape = int | tuple[int, ...]
+
+
+def _copied(array: Values, order: Order) -> Values:
+    return Values(array.positions.copy(order), array.dtype)
+
+
+@accepts(np.array)
+def _array(
+    object: Operand, dtype: DTypeLike | None = None, *, copy: bool | None = True, ndmin: int = 0
+) -> Values:
+    array = as_values(object, dtype)
+    array = _copied(array, "K") if copy else array
+    return array[(None,) * (ndmin - array.ndim)] if ndmin > array.ndim else array
+
+
+@accepts(np.asarray, np.asanyarray)
+def _asarray(a: Operand, dtype: DTypeLike | None = None) -> Values:
+    return as_values(a, dtype)
+
+
+@accepts(np.ascontiguousarray)
+def _contiguous(a: Operand, dtype: DTypeLike | None = None) -> Values:
+    array = as_values(a, dtype)
+    return Values(np.ascontiguousarray(array.positions), array.dtype)
+
+
+@accepts(np.copy)
+def _copy(a: Operand, order: Order = "K") -> Values:
+    return _copied(as_values(a), order)
+
+
+@accepts("copy")
+def _copy_method(a: Operand, order: Order = "C") -> Operand:
+    return a if isinstance(a, Value) else _copied(a, order)
+
+
+@accepts(np.astype, "astype")
+def _astype(x: Operand, dtype: DTypeLike, *, copy: bool = True) -> Operand:
+    if not copy and x.dtype == dtype:
+        return x
+    result = cast(as_values(x), dtype)
+    return unboxed(result) if isinstance(x, Value) else result
+
+
+@accepts(np.full)
+def _full(shape: Shape, fill_value: Operand, dtype: DTypeLike | None = None) -> Values:
+    filled = np.broadcast_to(on_tape(as_values(fill_value, dtype)), constant("a shape", shape))
+    return _copied(filled, "C")
+
+
+def _like(
+    make: Model, a: Operand, dtype: DTypeLike | None = None, *, shape: Shape | None = None
+) -> Values:
+    array = as_values(a)
+    return wrapped(make(array.positions, dtype or array.dtype, shape=constant("a shape", shape)))
+
+
+accepts(np.zeros_like, np.empty_like)(partial(_like, np.zeros_like))
+accepts(np.ones_like)(partial(_like, np.ones_like))
+
+
+@accepts(np.full_like)
+def _full_like(
+    a: Operand, fill_value: Operand, dtype: DTypeLike | None = None, *, shape: Shape | None = None
+) -> Values:
+    array = _like(np.zeros_like, a, dtype, shape=shape)
+    array[...] = fill_value
+    return array
+
+
+@accepts(np.fromiter)
+def _fromiter(iter: Iterable[Operand], dtype: DTypeLike, count: int = -1) -> Values:
+    items = list(iter)
+    np.fromiter(dummy(items), dtype, count)  # for NumPy's own errors
+    return as_values(items if count < 0 else items[:count], dtype)
+
+
+@accepts(np.linspace)
+def _linspace(start: Operand, stop: Operand, num: int = 50, endpoint: bool = True) -> Values:
+    first, last = as_values(typed(start), FLOAT), as_values(typed(stop), FLOAT)
+    n_steps = max(constant("num", num) - 1 if endpoint else num, 1)
+    return first + np.multiply.outer(on_tape(np.arange(num)) / n_steps, last - first)
+
+
+@accepts("fill")
+def _fill(a: Operand, value: Operand) -> None:
+    target(a)[...] = as_values(value).reshape(())
+
+
+@accepts(np.copyto)
+def _copyto(dst: Operand, src: Operand, casting: str = "same_kind", where: Operand = True) -> None:
+    new = delivered(src, on_tape(target(dst)).copy(), casting)
+    dst[...] = new if where is True else np.where(where, new, dst)
+
+
+@accepts(np.putmask)
+def _putmask(a: Operand, mask: Operand, values: Operand) -> None:
+    repeated = np.resize(as_values(values), a.shape)
+    _copyto(a, as_values(repeated, a.dtype), where=np.reshape(as_values(mask), a.shape))
+
+
+@accepts(np.fill_diagonal)
+def _fill_diagonal(a: Operand, val: Operand) -> None:
+    on_diagonal = np.zeros(a.shape, bool)
+    np.fill_diagonal(on_diagonal, True)
+    target(a)[on_diagonal] = np.resize(as_values(val), on_diagonal.sum())
+
+
+@accepts("tolist")
+def _tolist(a: Operand) -> Operand:
+    return [_tolist(row) for row in a] if a.ndim else a[()]
+
+
+@accepts("item")
+def _item(a: Operand, *index: int) -> Value:
+    return Value(as_values(a).positions.item(*constant("the index of .item", index)))
+
+
+@accepts("flat")
+def _flat(a: Operand) -> Values:
+    """For reading only."""
+    positions = as_values(a).positions.flatten()
+    positions.flags.writeable = False
+    return Values(positions, a.dtype)
+
+
+@accepts(np.real, "real", "conj", "conjugate")
+def _real(val: Operand) -> Operand:
+    return val if isinstance(val, Value) else as_values(val)
+
+
+@accepts(np.imag, "imag")
+def _imag(val: Operand) -> Operand:
+    return wrapped(np.imag(dummy(val)))
+
+
+def _of_the_form(question: Model, *args: Operand) -> Operand:
+    return question(*dummy(args))
+
+
+for _question in (np.shape, np.ndim, np.size, np.isscalar, np.result_type, np.iterable):
+    accepts(_question)(partial(_of_the_form, _question))
+for _question in (np.iscomplexobj, np.isrealobj):
+    accepts(_question)(partial(_of_the_form, _question))
+
+
+@accepts(np.apply_along_axis)
+def _apply_along_axis(
+    func1d: Callable[..., Operand], axis: int, arr: Operand, *args: Operand, **kwargs: Operand
+) -> Values:
+    rows = np.moveaxis(as_values(arr), axis, -1)
+    axis, outer = range(rows.ndim)[axis], rows.shape[:-1]
+    results = [as_values(func1d(rows[place], *args, **kwargs)) for place in np.ndindex(outer)]
+    stacked = as_values(results, results[0].dtype).reshape(outer + results[0].shape)
+    own_axes = range(len(outer), stacked.ndim)
+    return np.moveaxis(stacked, own_axes, range(axis, axis + len(own_axes)))

@@ -1,0 +1,207 @@
+"""Functions that only move elements. NumPy itself runs them, on the positions of the elements."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lfbloqs.functions.trace import hints
+from lfbloqs.functions.trace.operands import (
+    as_values,
+    constant,
+    converted,
+    dummy,
+    on_tape,
+    result_of,
+    stored,
+)
+from lfbloqs.functions.trace.recorder import refuse
+from lfbloqs.functions.trace.values import (
+    Model,
+    Operand,
+    Value,
+    Values,
+    accepts,
+    is_traced,
+    mapped,
+)
+
+_OF_ONE_ARRAY: dict[Model, str] = {
+    np.reshape: "shape order",
+    np.ravel: "order",
+    np.transpose: "axes",
+    np.matrix_transpose: "",
+    np.swapaxes: "axis1 axis2",
+    np.moveaxis: "source destination",
+    np.rollaxis: "axis start",
+    np.squeeze: "axis",
+    np.expand_dims: "axis",
+    np.broadcast_to: "shape",
+    np.flip: "axis",
+    np.fliplr: "",
+    np.flipud: "",
+    np.rot90: "k axes",
+    np.tile: "reps",
+    np.repeat: "repeats axis",
+    np.resize: "new_shape",
+    np.delete: "obj axis",
+    np.diag: "k",
+    np.diagflat: "k",
+    np.diagonal: "offset axis1 axis2",
+    np.tril: "k",
+    np.triu: "k",
+    np.split: "indices_or_sections axis",
+    np.array_split: "indices_or_sections axis",
+    np.hsplit: "indices_or_sections",
+    np.vsplit: "indices_or_sections",
+    np.dsplit: "indices_or_sections",
+    np.fft.fftshift: "axes",
+    np.fft.ifftshift: "axes",
+    sliding_window_view: "window_shape axis",
+}
+"""Each with the arguments that follow the array."""
+
+_OF_A_SEQUENCE: dict[Model, str] = {
+    np.concatenate: "axis",
+    np.stack: "axis",
+    np.hstack: "",
+    np.vstack: "",
+    np.dstack: "",
+    np.column_stack: "",
+}
+
+_OF_EACH_ARRAY: dict[Model, str] = {
+    np.atleast_1d: "",
+    np.atleast_2d: "",
+    np.atleast_3d: "",
+    np.broadcast_arrays: "",
+    np.meshgrid: "indexing sparse",
+}
+
+_METHODS = ("ravel", "swapaxes", "squeeze", "repeat", "diagonal")
+
+
+def _checked(function: Model, names: str, args: Sequence[Operand], options: Operand) -> Operand:
+    """The further arguments, which must be listed and constant."""
+    name = hints.name_of(function)
+    if len(args) > len(names.split()) or not options.keys() <= set(names.split()):
+        accepted = ", ".join(names.split()) or "none"
+        refuse(f"{name} cannot be traced with these arguments; beside the data it takes {accepted}")
+    what = f"how {name} arranges the elements"
+    return constant(what, args), {key: constant(what, value) for key, value in options.items()}
+
+
+def _of_one_array(function: Model, names: str) -> Model:
+    def model(array: Operand, /, *args: Operand, **options: Operand) -> Operand:
+        args, options = _checked(function, names, args, options)
+        array = as_values(array)
+        moved = function(array.positions, *args, **options)
+        return mapped(lambda part: result_of(part, array.dtype), moved)
+
+    return model
+
+
+def _of_a_sequence(function: Model, names: str) -> Model:
+    def model(arrays: Operand, /, *args: Operand, **options: Operand) -> Operand:
+        args, options = _checked(function, names, args, options)
+        arrays = [as_values(array) for array in arrays]
+        dtype = function(dummy(arrays), *args, **options).dtype
+        positions = [converted(array.positions, dtype) for array in arrays]
+        return Values(function(positions, *args, **options), dtype)
+
+    return model
+
+
+def _of_each_array(function: Model, names: str) -> Model:
+    def model(*given: Operand, **options: Operand) -> Operand:
+        _, options = _checked(function, names, (), options)
+        arrays = [as_values(array) for array in given]
+        moved = function(*(array.positions for array in arrays), **options)
+        if isinstance(moved, np.ndarray):
+            return Values(moved, arrays[0].dtype)
+        return tuple(Values(part, array.dtype) for part, array in zip(moved, arrays))
+
+    return model
+
+
+for _table, _model_of in (
+    (_OF_ONE_ARRAY, _of_one_array),
+    (_OF_A_SEQUENCE, _of_a_sequence),
+    (_OF_EACH_ARRAY, _of_each_array),
+):
+    for _function, _names in _table.items():
+        _method = [_function.__name__] if _function.__name__ in _METHODS else []
+        accepts(_function, *_method)(_model_of(_function, _names))
+
+
+def _as_one_argument(numbers: Sequence[Operand]) -> Operand:
+    """Methods take `(2, 3)` and also `2, 3`."""
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+@accepts("reshape")
+def _reshape(a: Operand, *shape: Operand, order: str = "C") -> Values:
+    return np.reshape(a, _as_one_argument(shape), order)  # type: ignore[call-overload]
+
+
+@accepts("transpose", "T")
+def _transpose(a: Operand, *axes: Operand) -> Operand:
+    return a if isinstance(a, Value) else np.transpose(a, _as_one_argument(axes) if axes else None)
+
+
+accepts("mT")(np.matrix_transpose)
+
+
+@accepts("flatten")
+def _flatten(a: Operand, order: str = "C") -> Values:
+    return np.ravel(a, order).copy()  # type: ignore[call-overload]
+
+
+@accepts(np.roll)
+def _roll(a: Operand, shift: Operand, axis: Operand = None) -> Values:
+    array, axis = as_values(a), constant("axis", axis)
+    if not is_traced(shift):
+        return Values(np.roll(array.positions, constant("shift", shift), axis), array.dtype)
+    if np.ndim(shift) or np.ndim(axis):
+        refuse("np.roll by a shift that depends on an input takes one axis at a time")
+    length = array.size if axis is None else array.shape[axis]
+    return np.take(array, (np.arange(length) - shift) % length, axis).reshape(array.shape)
+
+
+@accepts(np.append)
+def _append(arr: Operand, values: Operand, axis: int | None = None) -> Values:
+    return np.concatenate([on_tape(arr), on_tape(values)], axis)
+
+
+@accepts(np.insert)
+def _insert(arr: Operand, obj: Operand, values: Operand, axis: int | None = None) -> Values:
+    array, where = as_values(arr), constant("where np.insert inserts", obj)
+    return Values(np.insert(array.positions, where, stored(values, array.dtype), axis), array.dtype)
+
+
+@accepts(np.block)
+def _block(arrays: Operand) -> Values:
+    dtype = np.block(dummy(arrays)).dtype
+    return Values(
+        np.block(mapped(lambda x: converted(as_values(x).positions, dtype), arrays)), dtype
+    )
+
+
+@accepts(np.pad)
+def _pad(
+    array: Operand, pad_width: Operand, mode: str = "constant", *, constant_values: Operand = None
+) -> Values:
+    if mode not in ("constant", "edge", "wrap", "reflect", "symmetric"):
+        refuse(f"np.pad cannot be traced with mode={mode!r}: use np.concatenate")
+    array, options = as_values(array), {}
+    if constant_values is not None:
+        options["constant_values"] = stored(constant_values, array.dtype)
+    widths = constant("pad_width", pad_width)
+    return result_of(np.pad(array.positions, widths, mode, **options), array.dtype)  # type: ignore[call-overload]
+
+
+@accepts(np.compress)
+def _compress(condition: Operand, a: Operand, axis: int | None = None) -> Operand:
+    array = as_values(a).ravel() if axis is None else as_values(a)
+    mask, axis = as_values(condition, bool), range(array.ndim)[axis or 0]
+    return array[(*[slice(None)] * axis, slice(len(mask)))][(*[slice(None)] * axis, mask)]

@@ -1,0 +1,288 @@
+"""Sums, extremes, means and norms along axes, running sums, and differences."""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import DTypeLike
+
+from lfbloqs.functions.tape import BOOL, FLOAT, INT
+from lfbloqs.functions.trace.accepted.ufuncs import NOT_GIVEN, accumulate, as_mask, fold
+from lfbloqs.functions.trace.operands import (
+    Axes,
+    as_values,
+    constant,
+    delivered,
+    dummy,
+    on_tape,
+    typed,
+)
+from lfbloqs.functions.trace.recorder import refuse
+from lfbloqs.functions.trace.values import Model, Operand, Values, accepts
+
+
+def _total(
+    ufunc: np.ufunc,
+    a: Operand,
+    axis: Axes = None,
+    dtype: DTypeLike | None = None,
+    out: Operand = None,
+    keepdims: bool = False,
+    initial: Operand = NOT_GIVEN,
+    where: Operand = True,
+) -> Operand:
+    return fold(ufunc, a, axis, dtype, out, keepdims, initial, where)
+
+
+def _extreme(
+    ufunc: np.ufunc,
+    a: Operand,
+    axis: Axes = None,
+    out: Operand = None,
+    keepdims: bool = False,
+    initial: Operand = NOT_GIVEN,
+    where: Operand = True,
+) -> Operand:
+    return fold(ufunc, a, axis, None, out, keepdims, initial, where)
+
+
+def _logical(
+    ufunc: np.ufunc,
+    a: Operand,
+    axis: Axes = None,
+    out: Operand = None,
+    keepdims: bool = False,
+    *,
+    where: Operand = True,
+) -> Operand:
+    return fold(ufunc, typed(a).astype(BOOL), axis, None, out, keepdims, where=where)
+
+
+def _running(
+    ufunc: np.ufunc,
+    a: Operand,
+    axis: int | None = None,
+    dtype: DTypeLike | None = None,
+    out: Operand = None,
+) -> Operand:
+    array = as_values(a).ravel() if axis is None else a
+    return accumulate(ufunc, array, axis or 0, dtype, out)
+
+
+accepts(np.sum, "sum")(partial(_total, np.add))
+accepts(np.prod, "prod")(partial(_total, np.multiply))
+accepts(np.max, np.amax, "max")(partial(_extreme, np.maximum))
+accepts(np.min, np.amin, "min")(partial(_extreme, np.minimum))
+accepts(np.any, "any")(partial(_logical, np.logical_or))
+accepts(np.all, "all")(partial(_logical, np.logical_and))
+accepts(np.cumsum, "cumsum")(partial(_running, np.add))
+accepts(np.cumprod, "cumprod")(partial(_running, np.multiply))
+
+
+def _without_nans(
+    function: Model, a: Operand, axis: Axes = None, *, keepdims: bool = False
+) -> Operand:
+    array = typed(a)
+    return function(array, axis=axis, keepdims=keepdims, where=~np.isnan(array))
+
+
+def _extreme_without_nans(
+    ufunc: np.ufunc, a: Operand, axis: Axes = None, *, keepdims: bool = False
+) -> Operand:
+    return fold(ufunc, a, axis, keepdims=keepdims)
+
+
+accepts(np.nansum)(partial(_without_nans, np.sum))
+accepts(np.nanprod)(partial(_without_nans, np.prod))
+accepts(np.nanmean)(partial(_without_nans, np.mean))
+accepts(np.nanmax)(partial(_extreme_without_nans, np.fmax))
+accepts(np.nanmin)(partial(_extreme_without_nans, np.fmin))
+
+
+@accepts(np.ptp)
+def _ptp(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+    array = typed(a)
+    return np.max(array, axis, keepdims=keepdims) - np.min(array, axis, keepdims=keepdims)
+
+
+@accepts(np.count_nonzero)
+def _count_nonzero(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+    return np.sum(typed(a).astype(BOOL), axis, keepdims=keepdims)
+
+
+def _n_terms(array: Values, axis: Axes, keepdims: bool, where: Operand) -> Operand:
+    if where is not True:
+        return np.sum(np.broadcast_to(as_mask(where), array.shape), axis, keepdims=keepdims)
+    axes = range(array.ndim) if axis is None else normalize_axis_tuple(axis, array.ndim)
+    return math.prod(array.shape[a] for a in axes)
+
+
+def _in_floats(name: str, dtype: DTypeLike | None) -> None:
+    if dtype is not None and np.dtype(dtype) != FLOAT:
+        refuse(f"np.{name} cannot be traced with dtype={np.dtype(dtype)}: cast its result")
+
+
+@accepts(np.mean, "mean")
+def _mean(
+    a: Operand,
+    axis: Axes = None,
+    dtype: DTypeLike | None = None,
+    out: Operand = None,
+    keepdims: bool = False,
+    *,
+    where: Operand = True,
+) -> Operand:
+    _in_floats("mean", dtype)
+    array = typed(a)
+    total = np.sum(array, axis, keepdims=keepdims, where=where)
+    return delivered(total / _n_terms(array, axis, keepdims, where), out, "no")
+
+
+@accepts(np.var, "var")
+def _var(
+    a: Operand,
+    axis: Axes = None,
+    dtype: DTypeLike | None = None,
+    *,
+    ddof: int = 0,
+    keepdims: bool = False,
+    where: Operand = True,
+) -> Operand:
+    """The deviations are scaled by the count, so that nothing is rounded before the division."""
+    _in_floats("var", dtype)
+    array = typed(a)
+    array = array if array.dtype.kind == "f" else as_values(array, INT)
+    total = np.sum(array, axis, keepdims=True, where=where)
+    deviations = array * _n_terms(array, axis, True, where) - total
+    squares = np.sum(deviations * deviations, axis, keepdims=keepdims, where=where)
+    n = _n_terms(array, axis, keepdims, where)
+    return squares / (n * n * np.maximum(n - constant("ddof", ddof), 0))
+
+
+@accepts(np.std, "std")
+def _std(
+    a: Operand,
+    axis: Axes = None,
+    dtype: DTypeLike | None = None,
+    *,
+    ddof: int = 0,
+    keepdims: bool = False,
+    where: Operand = True,
+) -> Operand:
+    return np.sqrt(_var(a, axis, dtype, ddof=ddof, keepdims=keepdims, where=where))
+
+
+@accepts(np.average)
+def _average(
+    a: Operand, axis: int | None = None, weights: Operand = None, *, keepdims: bool = False
+) -> Operand:
+    array = typed(a)
+    if weights is None:
+        return _mean(array, axis, keepdims=keepdims)
+    np.average(dummy(array), axis, np.ones(np.shape(weights)))  # for NumPy's own errors
+    weights = typed(weights) * 1.0
+    if weights.shape != array.shape:
+        weights = np.moveaxis(weights[(..., *[None] * (array.ndim - 1))], 0, axis or 0)
+    total = np.sum(array * weights, axis, keepdims=keepdims)
+    return total / np.sum(weights, axis, keepdims=keepdims)
+
+
+@accepts(np.linalg.norm)
+def _norm(x: Operand, ord: Operand = None, axis: Axes = None, keepdims: bool = False) -> Operand:
+    array, ord = typed(x), constant("ord", ord)
+    shape = np.shape(np.linalg.norm(np.ones(array.shape), ord, axis, keepdims))
+    array = array if array.dtype.kind == "f" else as_values(array, FLOAT)
+    axes = tuple(range(array.ndim)) if axis is None else normalize_axis_tuple(axis, array.ndim)
+    if ord in (None, "fro") or (ord == 2 and len(axes) == 1):
+        return np.sqrt(np.sum(array * array, axes, keepdims=keepdims))
+    if len(axes) == 1:
+        return _vector_norm(array, axis=axes, keepdims=keepdims, ord=ord)
+    if ord not in (1, -1, math.inf, -math.inf):
+        refuse(f"the matrix norm {ord!r} needs singular values, which cannot be traced")
+    summed, compared = axes if abs(ord) == 1 else axes[::-1]
+    sums = np.sum(abs(array), summed, keepdims=True)
+    return (np.max if ord > 0 else np.min)(sums, compared).reshape(shape)[()]
+
+
+@accepts(np.linalg.vector_norm)
+def _vector_norm(
+    x: Operand, /, *, axis: Axes = None, keepdims: bool = False, ord: float = 2
+) -> Operand:
+    array = as_values(typed(x), FLOAT)
+    if constant("ord", ord) == 2:
+        return np.sqrt(np.sum(array * array, axis, keepdims=keepdims))
+    if abs(ord) == math.inf:
+        return (np.max if ord > 0 else np.min)(abs(array), axis, keepdims=keepdims)
+    if ord == 0:
+        return _count_nonzero(array, axis, keepdims=keepdims) * 1.0
+    return np.sum(abs(array) ** ord, axis, keepdims=keepdims) ** (1 / on_tape(ord))
+
+
+def _sliced(array: Values, axis: int, start: int | None, stop: int | None) -> Values:
+    return array[(*[slice(None)] * range(array.ndim)[axis], slice(start, stop))]
+
+
+@accepts(np.diff)
+def _diff(
+    a: Operand, n: int = 1, axis: int = -1, prepend: Operand = None, append: Operand = None
+) -> Values:
+    array = typed(a)
+    np.diff(dummy(array), constant("n", n), axis)  # for NumPy's own errors
+    if n == 0:
+        return array
+    one_slice = _sliced(array, axis, None, 1).shape
+    parts = [typed(part) for part in (prepend, array, append) if part is not None]
+    array = np.concatenate([p if p.ndim else np.broadcast_to(p, one_slice) for p in parts], axis)
+    difference = np.not_equal if array.dtype == BOOL else np.subtract
+    for _ in range(n):
+        array = difference(_sliced(array, axis, 1, None), _sliced(array, axis, None, -1))
+    return array
+
+
+@accepts(np.ediff1d)
+def _ediff1d(ary: Operand) -> Values:
+    array = typed(ary).ravel()
+    return array[1:] - array[:-1]
+
+
+@accepts(np.gradient)
+def _gradient(f: Operand, spacing: Operand = 1, /, *, axis: Axes = None) -> Operand:
+    array = typed(f)
+    if np.ndim(spacing):
+        refuse("np.gradient can be traced only with one number for the spacing")
+    np.gradient(dummy(array), axis=axis)  # for NumPy's own errors
+    slopes = []
+    for a in range(array.ndim) if axis is None else normalize_axis_tuple(axis, array.ndim):
+        rows = np.moveaxis(array, a, 0)
+        parts = [rows[1:2] - rows[:1], (rows[2:] - rows[:-2]) / 2, rows[-1:] - rows[-2:-1]]
+        slopes.append(np.moveaxis(np.concatenate(parts), 0, a) / spacing)
+    return slopes[0] if len(slopes) == 1 else tuple(slopes)
+
+
+@accepts(np.trapezoid)
+def _trapezoid(y: Operand, x: Operand = None, dx: Operand = 1.0, axis: int = -1) -> Operand:
+    heights = np.moveaxis(typed(y), axis, -1)
+    if x is not None:
+        places = typed(x)
+        dx = np.diff(places if places.ndim == 1 else np.moveaxis(places, axis, -1))
+    return np.sum(dx * (heights[..., 1:] + heights[..., :-1]) / 2, -1)
+
+
+@accepts(np.trace, "trace")
+def _trace(a: Operand, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Operand:
+    return np.sum(np.diagonal(as_values(a), offset, axis1, axis2), -1)
+
+
+@accepts(np.bincount)
+def _bincount(x: Operand, /, weights: Operand = None, minlength: int = 0) -> Values:
+    """A larger value would lengthen NumPy's result, so it is outside the domain."""
+    bins = as_values(x)
+    np.bincount(dummy(bins), dummy(weights))  # for NumPy's own errors
+    if bins.constants is not None:
+        minlength = len(np.bincount(bins.constants, minlength=minlength))
+    elif not constant("minlength", minlength):
+        refuse("np.bincount needs a `minlength` that holds every value, to have a fixed length")
+    bins = np.choose(typed(bins), np.arange(minlength))
+    is_in_bin = np.equal.outer(np.arange(minlength), bins)
+    return np.sum(is_in_bin if weights is None else np.where(is_in_bin, typed(weights), 0.0), 1)

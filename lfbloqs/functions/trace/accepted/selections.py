@@ -1,0 +1,185 @@
+"""What can be done with `v[mask]`, whose length depends on an input."""
+
+import operator
+from functools import partial
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import DTypeLike
+
+from lfbloqs.functions.tape import BOOL, INT
+from lfbloqs.functions.trace import hints
+from lfbloqs.functions.trace.accepted import indexing, ufuncs
+from lfbloqs.functions.trace.operands import Axes, as_values, delivered, on_tape, typed
+from lfbloqs.functions.trace.recorder import refuse
+from lfbloqs.functions.trace.values import (
+    MODELS_ON_SELECTIONS,
+    Model,
+    Operand,
+    Selection,
+    Values,
+    accepts,
+)
+
+on_selections = partial(accepts, table=MODELS_ON_SELECTIONS)
+
+
+@accepts(np.nonzero, "nonzero")
+def nonzero(a: Operand) -> tuple[Selection, ...]:
+    mask = typed(a).astype(BOOL)
+    grids = np.indices(mask.shape)
+    return tuple(Selection(on_tape(grid.ravel()), mask.ravel(), 0, mask) for grid in grids)
+
+
+@accepts(np.flatnonzero)
+def _flatnonzero(a: Operand) -> Selection:
+    return nonzero(as_values(a).ravel())[0]
+
+
+@accepts(np.extract)
+def _extract(condition: Operand, arr: Operand) -> Selection:
+    return as_values(arr).ravel()[typed(condition).ravel().astype(BOOL)]
+
+
+def _elementwise(function: Model, *operands: Operand) -> Selection:
+    first = max((x for x in operands if isinstance(x, Selection)), key=lambda x: x.ndim)
+    result = function(*(indexing.spread(x, first.kept, first.axis, first.ndim) for x in operands))
+    return Selection(result, first.kept, first.axis + result.ndim - first.ndim)
+
+
+@on_selections((np.ufunc, "__call__"))
+def _call(ufunc: np.ufunc, /, *operands: Operand, out: Operand = None) -> Operand:
+    if ufunc is np.matmul and out is None:
+        return _dot(*operands)
+    if ufunc not in ufuncs.OPERATIONS or (out and not isinstance(out[0], Selection)):
+        refuse(f"{hints.name_of(ufunc)} cannot be traced: {hints.SELECTION}")
+    result = _elementwise(partial(ufuncs.call, ufunc), *operands)
+    if out is None:
+        return result
+    (selection,) = out
+    new = indexing.spread(result, selection.kept, selection.axis, selection.ndim)
+    delivered(new, selection.candidates)
+    selection.mask = None
+    return selection
+
+
+@on_selections(np.where)
+def _where(condition: Operand, x: Operand, y: Operand, /) -> Selection:
+    return _elementwise(np.where, condition, x, y)
+
+
+@on_selections(np.clip, "clip")
+def _clip(a: Operand, a_min: Operand, a_max: Operand) -> Selection:
+    return _elementwise(np.clip, a, a_min, a_max)
+
+
+@on_selections("astype")
+def _astype(a: Selection, dtype: DTypeLike) -> Selection:
+    return Selection(a.candidates.astype(dtype), a.kept, a.axis)
+
+
+@on_selections(np.copy, np.array, "copy")
+def _copy(a: Selection, /) -> Selection:
+    return _elementwise(np.copy, a)
+
+
+@on_selections(np.dot, "dot")
+def _dot(a: Operand, b: Operand) -> Operand:
+    if not all(isinstance(x, Selection) and x.ndim == 1 and x.dtype != BOOL for x in (a, b)):
+        refuse(f"this product cannot be traced: {hints.SELECTION}")
+    return np.sum(a * b)
+
+
+@on_selections(np.size)
+def _size(a: Selection) -> Operand:
+    return a.size
+
+
+def _as_masks(key: Operand) -> Operand:
+    """With the indices from `np.nonzero(mask)` turned back into the mask."""
+    entries = list(key) if isinstance(key, tuple) else [key]
+    for i, entry in enumerate(entries):
+        if isinstance(entry, Selection) and entry.mask is not None:
+            indices = nonzero(entry.mask)
+            given = entries[i : i + len(indices)]
+            if len(given) == len(indices) and all(map(_are_same, given, indices)):
+                entries[i : i + len(indices)] = [entry.mask]
+    return tuple(entries)
+
+
+def _are_same(given: Operand, indices: Selection) -> bool:
+    return (
+        isinstance(given, Selection)
+        and indexing.is_same(given.kept, indices.kept)
+        and indexing.is_same(given.candidates, indices.candidates)
+    )
+
+
+@on_selections(operator.getitem)
+def _read(array: Operand, key: Operand) -> Operand:
+    key = _as_masks(key)
+    index = key[0] if len(key) == 1 else None
+    if isinstance(array, Selection):
+        if isinstance(index, Selection) and index.dtype == BOOL and index.ndim == array.ndim == 1:
+            narrower = array.kept & indexing.spread(index, array.kept, 0, 1)
+            return Selection(array.candidates.copy(), narrower, 0)
+        if type(index) is int and index in (0, -1) and array.axis == 0:
+            return _end(array, index)
+        refuse(f"this index cannot be traced: {hints.SELECTION}")
+    if isinstance(index, Selection) and index.dtype != BOOL:
+        return Selection(as_values(array)[index.candidates], index.kept, index.axis)
+    return indexing.read(array, key)
+
+
+def _end(selection: Selection, which: int) -> Operand:
+    """The first or the last. With none the index is out of range, as it is for NumPy."""
+    n = len(selection.kept)
+    index: Operand = n
+    for i in range(n) if which == -1 else reversed(range(n)):
+        index = np.where(selection.kept[i], i, index)
+    return selection.candidates[index]
+
+
+@on_selections(operator.setitem)
+def _write(array: Operand, key: Operand, new: Operand) -> None:
+    indexing.write(array, _as_masks(key), new)
+
+
+def _reduced(function: Model, a: Selection, axis: Axes = None) -> Operand:
+    """NumPy's reductions take `where`, which does what the mask did."""
+    if not isinstance(a, Selection):
+        refuse(hints.SELECTION)
+    axes = tuple(range(a.ndim)) if axis is None else normalize_axis_tuple(axis, a.ndim)
+    if a.axis not in axes:
+        new_axis = a.axis - sum(other < a.axis for other in axes)
+        return Selection(function(a.candidates, axis=axes), a.kept, new_axis)
+    kept = a.kept.reshape((-1,) + (1,) * (a.ndim - a.axis - 1))
+    if function in (np.max, np.min):  # any kept candidate will do in place of the others
+        first = _end(Selection(np.moveaxis(a.candidates, a.axis, 0), a.kept, 0), 0)
+        filler: Values = np.expand_dims(first, a.axis)
+        return function(np.where(kept, a.candidates, filler), axis=axes)
+    return function(a.candidates, axis=axes, where=kept)
+
+
+for _function in (np.sum, np.prod, np.any, np.all, np.mean, np.var, np.std):
+    on_selections(_function, _function.__name__)(partial(_reduced, _function))
+
+
+@on_selections(np.max, np.amax, "max")
+def _max(a: Selection, axis: Axes = None, *, initial: Operand = None) -> Operand:
+    return _reduced(np.max if initial is None else partial(np.max, initial=initial), a, axis)
+
+
+@on_selections(np.min, np.amin, "min")
+def _min(a: Selection, axis: Axes = None, *, initial: Operand = None) -> Operand:
+    return _reduced(np.min if initial is None else partial(np.min, initial=initial), a, axis)
+
+
+@on_selections(np.count_nonzero)
+def _count_nonzero(a: Selection, axis: Axes = None) -> Operand:
+    return np.sum((a != 0).astype(INT), axis)
+
+
+@on_selections(np.linalg.norm)
+def _norm(x: Selection, *, axis: int | None = None) -> Operand:
+    return np.sqrt(np.sum(np.square(x.astype(float)), axis))

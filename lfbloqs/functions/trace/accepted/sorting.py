@@ -1,0 +1,149 @@
+"""Sorting and searching, by comparisons that do not depend on the values."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from lfbloqs.functions.tape import FLOAT, INT
+from lfbloqs.functions.trace.operands import as_values, constant, dummy, on_tape, target, typed
+from lfbloqs.functions.trace.recorder import refuse
+from lfbloqs.functions.trace.values import Model, Operand, Values, accepts
+
+
+def _comparators(n: int) -> Iterator[tuple[int, int]]:
+    """The pairs of Batcher's odd-even merge sort, which merges runs of 1, 2, 4, ... elements."""
+    for run in (1 << level for level in range((n - 1).bit_length())):
+        for distance in (run >> level for level in range(run.bit_length())):
+            for start in range(distance % run, n - distance, 2 * distance):
+                for low in range(start, min(start + distance, n - distance)):
+                    high = low + distance
+                    if low // (2 * run) == high // (2 * run):
+                        yield low, high
+
+
+def _rows(a: Operand, axis: int | None) -> Values:
+    """With the axis to work along first."""
+    return typed(a).ravel() if axis is None else np.moveaxis(typed(a), constant("axis", axis), 0)
+
+
+def _precedes(a: Operand, b: Operand) -> Operand:
+    """In NumPy's order, where NaN comes last."""
+    return (a < b) | (np.isnan(b) & ~np.isnan(a))
+
+
+@accepts(np.sort)
+def _sort(
+    a: Operand, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None
+) -> Values:
+    """Every kind of sort gives the same numbers."""
+    np.sort(dummy(a), axis, kind, stable=stable)  # type: ignore[call-overload]
+    result = typed(a).flatten() if axis is None else np.copy(typed(a))
+    rows = np.moveaxis(result, axis or 0, 0)
+    for low, high in _comparators(len(rows)):
+        rows[low], rows[high] = np.fmin(rows[low], rows[high]), np.maximum(rows[low], rows[high])
+    return result
+
+
+@accepts("sort")
+def _sort_in_place(a: Operand, axis: int = -1, kind: str | None = None) -> None:
+    target(a)[...] = _sort(a, int(axis), kind)
+
+
+@accepts(np.argsort, "argsort")
+def _argsort(
+    a: Operand, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None
+) -> Values:
+    if kind not in ("stable", "mergesort") and not stable:
+        refuse(
+            "np.argsort orders equal elements differently from one processor to another: "
+            'give it kind="stable"'
+        )
+    rows = _rows(a, axis)
+    n = len(rows)
+    ranks: list[Operand] = [np.zeros(rows.shape[1:], INT)] * n
+    for i in range(n):
+        for j in range(i + 1, n):
+            is_swapped = _precedes(rows[j], rows[i])
+            ranks[i], ranks[j] = ranks[i] + is_swapped, ranks[j] + ~is_swapped
+    order: list[Operand] = [np.zeros(rows.shape[1:], INT)] * n
+    for i in range(1, n):
+        order = [np.where(ranks[i] == place, i, order[place]) for place in range(n)]
+    return np.moveaxis(on_tape(order), 0, axis or 0)
+
+
+def _index_of_extreme(
+    extreme: np.ufunc,
+    beats: Model,
+    a: Operand,
+    axis: int | None = None,
+    *,
+    keepdims: bool = False,
+) -> Operand:
+    """The first of equal ones, or the first NaN."""
+    shape = np.shape(np.argmax(dummy(a), axis, keepdims=keepdims))
+    best, *others = _rows(a, axis)
+    index: Operand = np.zeros(best.shape, INT)
+    for i, row in enumerate(others, 1):
+        is_better = beats(row, best) | (np.isnan(row) & ~np.isnan(best))
+        index, best = np.where(is_better, i, index), extreme(row, best)
+    return on_tape(index).reshape(shape).copy()[()]
+
+
+accepts(np.argmax, "argmax")(partial(_index_of_extreme, np.maximum, np.greater))
+accepts(np.argmin, "argmin")(partial(_index_of_extreme, np.minimum, np.less))
+
+
+@accepts(np.quantile)
+def _quantile(
+    a: Operand, q: Operand, axis: int | None = None, *, keepdims: bool = False
+) -> Operand:
+    q = constant("q", q)
+    shape = np.shape(np.quantile(np.ones(np.shape(a)), q, axis, keepdims=keepdims))
+    rows = as_values(_sort(_rows(a, axis), 0), FLOAT)
+    results = []
+    for place in np.ravel(q) * (len(rows) - 1):
+        below, share = math.floor(place), place % 1
+        between = rows[below] * (1 - share) + rows[below + 1] * share if share else rows[below]
+        results.append(np.where(np.isnan(rows[-1]), np.nan, between))
+    return on_tape(results).reshape(shape)[()]
+
+
+@accepts(np.percentile)
+def _percentile(
+    a: Operand, q: Operand, axis: int | None = None, *, keepdims: bool = False
+) -> Operand:
+    return _quantile(a, np.divide(constant("q", q), 100), axis, keepdims=keepdims)
+
+
+@accepts(np.median)
+def _median(a: Operand, axis: int | None = None, *, keepdims: bool = False) -> Operand:
+    return _quantile(a, 0.5, axis, keepdims=keepdims)
+
+
+@accepts(np.searchsorted, "searchsorted")
+def _searchsorted(a: Operand, v: Operand, side: str = "left") -> Operand:
+    """The count of the edges that come before each key."""
+    edges, keys = as_values(a), typed(v)
+    np.searchsorted(dummy(edges), dummy(keys), side)  # type: ignore[call-overload]
+
+    def is_passed(edge: Operand) -> Operand:
+        return _precedes(edge, keys) if side == "left" else ~_precedes(keys, edge)
+
+    if edges.constants is not None and np.any(edges.constants[1:] < edges.constants[:-1]):
+        refuse("np.searchsorted needs its first argument in rising order")
+    count = sum((is_passed(edge) for edge in on_tape(edges)), on_tape(np.zeros(keys.shape, INT)))
+    if edges.constants is None:  # edges out of order are outside the domain
+        is_sorted = ~np.any(_precedes(edges[1:], edges[:-1]))
+        count = on_tape([count])[np.where(is_sorted, 0, 1)]
+    return count
+
+
+@accepts(np.digitize)
+def _digitize(x: Operand, bins: Operand, right: bool = False) -> Operand:
+    edges, side = np.asarray(constant("bins", bins)), "left" if right else "right"
+    np.digitize(0, edges)  # for NumPy's own errors
+    if len(edges) and edges[0] > edges[-1]:
+        return len(edges) - _searchsorted(edges[::-1], x, side)
+    return _searchsorted(edges, x, side)

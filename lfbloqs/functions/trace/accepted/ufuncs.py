@@ -1,0 +1,293 @@
+"""Operations on each element, and their `reduce`, `accumulate`, `outer` and `at`."""
+
+import math
+from collections.abc import Sequence
+from functools import cache, partial
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import DTypeLike
+from scipy import special
+
+from lfbloqs.functions.tape import BOOL, COMPARISONS, FLOAT, INT, OBJECT
+from lfbloqs.functions.trace import hints
+from lfbloqs.functions.trace.operands import (
+    Axes,
+    as_values,
+    constant,
+    converted,
+    delivered,
+    dummy,
+    each,
+    number_dtype,
+    target,
+    typed,
+    unboxed,
+)
+from lfbloqs.functions.trace.recorder import recorder, refuse
+from lfbloqs.functions.trace.values import Operand, Value, Values, accepts, dispatch
+
+_OF_NUMPY = """add subtract multiply divide floor_divide remainder fmod power float_power negative
+    positive conjugate absolute fabs sign square reciprocal floor ceil trunc rint gcd lcm
+    less less_equal greater greater_equal equal not_equal minimum maximum fmin fmax heaviside
+    copysign isnan isinf isfinite logical_not logical_and logical_or logical_xor
+    invert bitwise_and bitwise_or bitwise_xor left_shift right_shift bitwise_count
+    sqrt cbrt hypot exp exp2 expm1 log log2 log10 log1p logaddexp sin cos tan arcsin arccos arctan
+    arctan2 sinh cosh tanh arcsinh arccosh arctanh deg2rad rad2deg"""
+_OF_SCIPY = "erf erfc erfinv ndtr ndtri expit logit i0 j0 gammaln xlogy"
+
+OPERATIONS: dict[np.ufunc, str] = {getattr(np, name): name for name in _OF_NUMPY.split()}
+OPERATIONS |= {getattr(special, name): name for name in _OF_SCIPY.split()}
+OPERATIONS |= {np.radians: "deg2rad", np.degrees: "rad2deg"}
+"""The name on the tape of each ufunc that is a step."""
+
+_COMPOSED = {
+    np.divmod: lambda a, b: (a // b, a % b),
+    np.modf: lambda x: (x - np.trunc(x * 1.0), np.trunc(x * 1.0)),
+    np.ldexp: lambda x, exponent: x * 2.0**exponent,
+}
+_OF_WHOLE_ARRAYS = {np.matmul: "matmul", np.vecdot: "vecdot"}
+
+# NumPy has no loop for these on truth values or on floats, but Python has for the first and the
+# translation checks that the second are whole, as results of np.floor are.
+_AS_INTEGERS = """subtract negative positive sign gcd lcm invert bitwise_and bitwise_or bitwise_xor
+    left_shift right_shift bitwise_count""".split()  # noqa: SIM905
+
+NOT_GIVEN = object()
+
+
+@cache
+def _result_dtype(ufunc: np.ufunc, kinds: tuple[np.dtype | type, ...]) -> np.dtype:
+    ones = [kind(1) if isinstance(kind, type) else np.ones(1, kind) for kind in kinds]
+    try:
+        with np.errstate(all="ignore"):
+            return ufunc(*ones).dtype
+    except TypeError:
+        if OPERATIONS[ufunc] in _AS_INTEGERS:
+            return INT
+        raise
+
+
+def _operation_of(ufunc: np.ufunc) -> str:
+    if ufunc not in OPERATIONS:
+        name = hints.name_of(ufunc)
+        refuse(f"{name} cannot be traced: {hints.way(name)}")
+    return OPERATIONS[ufunc]
+
+
+def _on_numbers(ufunc: np.ufunc, weak: Sequence[type | None], *positions: int) -> int:
+    """`weak` has the type of each operand that is a Python number, which yields to the others."""
+    tape, op = recorder(), OPERATIONS[ufunc]
+    steps = [tape.steps[position] for position in positions]
+    dtype = _result_dtype(ufunc, tuple(kind or step.dtype for kind, step in zip(weak, steps)))
+    if op == "power" and steps[1].op == "constant" and steps[1].detail < 0:
+        dtype = np.result_type(dtype, 1.0)  # as in Python, where NumPy has no answer
+    if op == "reciprocal" and dtype.kind != "f":
+        return tape.cast(tape.operation(op, FLOAT, *positions), dtype)
+    return tape.operation(op, dtype, *positions)
+
+
+def elementwise(ufunc: np.ufunc, operands: Sequence[Operand]) -> Operand:
+    _operation_of(ufunc)
+    weak = [type(x) if type(x) in (int, float) else None for x in operands]
+    if all(kind or isinstance(x, Value) for kind, x in zip(weak, operands)):
+        constant_at = recorder().constant
+        numbers = [constant_at(x) if kind else x.position for kind, x in zip(weak, operands)]
+        return Value(_on_numbers(ufunc, weak, *numbers))
+    arrays = [as_values(operand) for operand in operands]
+    positions = each(partial(_on_numbers, ufunc, weak), *(array.positions for array in arrays))
+    if any(array.dtype == OBJECT and array.ndim for array in arrays):
+        is_comparison = OPERATIONS[ufunc] in COMPARISONS
+        return unboxed(Values(positions, BOOL if is_comparison else OBJECT))
+    dtypes = {recorder().steps[position].dtype for position in positions.flat}
+    if not dtypes:
+        dtypes = {_result_dtype(ufunc, tuple(k or x.dtype for k, x in zip(weak, arrays)))}
+    dtype = np.result_type(*dtypes)
+    return unboxed(Values(converted(positions, dtype), dtype))
+
+
+@accepts((np.ufunc, "__call__"))
+def call(
+    ufunc: np.ufunc,
+    /,
+    *operands: Operand,
+    out: Operand = None,
+    where: Operand = True,
+    dtype: DTypeLike | None = None,
+    casting: str = "same_kind",
+) -> Operand:
+    if len(operands) > ufunc.nin:
+        operands, out = operands[: ufunc.nin], operands[ufunc.nin :]
+    if ufunc.nout == 1 and isinstance(out, tuple):
+        (out,) = out
+    if dtype is not None or casting != "same_kind":
+        with np.errstate(all="ignore"):
+            ufunc(*dummy(operands), dtype=dtype, casting=casting)  # for NumPy's own errors
+    if dtype is not None and OPERATIONS.get(ufunc) not in COMPARISONS:
+        operands = tuple(as_values(operand, dtype) for operand in operands)
+    if ufunc in _OF_WHOLE_ARRAYS:
+        result = dispatch(_OF_WHOLE_ARRAYS[ufunc], operands, {})
+    elif ufunc in _COMPOSED:
+        result = _COMPOSED[ufunc](*map(typed, operands))
+    else:
+        result = elementwise(ufunc, operands)
+    if ufunc.nout > 1 and (out is not None or where is not True):
+        refuse(f"{hints.name_of(ufunc)} cannot be traced with `out` or `where`")
+    if where is True:
+        return delivered(result, out, casting)
+    if out is None:
+        refuse(
+            f"{hints.name_of(ufunc)}(..., where=) leaves the other elements undefined: give `out` "
+            "too, or write np.where(condition, a, b)"
+        )
+    new = delivered(result, np.copy(typed(target(out))).astype(out.dtype), casting)
+    return delivered(np.where(as_mask(where), new, out), out, "unsafe")
+
+
+def as_mask(where: Operand) -> Values:
+    mask = typed(where)
+    if mask.dtype != BOOL:
+        raise TypeError(f"`where` must hold truth values, not {mask.dtype}")
+    return mask
+
+
+def _operands_of_a_fold(
+    ufunc: np.ufunc, array: Operand, dtype: DTypeLike | None
+) -> tuple[Values, np.dtype]:
+    """In the type that NumPy folds in, which is a wide integer for a sum of truth values."""
+    _operation_of(ufunc)
+    numbers = typed(array)
+    folded = ufunc.reduce(np.ones(2, numbers.dtype), dtype=dtype)
+    folded_dtype = number_dtype(dtype or folded.dtype)
+    is_of_objects = as_values(array).dtype == OBJECT and dtype is None and folded_dtype != BOOL
+    if folded_dtype == BOOL and ufunc is np.add:
+        refuse("a sum with dtype=bool cannot be traced: write np.any")
+    return as_values(numbers, folded_dtype), OBJECT if is_of_objects else folded_dtype
+
+
+@accepts((np.ufunc, "reduce"))
+def fold(
+    ufunc: np.ufunc,
+    array: Operand,
+    /,
+    axis: Axes = 0,
+    dtype: DTypeLike | None = None,
+    out: Operand = None,
+    keepdims: bool = False,
+    initial: Operand = NOT_GIVEN,
+    where: Operand = True,
+) -> Operand:
+    (out,) = out if isinstance(out, tuple) else (out,)
+    if out is not None and dtype is None and target(out).dtype.kind != typed(array).dtype.kind:
+        refuse("a reduction into an `out` of another kind of number needs `dtype` too")
+    numbers, result_dtype = _operands_of_a_fold(ufunc, array, dtype)
+    start = {} if initial is NOT_GIVEN else {"initial": dummy(initial)}
+    shape = np.shape(  # and NumPy's own errors
+        ufunc.reduce(dummy(numbers), axis, None, None, keepdims, where=dummy(where), **start)
+    )
+    if out is not None and out.shape != shape:
+        raise ValueError(f"`out` has the shape {out.shape}, but the result has {shape}")
+    first = []
+    if initial is not NOT_GIVEN and initial is not None:
+        first = [unboxed(as_values(typed(initial), numbers.dtype))]
+    if where is not True:  # without an identity the operation is a minimum or a maximum
+        neutral = first[0] if ufunc.identity is None else np.array(ufunc.identity, numbers.dtype)
+        numbers = np.where(as_mask(where), numbers, neutral)
+    every_axis = tuple(range(numbers.ndim))
+    is_whole = axis is None or not numbers.ndim
+    axes = every_axis if is_whole else normalize_axis_tuple(axis, numbers.ndim)
+    rows = numbers.positions.transpose([a for a in every_axis if a not in axes] + sorted(axes))
+    length = math.prod(numbers.shape[a] for a in axes)
+    totals = []
+    for row in rows.reshape(math.prod(shape), length):
+        total, *others = [*first, *map(Value, row)] or [_identity(ufunc, numbers.dtype)]
+        for other in others:
+            total = elementwise(ufunc, (total, other))
+        totals.append(total.position)
+    result = Values(np.array(totals, np.int64).reshape(shape), result_dtype)
+    return delivered(unboxed(result), out, "unsafe")
+
+
+def _identity(ufunc: np.ufunc, dtype: np.dtype) -> Value:
+    return Value(recorder().constant(ufunc.reduce(np.zeros(0, dtype)), dtype))
+
+
+@accepts((np.ufunc, "accumulate"))
+def accumulate(
+    ufunc: np.ufunc,
+    array: Operand,
+    /,
+    axis: int = 0,
+    dtype: DTypeLike | None = None,
+    out: Operand = None,
+) -> Operand:
+    (out,) = out if isinstance(out, tuple) else (out,)
+    numbers, result_dtype = _operands_of_a_fold(ufunc, array, dtype)
+    totals = numbers.positions.copy("K")
+    rows = np.moveaxis(totals, axis, 0)
+    for i in range(1, len(rows)):
+        rows[i] = each(partial(_on_numbers, ufunc, (None, None)), rows[i - 1], rows[i])
+    return delivered(Values(totals, result_dtype), out, "no" if dtype is None else "same_kind")
+
+
+@accepts((np.ufunc, "outer"))
+def _outer(ufunc: np.ufunc, a: Operand, b: Operand, /) -> Operand:
+    a, b = as_values(a), as_values(b)
+    return call(ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
+
+
+@accepts((np.ufunc, "at"))
+def _at(ufunc: np.ufunc, array: Operand, indices: Operand, operand: Operand = None, /) -> None:
+    """One index after another, so that a repeated one acts again."""
+    array, keys = target(array), indices if isinstance(indices, tuple) else (indices,)
+    if any(isinstance(k, slice) or k is ... or as_values(k).dtype.kind not in "iu" for k in keys):
+        refuse(f"{hints.name_of(ufunc)}.at can be traced only with integer indices")
+    keys = np.broadcast_arrays(*map(as_values, keys))
+    shape = keys[0].shape + array.shape[len(keys) :]
+    operands = [] if operand is None else [np.broadcast_to(as_values(operand), shape)]
+    for place in np.ndindex(keys[0].shape):
+        key = tuple(k[place] for k in keys)
+        array[key] = call(ufunc, array[key], *(x[place] for x in operands))
+
+
+def _step_of_floats(op: str, x: Operand) -> Operand:
+    """A function that is no ufunc in NumPy, but is one step here."""
+    array = typed(x)
+    dtype = array.dtype if array.dtype.kind == "f" else FLOAT
+    return Values(each(partial(recorder().operation, op, dtype), array.positions), dtype)
+
+
+@accepts(np.sinc)
+def _sinc(x: Operand) -> Operand:
+    return unboxed(_step_of_floats("sinc", x))
+
+
+@accepts(np.i0)
+def _i0(x: Operand) -> Operand:
+    return _step_of_floats("i0", x)
+
+
+@accepts(pow)
+def _modular_power(base: Operand, exp: Operand, mod: Operand) -> Value:
+    numbers = [typed(x) for x in (base, exp, mod)]
+    if any(x.ndim or x.dtype.kind == "f" for x in numbers):
+        refuse("pow(a, x, n) takes three single integers: write a**x % n for arrays")
+    positions = (x.positions.item() for x in numbers)
+    return Value(recorder().operation("modular_power", INT, *positions))
+
+
+@accepts(np.round, np.around, "round")
+def _round(a: Operand, decimals: int = 0, out: Operand = None) -> Operand:
+    array, scale = typed(a), 10 ** abs(constant("decimals", decimals))
+    if array.dtype.kind in "iu" and decimals >= 0:
+        result = +array
+    elif decimals > 0:
+        result = np.rint(array * scale) / scale
+    else:
+        result = np.rint(array / scale) * scale if decimals else np.rint(array)
+    return delivered(result.astype(array.dtype) if array.dtype.kind in "iu" else result, out)
+
+
+@accepts(np.fix)
+def _fix(x: Operand) -> Operand:
+    return np.trunc(typed(x))
