@@ -1,6 +1,6 @@
 """Three slow commands beside an earlier release, and `spectrum` beside building its matrix.
 
-Each run is a new process, measured in CPU time. Unix only, and it needs the history of the checkout.
+Each run is a new process, measured in CPU time. It needs Unix, and the history of the checkout.
 """
 
 import os
