@@ -10,7 +10,7 @@ from qualtran import QInt, QUInt
 
 from lfbloqs.arithmetic.signed import add_signed, extended, signed_lookup, width_for, with_sign
 from lfbloqs.functions.lower.program import Operand, Program
-from lfbloqs.functions.oracle import oracle
+from lfbloqs.functions.pipeline import program_of
 from lfbloqs.oracles.elements.formula import Formula, Span
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, staged
 
@@ -53,8 +53,9 @@ class Compiled:
             name: (QInt if low < 0 else QUInt)(width_for(low, high))
             for name, (low, high) in self._ranges.items()
         }
-        compiled = oracle(arithmetic, inputs=dtypes, bounds=self._ranges, precision=precision)
-        self._program = compiled.lowered.program
+        self._program = program_of(
+            arithmetic, inputs=dtypes, bounds=self._ranges, precision=precision
+        )
 
     def value(self, *inputs: int) -> int:
         (value,) = self._program.run(inputs)

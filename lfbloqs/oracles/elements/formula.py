@@ -23,17 +23,9 @@ from numpy.typing import NDArray
 from lfbloqs.arithmetic.addition import add_or_subtract
 from lfbloqs.arithmetic.signed import width_for
 from lfbloqs.oracles.elements.classifier import Answer, Keys
-from lfbloqs.oracles.elements.terms import (
-    Curve,
-    Form,
-    Term,
-    at,
-    divided,
-    is_one,
-    peak,
-    ratio,
-    shared_forms,
-)
+from lfbloqs.oracles.elements.terms import Curve, at, peak, shared_arguments
+from lfbloqs.physics.algebra.arguments import Signs
+from lfbloqs.physics.algebra.normal_form import Coefficient, are_close, proportion
 from lfbloqs.registers.moves import select
 from lfbloqs.wiring import ZERO, Bits, Circuit, block, padded
 
@@ -47,7 +39,7 @@ class Controls(NamedTuple):
     curve: Any
 
     @classmethod
-    def of(cls, form: Form, curve: int) -> "Controls":
+    def of(cls, form: Signs, curve: int) -> "Controls":
         first, second, *_ = [1 << i for i, sign in enumerate(form) if sign] + [0, 0]
         return cls(first, second, int(-1 in form), curve)
 
@@ -97,8 +89,8 @@ class Position:
         """Find or add a curve. Returns its number and, if allowed, a constant that it lacks."""
         scale = (peak(curve) or 1.0) if to_scale else 1.0
         for number, known in enumerate(self.curves):
-            found = ratio(curve / scale, known)
-            if found and (to_scale or is_one(found)):
+            found = proportion(curve / scale, known)
+            if found and (to_scale or are_close(found, 1.0)):
                 self.curves[number] = np.where(np.isnan(known), curve / (scale * found), known)
                 return number, scale * found if to_scale else 1.0
         self.curves.append(curve / scale)
@@ -126,10 +118,10 @@ class Formula:
         controls: For each amplitude, the `Controls` of every position, end to end.
     """
 
-    def __init__(self, amplitudes: Mapping[Keys, Sequence[Term]], K: int) -> None:
+    def __init__(self, amplitudes: Mapping[Keys, Sequence[Coefficient]], K: int) -> None:
         self._constant = np.where(np.arange(-2 * K, 2 * K + 1) == 0, 1.0, np.nan)
         sums = [terms for terms in amplitudes.values() if len(terms) > 1]
-        n_shared = max((len(shared_forms(terms)) for terms in sums), default=0)
+        n_shared = max((len(shared_arguments(terms)) for terms in sums), default=0)
         split = {keys: _split(terms, n_shared) for keys, terms in amplitudes.items()}
         sizes = ([len(term.factors) for term in rests] or [0] for _, rests in split.values())
         self._shared = [Position() for _ in range(n_shared)]
@@ -139,11 +131,13 @@ class Formula:
         self.positions = [*self._shared, *chain(*self._lanes)]
         self.controls = {keys: self._lay_over(*parts) for keys, parts in split.items()}
 
-    def _lay_over(self, shared: Term, rests: Sequence[Term]) -> Answer:
+    def _lay_over(self, shared: Coefficient, rests: Sequence[Coefficient]) -> Answer:
         """Each constant goes into one table. That of the first lane moves to the shared part."""
         controls: dict[Position, Controls] = {}
 
-        def place(term: Term, positions: Sequence[Position], *, to_scale: bool = False) -> float:
+        def place(
+            term: Coefficient, positions: Sequence[Position], *, to_scale: bool = False
+        ) -> float:
             strength, factors = term.strength, list(term.factors.items())
             factors += [((), self._constant)] * (len(positions) - len(factors))
             for position, (form, curve) in zip(positions, factors):
@@ -154,12 +148,14 @@ class Formula:
                 controls[position], strength = Controls.of(form, number), strength * scale
             return strength
 
-        filled = [*rests] + [Term(0.0, {})] * (len(self._lanes) - len(rests))
+        filled = [*rests] + [Coefficient(0.0, {})] * (len(self._lanes) - len(rests))
         first, *others = filled
         moved = place(first, self._lanes[0], to_scale=bool(self._shared))
         if self._shared:
-            place(Term(moved, shared.factors), self._shared)
-            others = [Term(strength and strength / moved, factors) for strength, factors in others]
+            place(Coefficient(moved, shared.factors), self._shared)
+            others = [
+                Coefficient(strength and strength / moved, factors) for strength, factors in others
+            ]
         for term, lane in zip(others, self._lanes[1:]):
             place(term, lane)
         return tuple(number for position in self.positions for number in controls[position])
@@ -179,11 +175,11 @@ class Formula:
         return reduce(mul, [*values[: len(self._shared)], total])
 
 
-def _split(terms: Sequence[Term], n_shared: int) -> tuple[Term, list[Term]]:
+def _split(terms: Sequence[Coefficient], n_shared: int) -> tuple[Coefficient, list[Coefficient]]:
     """Take out up to so many factors that all terms share, those of one momentum first."""
-    forms = sorted(shared_forms(terms), key=lambda form: math.hypot(*form))[:n_shared]
+    forms = sorted(shared_arguments(terms), key=lambda form: math.hypot(*form))[:n_shared]
     shared = {form: terms[0].factors[form] for form in forms}
-    return Term(1.0, shared), [divided(term, shared) for term in terms]
+    return Coefficient(1.0, shared), [term.divided(shared) for term in terms]
 
 
 def address_values(answer: Answer, spans: Sequence[Span], momenta: Sequence[int]) -> list[int]:

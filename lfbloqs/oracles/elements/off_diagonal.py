@@ -33,8 +33,9 @@ from lfbloqs.oracles.elements.difference import (
 from lfbloqs.oracles.elements.evaluation import Compiled, fixed, float_margin
 from lfbloqs.oracles.elements.formula import Formula, address_values, table_addresses
 from lfbloqs.oracles.elements.spectators import Spectators, sum_over_spectators
-from lfbloqs.oracles.elements.terms import Process, Term, amplitudes, largest_size
-from lfbloqs.physics.states.fock import FERMIONIC, SPECIES, FockState, Kind
+from lfbloqs.oracles.elements.terms import Process, amplitudes, largest_size
+from lfbloqs.physics.algebra.normal_form import Coefficient
+from lfbloqs.physics.states.fock import SPECIES, FockState, Kind
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, staged
 
@@ -42,7 +43,7 @@ from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, staged
 class Case(NamedTuple):
     """One kind of change, with the modes that its bosons share."""
 
-    terms: list[Term]
+    terms: list[Coefficient]
     """Its amplitude, in the momenta of all the created legs and then all the removed ones."""
     ladders: int
     """A bound on the product of its ladder numbers."""
@@ -66,10 +67,12 @@ def _mode_sizes(kinds: Sequence[Kind], repeats: Sequence[bool]) -> list[int]:
     return [len(list(legs)) for _, legs in groupby(modes)]
 
 
-def _most_ladders(K: int, sizes: Sequence[int]) -> int:
-    """The modes hold at most `K + n` bosons, counting each in the state where it has more."""
+def _most_ladders(most_bosons: int, sizes: Sequence[int]) -> int:
+    """The modes hold at most `n` more bosons than a state, counting each where it has more."""
     n = sum(sizes)
-    return min(K**n, (K + n) ** n * math.prod(size**size for size in sizes) // n**n)
+    # The product is largest where the modes share those in proportion to their legs.
+    shared = (most_bosons + n) ** n * math.prod(size**size for size in sizes) // n**n
+    return min(most_bosons**n, shared)
 
 
 @attrs.frozen(cache_hash=True)
@@ -91,13 +94,13 @@ class OffDiagonal:
         return Spectators(self.theory, self.encoding, self.precision + 2 + ladder_bits)
 
     @cached_property
-    def _amplitudes(self) -> dict[Process, list[Term]]:
+    def _amplitudes(self) -> dict[Process, list[Coefficient]]:
         """Those that point the way that `turn_change` leaves them, and fit the encoding."""
-        found: dict[Process, list[Term]] = {
+        found: dict[Process, list[Coefficient]] = {
             Process(((SPECIES[i], lower),), ((SPECIES[i], higher),)): []
             for i, lower, higher in sorted(self.spectators.moves)
         } | {legs: terms for legs, terms in amplitudes(self.theory) if terms}
-        room = [*map(self.theory.space.most_modes, FERMIONIC), self.theory.K]
+        room = list(map(self.theory.space.most_of, SPECIES))
         return {
             legs: terms
             for legs, terms in found.items()
@@ -140,10 +143,12 @@ class OffDiagonal:
                 ]
                 cases[spread(keys)] = Case(
                     [
-                        Term(strength / orders, {spread(form): f for form, f in factors.items()})
+                        Coefficient(
+                            strength / orders, {spread(form): f for form, f in factors.items()}
+                        )
                         for strength, factors in terms
                     ],
-                    _most_ladders(self.theory.K, sizes),
+                    _most_ladders(self.theory.space.most_of("boson"), sizes),
                     len(kinds) == 2,
                 )
         return cases

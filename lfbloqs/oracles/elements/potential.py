@@ -23,7 +23,8 @@ from lfbloqs.oracles.elements.formula import (
     by_position,
 )
 from lfbloqs.oracles.elements.sites import Row, Site
-from lfbloqs.oracles.elements.terms import Curve, Term
+from lfbloqs.oracles.elements.terms import Curve
+from lfbloqs.physics.algebra.normal_form import Coefficient, collected
 from lfbloqs.physics.theory import Theory
 
 Ints = NDArray[np.int64]
@@ -70,7 +71,7 @@ class Potential:
     outer: Row
 
     @cached_property
-    def terms(self) -> dict[Keys, list[Term]]:
+    def terms(self) -> dict[Keys, list[Coefficient]]:
         """By the numbers of the inner and the outer kind."""
         return {
             (i, j): terms.potential(self.theory, inner, outer, outer)
@@ -81,11 +82,12 @@ class Potential:
     @cached_property
     def outer_factor(self) -> Curve | None:
         every = [term for each in self.terms.values() for term in each]
-        return every[0].factors[_OUTER] if _OUTER in terms.shared_forms(every) else None
+        return every[0].factors[_OUTER] if _OUTER in terms.shared_arguments(every) else None
 
-    def _without_factor(self, each: Sequence[Term]) -> list[Term]:
-        factor = {} if self.outer_factor is None else {_OUTER: self.outer_factor}
-        return terms.collected(terms.divided(term, factor) for term in each)  # type: ignore[arg-type]
+    def _without_factor(self, each: Sequence[Coefficient]) -> list[Coefficient]:
+        if self.outer_factor is None:
+            return collected(each)
+        return collected(term.divided({_OUTER: self.outer_factor}) for term in each)
 
     @cached_property
     def formula(self) -> Formula:
@@ -105,7 +107,7 @@ class Potential:
         return {controls: kinds for kinds, controls in self.formula.controls.items()}
 
     @cached_property
-    def cases(self) -> list[list[Term]]:
+    def cases(self) -> list[list[Coefficient]]:
         return [self.terms[kinds] for kinds in self._examples.values()]
 
     @cached_property
@@ -123,7 +125,7 @@ class Potential:
         """The same without the outer factor."""
         return self._sum_range([self._without_factor(case) for case in self.cases])
 
-    def _sum_range(self, cases: Sequence[Sequence[Term]]) -> tuple[Any, Any]:
+    def _sum_range(self, cases: Sequence[Sequence[Coefficient]]) -> tuple[Any, Any]:
         inner, outer = self.inner.momenta, self.outer.momenta[:, None]
         weights = 1.0 * (inner + outer <= self.theory.K)
         if self.inner == self.outer:  # the inner site comes first, or is the same one
@@ -138,6 +140,10 @@ class Potential:
         """Those of an outer site, with each inner one that can be occupied at the same time."""
         outer, same_row, found = self.outer.sites[index], self.inner == self.outer, []
         for i, inner in enumerate(self.inner.sites[: index if same_row else None]):
+            # A slot is occupied only if those before it are. A low mode stands alone.
+            n_in_outer_row = index + 1 if outer.kind is None else 1
+            if not same_row and i + 1 + n_in_outer_row > self.theory.space.most_particles:
+                break
             least = outer.least
             if same_row and outer.kind is None:  # the slots up to the inner one count there
                 least = self.outer.sites[index - i - 1].least[: len(least)]

@@ -23,7 +23,8 @@ from lfbloqs.oracles.elements.classifier import Classifier, Keys
 from lfbloqs.oracles.elements.difference import FoundLeg
 from lfbloqs.oracles.elements.evaluation import Evaluation, fixed, float_margin, most_error
 from lfbloqs.oracles.elements.formula import Formula, address_values, table_addresses
-from lfbloqs.oracles.elements.terms import Term, largest_size, potential
+from lfbloqs.oracles.elements.terms import largest_size, potential
+from lfbloqs.physics.algebra.normal_form import Coefficient
 from lfbloqs.physics.states.fock import SPECIES, FockState, Mode, Species
 from lfbloqs.physics.theory import Theory
 from lfbloqs.registers.layout import Slot
@@ -47,10 +48,10 @@ class Spectators:
     precision: int
 
     @cached_property
-    def _terms(self) -> dict[Species, dict[Keys, list[Term]]]:
+    def _terms(self) -> dict[Species, dict[Keys, list[Coefficient]]]:
         """By the spectator's species; then by the move, and the spectator's label."""
         space = self.theory.space
-        found: dict[Species, dict[Keys, list[Term]]] = {species: {} for species in SPECIES}
+        found: dict[Species, dict[Keys, list[Coefficient]]] = {species: {} for species in SPECIES}
         for i, moving in enumerate(SPECIES):
             for lower, higher in combinations(space.labels(moving), 2):
                 for kind in space.kinds:
@@ -69,8 +70,7 @@ class Spectators:
         """A bound on the sum."""
         space = self.theory.space
         return sum(
-            (space.K if species == "boson" else space.most_modes(species))
-            * max(map(largest_size, table.values()))
+            space.most_of(species) * max(map(largest_size, table.values()))
             for species, table in self._terms.items()
         )
 
