@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 
 from lfbloqs.checks import checked, instance, integer
-from lfbloqs.physics.states.fock import SPECIES, Change, FockState, Species
+from lfbloqs.physics.states.fock import Change, FockState, Species, grid_particles_of, state_of
 from lfbloqs.pickles import opens_older_pickles
 
 
@@ -34,7 +34,7 @@ class Field(IntEnum):
         return "fermion" if created == (self is Field.CONJUGATE) else "antifermion"
 
 
-class Particle(NamedTuple):
+class ChangedParticle(NamedTuple):
     """The value of one leg. An absent leg is all zero."""
 
     momentum: int = 0
@@ -42,25 +42,26 @@ class Particle(NamedTuple):
     created: bool = False
 
 
-def particles_of(change: Change, field: Field) -> list[Particle]:
+def legs_of(change: Change, field: Field) -> list[ChangedParticle]:
     """Decreasing in momentum and label. In a tie, the fermion or the removed one is first."""
     ways = (True, False) if field is Field.CONJUGATE else (False, True)
+    sides = {False: change.removed, True: change.created}
     found = [
-        Particle(momentum, label, created)
+        ChangedParticle(momentum, label, created)
         for created in ways
-        for momentum, label in (change.created if created else change.removed).modes(
-            field.species(created)
-        )
+        for momentum, label in sides[created].modes(field.species(created))
     ]
     return sorted(found, key=lambda particle: particle[:2], reverse=True)
 
 
-def change_of(legs: Iterable[tuple[Field, Particle]]) -> Change:
-    sides: list[dict[Species, list[tuple[int, int]]]] = [{s: [] for s in SPECIES} for _ in range(2)]
-    for field, (momentum, label, created) in legs:
-        if momentum:
-            sides[created][field.species(created)].append((momentum, label))
-    return Change(*(FockState(*side.values()) for side in sides))
+def change_of(legs: Iterable[tuple[Field, ChangedParticle]]) -> Change:
+    present = [(field, leg) for field, leg in legs if leg.momentum]
+
+    def side(created: bool) -> FockState:
+        found = ((field, leg) for field, leg in present if leg.created == created)
+        return state_of((field.species(created), (x.momentum, x.label)) for field, x in found)
+
+    return Change(removed=side(False), created=side(True))
 
 
 @opens_older_pickles
@@ -77,12 +78,15 @@ class ChangeEncoding:
         n_lines: The most fermion lines, of two legs each, that a change has.
         n_bosons: The most bosons that it removes and creates.
         label_bits: The width of a label.
+        majorana: Whether a change need keep only the parity of the number of fermions. It may then
+            remove or create up to `n_lines` of them, which is 3 at most.
     """
 
     K: int = checked(integer)
-    n_lines: int = checked(integer, 0, 2, default=1, kw_only=True)
+    n_lines: int = checked(integer, 0, 3, default=1, kw_only=True)
     n_bosons: int = checked(integer, 0, 4, default=2, kw_only=True)
     label_bits: int = checked(integer, 0, default=0, kw_only=True)
+    majorana: bool = checked(instance, bool, default=False, kw_only=True)
 
     @property
     def fields(self) -> list[Field]:
@@ -99,18 +103,22 @@ class ChangeEncoding:
         return len(self.fields) * (self._key_bits + 1)
 
     def encode(self, change: Change) -> int:
-        found = {field: particles_of(instance("change", change, Change), field) for field in Field}
+        found = {field: legs_of(instance("change", change, Change), field) for field in Field}
         fits = all(len(found[field]) <= self.fields.count(field) for field in Field)
-        if not fits or change.removed.charge != change.created.charge:
+        gained = change.created.charge - change.removed.charge
+        if not fits or (gained % 2 if self.majorana else gained):
             raise ValueError(
                 f"a change needs at most {self.n_lines} charge-conserving fermion lines and "
                 f"{self.n_bosons} bosons: {change}"
             )
         if change.removed.momentum != change.created.momentum:
             raise ValueError(f"the change {change} does not conserve momentum")
+        particles = grid_particles_of(change.removed) + grid_particles_of(change.created)
+        if any(kx or ky for _, (_, kx, ky, _) in particles):
+            raise ValueError(f"the change {change} has transverse momenta, which no leg can hold")
         code = 0
         for i, field in enumerate(self.fields):
-            momentum, label, created = found[field].pop(0) if found[field] else Particle()
+            momentum, label, created = found[field].pop(0) if found[field] else ChangedParticle()
             if momentum >> self.K.bit_length():
                 raise ValueError(f"the change {change} has a momentum too large for K={self.K}")
             if label >> self.label_bits:
@@ -125,7 +133,7 @@ class ChangeEncoding:
         for field in self.fields:
             rest, key = divmod(rest, 1 << self._key_bits)
             rest, created = divmod(rest, 2)
-            legs.append((field, Particle(*divmod(key, 1 << self.label_bits), bool(created))))
+            legs.append((field, ChangedParticle(*divmod(key, 1 << self.label_bits), bool(created))))
         change = change_of(legs)
         if self.encode(change) != code:
             raise ValueError(

@@ -1,20 +1,21 @@
 """The compact encoding: for each species, a sorted list of the occupied modes."""
 
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import attrs
 
 from lfbloqs.checks import checked, integer, one_of
-from lfbloqs.physics.states.fock import FERMIONIC, SPECIES, FockState, Species
+from lfbloqs.physics.states.fock import FERMIONIC, SPECIES, FockState, GridMode, Species
 from lfbloqs.physics.states.space import FockSpace, space_of_k
-from lfbloqs.pickles import opens_older_pickles
+from lfbloqs.physics.theory import Theory
 from lfbloqs.registers.layout import Slot, SlotLayout
 
 Layout = Literal["narrow", "uniform"]
 LAYOUTS: tuple[Layout, ...] = ("narrow", "uniform")
+_ZERO = 0
+"""The constant bit of `wiring`, which is not imported since that would import Qualtran."""
 
 
 class Lists(NamedTuple):
@@ -61,14 +62,21 @@ class _NoSlots(SlotLayout):
     occupancy_bitsize: int = 0
 
 
-@opens_older_pickles
+def _space_or_theory(given: object) -> FockSpace | Theory:
+    """A theory with transverse momenta is kept, since it may have a kind of state of its own."""
+    space = space_of_k(given)
+    return given if space.is_transverse and isinstance(given, Theory) else space
+
+
 @attrs.frozen(repr=False)
 class CompactEncoding:
     """Fock states of momentum `K` as integers. No state has the code zero.
 
     From the lowest bit up lie the fermions, the antifermions and the bosons, each as a
     `SlotLayout`. A key is `momentum << label_bits | label`. A species that the theory lacks has no
-    slots.
+    slots, and a truncated theory has only those that it can fill. Where a field's momenta are even,
+    its keys hold half of them. Any `kx` and `ky`, counted from minus the cutoff, lie between the
+    momentum and the label, so keys sort as particles do.
 
     Args:
         K: A `Theory`; or a harmonic resolution, for three periodic species without labels.
@@ -84,11 +92,24 @@ class CompactEncoding:
     FORMAT_VERSION: ClassVar[int] = 1
     """Store this, `layout`, and `K` or the theory, beside any codes that you keep."""
 
-    space: FockSpace = attrs.field(alias="K", converter=space_of_k)
+    _source: FockSpace | Theory = attrs.field(alias="K", converter=_space_or_theory)
     layout: Layout = checked(one_of, LAYOUTS, default="narrow", kw_only=True)
 
     def __repr__(self) -> str:
-        return f"CompactEncoding(K={self.space.abridged!r}, layout={self.layout!r})"
+        shown = self._source if isinstance(self._source, Theory) else self.space.abridged
+        return f"CompactEncoding(K={shown!r}, layout={self.layout!r})"
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"K": self._source, "layout": self.layout}
+
+    def __setstate__(self, state: Mapping[str, object]) -> None:
+        source = state.get("K") or state["space"]  # as release 0.2.0 called it
+        object.__setattr__(self, "_source", _space_or_theory(source))
+        object.__setattr__(self, "layout", state.get("layout", "narrow"))
+
+    @property
+    def space(self) -> FockSpace:
+        return self._source if isinstance(self._source, FockSpace) else self._source.space
 
     @property
     def K(self) -> int:
@@ -104,19 +125,36 @@ class CompactEncoding:
         field = FERMIONIC if one_of("species", species, SPECIES) != "boson" else (species,)
         return (max(1, *map(self.space.n_labels, field)) - 1).bit_length()
 
+    def momentum_unit(self, species: Species) -> int:
+        """A key holds the momentum divided by this: 2 in an even field, and else 1."""
+        return self.space.lowest(species)
+
     def largest_momentum(self, species: Species, slot: int) -> int:
         """The most that a slot, counted from 0, holds in any state."""
         return self.space.largest_momentum(species, slot)
 
+    @cached_property
+    def _low_widths(self) -> dict[Species, tuple[int, int, int]]:
+        """Those of `kx`, `ky` and the label."""
+        x, y = ((2 * reach).bit_length() for reach in self.space.transverse_reach)
+        return {species: (x, y, self.label_bits(species)) for species in SPECIES}
+
+    def _largest_occupancy(self, slot: int) -> int:
+        """Each boson slot before this one has a particle too, and a mode of its own."""
+        space = self.space
+        spare_momentum = space.K - space.least_momentum("boson", slot + 1)
+        return min(1 + spare_momentum // space.lowest("boson"), space.most_of("boson") - slot)
+
     def _layout_of(self, species: Species, layout: Layout) -> SlotLayout:
-        K, slots = self.K, range(self.space.most_modes(species))
+        slots = range(self.space.most_modes(species))
         if not slots:
             return _NoSlots()
-        momenta = occupancies = [K] * len(slots)
+        momenta = occupancies = [self.K] * len(slots)
         if layout == "narrow":
-            momenta = [self.largest_momentum(species, slot) for slot in slots]
-            occupancies = [K + 1 - self.space.least_momentum(species, slot + 1) for slot in slots]
-        keys = [n.bit_length() + self.label_bits(species) for n in momenta]
+            unit = self.momentum_unit(species)
+            momenta = [self.largest_momentum(species, slot) // unit for slot in slots]
+            occupancies = [self._largest_occupancy(slot) for slot in slots]
+        keys = [n.bit_length() + sum(self._low_widths[species]) for n in momenta]
         widths = [w.bit_length() for w in occupancies] if species == "boson" else 0
         return SlotLayout(len(slots), keys, widths)
 
@@ -126,52 +164,74 @@ class CompactEncoding:
         return tuple(self._layout_of(species, self.layout) for species in SPECIES)
 
     @cached_property
-    def _shifts(self) -> list[int]:
-        return [self.label_bits(species) for species in SPECIES]
+    def _needed_widths(self) -> list[list[tuple[int, int]]]:
+        return [self._layout_of(species, "narrow").widths for species in SPECIES]
 
     @property
     def n_qubits(self) -> int:
         return sum(layout.n_qubits for layout in self.layouts)
 
-    def encode(self, state: FockState) -> int:
-        self.space.check(state)
-        codes = [
-            layout.pack([n << shift | label for n, label in state.modes(species)])
-            for species, layout, shift in zip(SPECIES, self.layouts, self._shifts)
+    def _keys(self, state: FockState, species: Species) -> list[int]:
+        x_bits, y_bits, label_bits = self._low_widths[species]
+        (x_reach, y_reach), unit = self.space.transverse_reach, self.momentum_unit(species)
+        return [
+            ((n // unit << x_bits | kx + x_reach) << y_bits | ky + y_reach) << label_bits | label
+            for n, kx, ky, label in state.grid_modes(species)
         ]
+
+    def _mode(self, key: int, species: Species) -> GridMode | tuple[int, int]:
+        x_bits, y_bits, label_bits = self._low_widths[species]
+        key, label = divmod(key, 1 << label_bits)
+        key, y = divmod(key, 1 << y_bits)
+        n_units, x = divmod(key, 1 << x_bits)
+        n, (x_reach, y_reach) = n_units * self.momentum_unit(species), self.space.transverse_reach
+        return (n, x - x_reach, y - y_reach, label) if self.space.is_transverse else (n, label)
+
+    def encode(self, state: Any) -> int:
+        """The code of a `FockState`; or for `QCD`, of a `QCDState`."""
+        theory = self._source
+        fock = self.space.check(theory.to_fock(state) if isinstance(theory, Theory) else state)
+        codes = [layout.pack(self._keys(fock, s)) for s, layout in zip(SPECIES, self.layouts)]
         return join_codes(codes, self.layouts)
 
-    def decode(self, code: int) -> FockState:
+    def decode(self, code: int) -> Any:
+        """The state that `encode` takes to this code."""
         try:
             lists = [
-                [divmod(key, 1 << shift) for key in layout.unpack(part)]
-                for (layout, part), shift in zip(split_code(code, self.layouts), self._shifts)
+                [self._mode(key, species) for key in layout.unpack(part)]
+                for species, (layout, part) in zip(SPECIES, split_code(code, self.layouts))
             ]
-            return self.space.check(FockState(*lists))
+            state = self.space.check(FockState(*lists))
         except ValueError as error:
             raise ValueError(f"code {code} is no state at K={self.K}: {error}") from None
+        return self._source.from_fock(state) if isinstance(self._source, Theory) else state
 
-    def split(self, bits: Sequence[int]) -> Lists:
+    def stored_lists(self, bits: Sequence[int]) -> Lists:
         """The slots of a register, without the bits that are zero in every valid state."""
-        widths = (self._layout_of(species, "narrow").widths for species in SPECIES)
         return Lists(
             *(
                 [Slot(slot.key[:n], slot.occupancy[:w]) for slot, (n, w) in zip(slots, needed)]
-                for slots, needed in zip(split_bits(bits, self.layouts), widths)
+                for slots, needed in zip(split_bits(bits, self.layouts), self._needed_widths)
             )
         )
 
+    def stored_key(
+        self, species: Species, label: Sequence[int], momentum: Sequence[int]
+    ) -> list[int]:
+        """The key that a slot holds for a mode."""
+        return [*label, *(momentum[1:] if self.momentum_unit(species) == 2 else momentum)]
 
-@attrs.frozen
-class StateCodes(Sequence[int]):
-    """The code of every state, in the order of the basis, which is built only if they are read."""
+    def with_whole_momenta(self, lists: Lists) -> Lists:
+        """For reading only: the keys of an even field get their low bit back, as a constant."""
 
-    encoding: CompactEncoding
+        def whole(species: Species, slot: Slot) -> Slot:
+            if self.momentum_unit(species) == 1:
+                return slot
+            cut = sum(self._low_widths[species])
+            return slot._replace(key=[*slot.key[:cut], _ZERO, *slot.key[cut:]])
 
-    def __len__(self) -> int:
-        """At most what `len` can return. Beyond K=1024 the count is only a lower bound."""
-        space = self.encoding.space
-        return min(attrs.evolve(space, K=min(space.K, 1024)).dimension(), sys.maxsize)
+        return Lists(*([whole(s, slot) for slot in slots] for s, slots in zip(SPECIES, lists)))
 
-    def __getitem__(self, position: int) -> int:  # type: ignore[override]
-        return self.encoding.encode(self.encoding.space.basis()[position])
+    def split(self, bits: Sequence[int]) -> Lists:
+        """The `stored_lists`, `with_whole_momenta`."""
+        return self.with_whole_momenta(self.stored_lists(bits))

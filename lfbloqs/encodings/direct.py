@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from lfbloqs.checks import checked, fits_in_memory, instance, integer, one_of, optional
@@ -33,20 +33,37 @@ if TYPE_CHECKING:
 BOSON_CODES = ("binary", "unary")
 FermionCode = Literal["jordan-wigner", "bravyi-kitaev"]
 FERMION_CODES: tuple[FermionCode, ...] = ("jordan-wigner", "bravyi-kitaev")
+_BYTES_IN_CIRQ, _BYTES_IN_ARRAYS = 4000, 200
+"""About what one Pauli string takes."""
+
+
+def _most_in_a_mode(space: FockSpace, momenta: ArrayLike) -> NDArray[np.int64]:
+    return np.minimum(space.K // np.asarray(momenta, np.int64), space.most_of("boson"))
+
+
+def _space_without_grid(given: object) -> FockSpace:
+    space = space_of_k(given)
+    if space.is_transverse:
+        raise ValueError(
+            "DirectEncoding does not model transverse momenta, which this theory has. "
+            "CompactEncoding does"
+        )
+    return space
 
 
 def estimated_terms(model: Theory, bosons: str) -> float:
     """About how many Pauli strings `H` has: those of each ladder operator, over all changes."""
-    K, total = model.K, 0.0
+    K, total = _space_without_grid(model).K, 0.0
     length = fft.next_fast_len(3 * K + 1, real=True)
     for sides, vertex in model.vertices.items():
         by_total = []  # the strings of each side, by its total momentum
         for side in sides if vertex.products else ():
             spectrum = 1 / math.prod(map(math.factorial, Counter(side).values()))
             for species, _ in side:
-                strings, n = np.zeros(K + 1), np.array(model.space.momenta(species))
-                per_level = 4 if bosons == "unary" else 2 * np.log2(K // n + 1)
-                strings[n] = K // n * per_level if species == "boson" else 2
+                strings, n = np.zeros(K + 1), np.array(model.space.momenta(species), int)
+                n_levels = _most_in_a_mode(model.space, n)
+                per_level = 4 if bosons == "unary" else 2 * np.log2(n_levels + 1)
+                strings[n] = n_levels * per_level if species == "boson" else 2
                 spectrum = spectrum * fft.rfft(strings, length)
             by_total.append(fft.irfft(spectrum, length)[: K + 1])
         total += by_total[0] @ by_total[1] if by_total else 0
@@ -76,7 +93,7 @@ class DirectEncoding:
     FORMAT_VERSION: ClassVar[int] = 1
     """Store this and the three arguments beside any codes that you keep."""
 
-    space: FockSpace = attrs.field(alias="K", converter=space_of_k)
+    space: FockSpace = attrs.field(alias="K", converter=_space_without_grid)
     bosons: Literal["binary", "unary"] = checked(
         one_of, BOSON_CODES, default="binary", kw_only=True
     )
@@ -91,24 +108,24 @@ class DirectEncoding:
         return self.space.K
 
     @cached_property
-    def _places(self) -> dict[tuple[Species, Mode], int]:
+    def _mode_numbers(self) -> dict[tuple[Species, Mode], int]:
         """The number of each fermionic mode."""
         modes = [(s, mode) for s in FERMIONIC for mode in reversed(list(self.space.modes(s)))]
-        return {mode: place for place, mode in enumerate(modes)}
+        return {mode: number for number, mode in enumerate(modes)}
 
     @cached_property
     def _registers(self) -> dict[Mode, range]:
         """The qubits of each bosonic mode."""
         modes = list(self.space.modes("boson"))
         widths = self._widths.repeat(len(self.space.bosons)).tolist()
-        starts = running_sums(widths, initial=len(self._places))
+        starts = running_sums(widths, initial=len(self._mode_numbers))
         return {mode: range(at, at + width) for mode, at, width in zip(modes, starts, widths)}
 
     @property
     def _widths(self) -> NDArray[np.int64]:
         """Of a bosonic mode's register, for each momentum."""
         momenta = self.space.momenta("boson")
-        most = self.K // np.arange(momenta.start, momenta.stop, momenta.step)
+        most = _most_in_a_mode(self.space, np.arange(momenta.start, momenta.stop, momenta.step))
         return most + 1 if self.bosons == "unary" else np.frexp(most)[1].astype(np.int64)
 
     @cached_property
@@ -120,7 +137,9 @@ class DirectEncoding:
     def _flipped_by(self, mode: int) -> int:
         """The qubits whose sum includes a fermionic mode. Bravyi-Kitaev is a Fenwick tree."""
         mask = 1 << mode
-        while self.fermions == "bravyi-kitaev" and (mode := mode | mode + 1) < len(self._places):
+        while self.fermions == "bravyi-kitaev" and (mode := mode | mode + 1) < len(
+            self._mode_numbers
+        ):
             mask |= 1 << mode
         return mask
 
@@ -144,29 +163,29 @@ class DirectEncoding:
         code = sum(self._level(mode, bosons[mode]) for mode in self._registers)
         for species in FERMIONIC:
             for mode in state.modes(species):
-                code ^= self._flipped_by(self._places[species, mode])
+                code ^= self._flipped_by(self._mode_numbers[species, mode])
         return code
 
     def decode(self, code: int) -> FockState:
         code = integer("code", code, 0, 2**self.n_qubits - 1)
         particles = [
             particle
-            for particle, place in self._places.items()
-            if (code & self._occupied(place)).bit_count() & 1
+            for particle, number in self._mode_numbers.items()
+            if (code & self._occupied(number)).bit_count() & 1
         ]
         for mode, qubits in self._registers.items():
             field = code % 2**qubits.stop >> qubits.start
             occupancy = field.bit_length() - 1 if self.bosons == "unary" else field
             particles += [("boson", mode)] * occupancy
         state = state_of(particles)
-        if state.momentum != self.K or self.encode(state) != code:
+        if state not in self.space or self.encode(state) != code:
             raise ValueError(f"code {code} is no state at K={self.K}")
         return state
 
     def _fermion_ladder(self, species: Species, mode: Mode, *, create: bool) -> Paulis:
-        place = self._places[species, mode]
-        projector = {(0, 0): 0.5, (0, self._occupied(place)): 0.5 if create else -0.5}
-        return times({(self._flipped_by(place), self._parity_below(place)): 1.0}, projector)
+        number = self._mode_numbers[species, mode]
+        projector = {(0, 0): 0.5, (0, self._occupied(number)): 0.5 if create else -0.5}
+        return times({(self._flipped_by(number), self._parity_below(number)): 1.0}, projector)
 
     @cached_property
     def _known_ladders(self) -> dict[tuple[Mode, int, int], Paulis]:
@@ -177,7 +196,8 @@ class DirectEncoding:
         if (key := (mode, n_removed, n_created)) not in self._known_ladders:
             total = self._known_ladders[key] = {}
             whole = 2 ** self._registers[mode].stop - 2 ** self._registers[mode].start
-            for kept in range(self.K // mode[0] + 1 - max(n_removed, n_created)):
+            most = int(_most_in_a_mode(self.space, mode[0]))
+            for kept in range(most + 1 - max(n_removed, n_created)):
                 before, after = (self._level(mode, kept + n) for n in (n_removed, n_created))
                 ways = math.prod(math.perm(kept + n, n) for n in (n_removed, n_created))
                 qubits = before | after if self.bosons == "unary" else whole
@@ -209,6 +229,10 @@ class DirectEncoding:
     def _hamiltonian(self, model: Theory, bytes_per_term: int) -> FactoredSum:
         if instance("model", model, Theory).K != self.K:
             raise ValueError(f"model has K={model.K}, and this encoding K={self.K}")
+        if model.space.most_of("boson") > self.space.most_of("boson") > 0:
+            raise ValueError(
+                "the model has more particles than this encoding holds: use DirectEncoding(model)"
+            )
         if not all(set(model.space.modes(s)) <= set(self.space.modes(s)) for s in SPECIES):
             raise ValueError(
                 "the model has modes that this encoding lacks: use DirectEncoding(model)"
@@ -231,9 +255,10 @@ class DirectEncoding:
 
         Its entries between encoded states are those of `model.matrix()`. On other codes, such as
         those of lower momentum, it has other eigenvalues, so a variational search must stay among
-        the encoded states.
+        the encoded states. In a truncated theory it also leads from those to codes with too many
+        particles.
         """
-        return self._hamiltonian(model, 4000).to_cirq(self.n_qubits)
+        return self._hamiltonian(model, _BYTES_IN_CIRQ).to_cirq(self.n_qubits)
 
     def number_operator(
         self, momentum: int, species: Species | None = None, label: int | None = None
@@ -249,4 +274,4 @@ class DirectEncoding:
 
     def terms_and_locality(self, model: Theory) -> tuple[int, int]:
         """The number of Pauli strings in `hamiltonian`, and the most qubits in one."""
-        return self._hamiltonian(model, 200).terms_and_locality()
+        return self._hamiltonian(model, _BYTES_IN_ARRAYS).terms_and_locality()

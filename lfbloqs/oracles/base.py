@@ -1,6 +1,7 @@
 """What the bloqs on Fock states share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from random import Random
 from typing import Any, ClassVar, Literal
@@ -9,7 +10,8 @@ import attrs
 from qualtran import QAny, Register
 
 from lfbloqs.checks import checked, instance, integer, one_of
-from lfbloqs.encodings.compact import LAYOUTS, CompactEncoding, Layout, StateCodes
+from lfbloqs.encodings.compact import LAYOUTS, CompactEncoding, Layout
+from lfbloqs.physics.states.counting import TooLargeToCountError
 from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.states.space import FockSpace, fock_space
 from lfbloqs.physics.theory import Theory
@@ -18,6 +20,9 @@ from lfbloqs.wiring import WiredBloq
 Minimize = Literal["toffolis", "qubits"]
 MINIMIZE = ("toffolis", "qubits")
 _FEW_STATES = 3500
+"""Up to so many, every sampled check tries them all."""
+_MOST_PRECISION = 512
+_QUICKLY_COUNTED_K = 1024
 
 
 def model_field() -> Any:
@@ -30,7 +35,7 @@ def space_field() -> Any:
 
 
 def precision_field() -> Any:
-    return checked(integer, 1, 512, default=16)
+    return checked(integer, 1, _MOST_PRECISION, default=16)
 
 
 def option(choices: Sequence[str]) -> Any:
@@ -38,9 +43,38 @@ def option(choices: Sequence[str]) -> Any:
     return checked(one_of, choices, default=choices[0], kw_only=True)
 
 
+def refuse_transverse(bloq: object, space: int | FockSpace | Theory) -> None:
+    """For a bloq that models only 1+1 dimensions."""
+    if fock_space("K", space).is_transverse:
+        raise ValueError(
+            f"{type(bloq).__name__} does not model transverse momenta, which this theory has. "
+            "SquaresBlockEncoding does, and the algorithms run on it"
+        )
+
+
 def sample_state(space: int | FockSpace | Theory, rng: Random) -> FockState:
     space = fock_space("K", space)
     return rng.choice(space.edge_states()) if rng.random() < 0.25 else space.random_state(rng)
+
+
+@attrs.frozen
+class StateCodes(Sequence[int]):
+    """The code of every state, in the order of the basis, which is built only if they are read."""
+
+    space: FockSpace
+    code_of: Callable[[FockState], int]
+
+    def __len__(self) -> int:
+        """At most what `len` can return, which it is if the states are too many to count."""
+        if self.space.K > _QUICKLY_COUNTED_K and not self.space.max_particles:
+            return sys.maxsize
+        try:
+            return min(self.space.dimension(), sys.maxsize)
+        except TooLargeToCountError:
+            return sys.maxsize
+
+    def __getitem__(self, position: int) -> int:  # type: ignore[override]
+        return self.code_of(self.space.basis()[position])
 
 
 @attrs.frozen(slots=False)
@@ -52,7 +86,7 @@ class OnStates(WiredBloq):
     layout: Layout = attrs.field(default="narrow", kw_only=True)
 
     @layout.validator
-    def _check_layout(self, field: Any, value: Any) -> None:
+    def _check_layout(self, field: object, value: object) -> None:
         one_of("layout", value, LAYOUTS)
 
     @cached_property
@@ -67,16 +101,20 @@ class OnStates(WiredBloq):
     def _state_or_none(self, code: int) -> FockState | None:
         return self.encoding.decode(code) if code else None
 
+    def _code_of(self, state: FockState) -> int:
+        model = getattr(self, "model", None)
+        return self.encoding.encode(model.from_fock(state) if model else state)
+
     def domain(self) -> Mapping[str, Sequence[int]]:
-        return dict.fromkeys(self.state_registers, StateCodes(self.encoding))
+        return dict.fromkeys(self.state_registers, StateCodes(self.encoding.space, self._code_of))
 
     def sample_input(self, rng: Random) -> dict[str, int]:
-        encode, space = self.encoding.encode, self.encoding.space
-        return {name: encode(sample_state(space, rng)) for name in self.state_registers}
+        space = self.encoding.space
+        return {name: self._code_of(sample_state(space, rng)) for name in self.state_registers}
 
     def edge_inputs(self) -> Iterable[dict[str, int]]:
         """Every state while they are few, and else those that fill a slot or a list."""
         space = self.encoding.space
-        are_few = len(StateCodes(self.encoding)) <= _FEW_STATES
+        are_few = len(StateCodes(space, self._code_of)) <= _FEW_STATES
         for state in space.basis() if are_few else space.edge_states():
-            yield dict.fromkeys(self.state_registers, self.encoding.encode(state))
+            yield dict.fromkeys(self.state_registers, self._code_of(state))

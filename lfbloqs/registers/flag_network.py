@@ -15,11 +15,12 @@ from qualtran import QAny, QUInt, Register, Signature
 from qualtran.symbolics import is_symbolic
 
 from lfbloqs.arithmetic.addition import equal, width_of
+from lfbloqs.arithmetic.lookup import one_hot_lookup
 from lfbloqs.checks import checked, instance, integer, one_of, size
 from lfbloqs.integer_arrays import Array, Arrays
 from lfbloqs.registers.layout import Slot, SlotLayout, random_lists
 from lfbloqs.registers.lists import read_lists, write_lists
-from lfbloqs.registers.moves import Slots, binary, select
+from lfbloqs.registers.moves import Slots, select
 from lfbloqs.registers.sorted import uniform_sizes
 from lfbloqs.wiring import (
     ONE,
@@ -166,7 +167,7 @@ class EqualityFlagNetwork(SpecifiedOnArrays, Oracle):
             "ab", flag_network(c, *lists, limit=self.max_difference, band=self._band)
         ):
             results[f"flags_{side}"] = found.flags
-            results[f"count_{side}"] = binary(c, found.count, range(len(found.count)))
+            results[f"count_{side}"] = one_hot_lookup(c, found.count, range(len(found.count)))
             results[f"only_{side}"] = [bit for slot in found.entries for bit in slot.bits]
         return results
 

@@ -9,25 +9,25 @@ from lfbloqs.wiring import ONE, Bits, Circuit, block, padded
 
 class Location(NamedTuple):
     one_hot: Bits
-    """Which piece covers the cell. None is set if the line ends before it."""
+    """Which piece covers the point. None is set if the line ends before it."""
     offset: Bits
-    """The cells of that piece that lie beyond this one."""
+    """The points of that piece that lie beyond this one."""
 
 
 @block
-def locate(c: Circuit, cell: Bits, lengths: Sequence[Bits], *, with_offset: bool) -> Location:
-    """Find the piece that covers a cell, counted from zero. The line must fit the cell's width."""
-    remaining = c.copy(padded(cell, len(cell) + 1))
+def locate(c: Circuit, point: Bits, lengths: Sequence[Bits]) -> Location:
+    """Find the piece that covers a point, counted from zero. The line must fit its width."""
+    remaining = c.copy(padded(point, len(point) + 1))
     short_of_it, one_hot = ONE, []
     for length in lengths:
         with c.record() as masking:
-            step = c.mask(short_of_it, length) if with_offset else length
+            step = c.mask(short_of_it, length)
         add_or_subtract(c, ONE, remaining, step)
         c.release(masking)
         (still_short,) = c.copy([~remaining[-1]])
         one_hot.append(c.parity([short_of_it, still_short]))
         short_of_it = still_short
-    return Location(one_hot, [~bit for bit in remaining[:-1]] if with_offset else [])
+    return Location(one_hot, [~bit for bit in remaining[:-1]])
 
 
 @block

@@ -1,14 +1,14 @@
 """Searching and shifting the slots of a sorted list."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
-from typing import Any
 
 from lfbloqs.arithmetic.addition import equal, less_than
 from lfbloqs.registers.layout import Slot
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded
 
 Slots = Sequence[Slot]
+_SlotTest = Callable[[Circuit, Slot, Bits, Bit], Bit]
 
 
 def _fits(c: Circuit, key: Bits, slots: Slots, enabled: Bit = ONE) -> list[Bit]:
@@ -38,7 +38,7 @@ def below(c: Circuit, slots: Slots, key: Bits, or_equal: Bit = ZERO) -> list[Bit
     return [_is_below(c, slot, key, fit, or_equal) for slot, fit in zip(slots, fits)]
 
 
-def _in_turn(c: Circuit, test: Any, slots: Slots, key: Bits, enabled: Bit) -> Iterator[Bit]:
+def _in_turn(c: Circuit, test: _SlotTest, slots: Slots, key: Bits, enabled: Bit) -> Iterator[Bit]:
     with c.record() as fitting:
         fits = _fits(c, key, slots, enabled)
     for slot, fit in zip(slots, fits):
@@ -73,14 +73,6 @@ def select(c: Circuit, one_hot: Bits, options: Sequence[Bits]) -> list[Bit]:
         c.xor_each(chosen, masked)
         c.release(masking)
     return chosen
-
-
-def binary(c: Circuit, one_hot: Bits, values: Sequence[int]) -> list[Bit]:
-    """The constant whose flag is set, or zero. It costs no Toffoli."""
-    return [
-        c.parity(flag for flag, value in zip(one_hot, values) if value >> i & 1)
-        for i in range(max(values, default=0).bit_length())
-    ]
 
 
 def empty_slot(c: Circuit, like: Slot) -> Slot:

@@ -12,12 +12,13 @@ import numpy as np
 from qualtran import QAny, QUInt, Register, Signature
 
 from lfbloqs.arithmetic.addition import width_of
+from lfbloqs.arithmetic.lookup import one_hot_lookup
 from lfbloqs.checks import checked, instance
 from lfbloqs.integer_arrays import Array, Arrays, random_below, random_choice, widened
 from lfbloqs.pickles import former_module
 from lfbloqs.registers.layout import SlotLayout, random_lists
 from lfbloqs.registers.lists import read_lists, write_lists
-from lfbloqs.registers.moves import Slots, below, binary, matches, select
+from lfbloqs.registers.moves import Slots, below, matches, select
 from lfbloqs.wiring import (
     ONE,
     Bits,
@@ -112,7 +113,7 @@ class SortedSearch(SpecifiedOnArrays, Oracle):
 @block
 def count_larger(c: Circuit, slots: Slots, key: Bits) -> Bits:
     larger = inverted(below(c, slots, key, ONE))
-    return binary(c, larger, [i ^ i + 1 for i in range(len(slots))])
+    return one_hot_lookup(c, larger, [i ^ i + 1 for i in range(len(slots))])
 
 
 @block

@@ -191,12 +191,21 @@ def without_hadamards(bloq: Bloq) -> Program:
 
 @lru_cache(maxsize=8)
 def between_hadamards(bloq: Bloq) -> Program:
-    """The signed permutation `P` in `bloq = Hadamards * P * Hadamards`."""
+    """The signed permutation `P` in `bloq = Hadamards * P * Hadamards`.
+
+    Where a seed's preparation takes the place of its Hadamards, `P` keeps the classical gates of
+    that and of its adjoint. It is then its own inverse, or the identity, just if the bloq is.
+    """
     program = compile_bloq(bloq)
     history: dict[int, list[bool]] = defaultdict(list)
     for row in program.gates.tolist():
         for wire in wires_of(row):
             history[wire].append(is_hadamard(row[0]))
     if not all(not any(h) or (h[0] and h[-1] and sum(h) == 2) for h in history.values()):
-        raise ValueError(f"{bloq} is not a signed permutation between two layers of Hadamards")
+        try:
+            block_reader(bloq)  # which checks that only a draw and its adjoint touch each seed
+        except ValueError as error:
+            raise ValueError(
+                f"{bloq} is not a signed permutation between two layers of Hadamards"
+            ) from error
     return without_hadamards(bloq)

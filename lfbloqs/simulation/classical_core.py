@@ -5,7 +5,8 @@ The circuit must be classical but for two kinds of step, each later undone:
 - Hadamards that open and close ancilla qubits. These qubits are summed over.
 - Draws: Hadamards on a private seed, then classical gates. Only a draw's value is seen by the rest
   of the circuit, so the sum over its seed is a sum over its values, weighted by their chances. The
-  chances are measured on the draw's own gates.
+  chances are measured on the draw's own gates. A draw may begin by *preparing* a narrow part of its
+  seed with Hadamards that interfere. That part's chances come from its state vector.
 
 Each of those conditions is checked, so nothing is approximated.
 """
@@ -20,16 +21,20 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 from qualtran import Bloq, Register, Signature
+from qualtran.bloqs.basic_gates import Hadamard
 
 from lfbloqs.simulation.draws import Outcomes, is_hadamard, outcomes
 from lfbloqs.simulation.gates import Op
-from lfbloqs.simulation.program import compile_bloq
+from lfbloqs.simulation.program import compile_bloq, link
+from lfbloqs.simulation.superposition import simulate_superposition
 from lfbloqs.wiring import Circuit
 from lfbloqs.wiring.circuit import Qubits, Step, raw_dtype
 from lfbloqs.wiring.schedule import trace_of
 from lfbloqs.wiring.trace import Trace
 
 _OPENED_AT_ONCE = 12  # qubits
+_OPENINGS = (["hadamards"], ["preparation"], ["preparation", "hadamards"])
+"""The kinds of step with which a draw can begin."""
 
 
 @attrs.frozen
@@ -58,10 +63,30 @@ def _kind(bloq: Bloq) -> str:
         return "hadamards"
     if not all(op < Op.OTHER or is_hadamard(op) for op in ops):
         raise ValueError(f"{bloq} has gates that are neither classical nor Hadamards")
-    kinds = [_kind(step.bloq) for step in trace_of(bloq).steps]
-    if [kind for kind in kinds if kind != "classical"] != ["hadamards"]:
-        return "box"
-    return "draw" if kinds[0] == "hadamards" else "undraw" if kinds[-1] == "hadamards" else "box"
+    steps = trace_of(bloq).steps
+    n_hadamards = Counter(step.ins for step in steps if step.bloq == Hadamard())
+    if max(n_hadamards.values(), default=0) > 2:  # more than open and close a qubit
+        return "preparation"
+    kinds = [_kind(step.bloq) for step in steps]
+    for name, in_order in (("draw", kinds), ("undraw", kinds[::-1])):
+        opening = [kind for kind in in_order if kind != "classical"]
+        if opening in _OPENINGS and in_order[: len(opening)] == opening:
+            return name
+    return "box"
+
+
+@lru_cache(maxsize=64)
+def _prepared(bloq: Bloq) -> Outcomes:
+    """The chances in the state that a bloq on one register makes from zero."""
+    (register,) = bloq.signature
+    amplitudes = simulate_superposition(bloq, {(0,): 1})
+    values = np.array([value for (value,) in amplitudes])
+    chances = abs(np.array(list(amplitudes.values()))) ** 2
+    return Outcomes(0 * values, _bits_of(values, register.total_bits()), chances)
+
+
+def _bits_of(values: NDArray[np.int64], width: int) -> NDArray[np.uint8]:
+    return (values[:, None] >> np.arange(width) & 1).astype(np.uint8)
 
 
 def _opened_boxes(c: Circuit, trace: Trace, names: dict[int, int]) -> Iterator[Step]:
@@ -96,13 +121,23 @@ class Sum(NamedTuple):
         """The values and their chances, for each row of bits of the context."""
         if self.draw is None:
             values = np.arange(2 ** len(self.value))
-            bits = (values[:, None] >> np.arange(len(self.value)) & 1).astype(np.uint8)
+            bits = _bits_of(values, len(self.value))
             return Outcomes(0 * values, bits, np.full(len(values), 1 / len(values)))
-        program = compile_bloq(self.draw.bloq)
-        before = dict(zip(flat(self.draw.ins), program.ins))
+        trace = trace_of(self.draw.bloq)
+        inner = dict(zip(flat(self.draw.ins), flat(trace.ins)))
+        given = [inner[q] for q in self.context]
+        starts = Outcomes(np.arange(len(contexts)), contexts, np.ones(len(contexts)))
+        first, *others = trace.steps
+        if _kind(first.bloq) == "preparation":  # each context starts with each of its outcomes
+            seeds, trace = _prepared(first.bloq), trace._replace(steps=others)
+            context, seed = np.indices((len(contexts), len(seeds.bits))).reshape(2, -1)
+            bits = np.hstack([contexts[context], seeds.bits[seed]])
+            starts, given = Outcomes(context, bits, seeds.chance[seed]), [*given, *flat(first.ins)]
+        program = link(trace)
+        before = dict(zip(flat(trace.ins), program.ins))
         after = dict(zip(flat(self.draw.outs), program.outs))
         watched = [after[q] for q in (*self.value, *self.context)]
-        found = outcomes(program, [before[q] for q in self.context], contexts, watched)
+        found = outcomes(program, [before[q] for q in given], starts, watched)
         if (found.bits[:, len(self.value) :] != contexts[found.start]).any():
             raise ValueError(f"{self.draw.bloq} changes the qubits that it reads")
         return found._replace(bits=found.bits[:, : len(self.value)])
@@ -111,7 +146,8 @@ class Sum(NamedTuple):
 def _seed_of(draw: Step) -> Qubits:
     inner = trace_of(draw.bloq)
     outer = dict(zip(flat(inner.ins), flat(draw.ins)))
-    return tuple(outer.get(q, 0) for q in flat(inner.steps[0].ins))
+    opening = [step for step in inner.steps if _kind(step.bloq) != "classical"]
+    return tuple(outer.get(q, 0) for step in opening for q in flat(step.ins))
 
 
 class ClassicalCore:
@@ -169,6 +205,9 @@ class ClassicalCore:
         self._open ^= {*qubits}
         for start in range(0, len(opening), _OPENED_AT_ONCE):
             self.sums.append(Sum(len(self._circuit.steps), opening[start:][:_OPENED_AT_ONCE]))
+
+    def _take_preparation(self, step: Step) -> None:
+        raise ValueError(f"{step.bloq} has Hadamards that interfere, and does not begin a draw")
 
     def _take_draw(self, step: Step) -> None:
         seed, ins, outs = _seed_of(step), flat(step.ins), flat(step.outs)

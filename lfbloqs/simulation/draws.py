@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ class Outcomes(NamedTuple):
     start: NDArray[np.int64]
     bits: NDArray[np.uint8]
     """By outcome and watched wire."""
-    chance: NDArray[np.float64]
+    chance: NDArray[np.floating]
 
 
 def _causes(program: Program, watched: Sequence[int]) -> tuple[list[Gate], list[int]]:
@@ -52,17 +52,16 @@ def _causes(program: Program, watched: Sequence[int]) -> tuple[list[Gate], list[
     return causes[::-1], ends
 
 
-def _as_integer(bits: Any) -> int:
+def _as_integer(bits: NDArray[np.uint8]) -> int:
     return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
 
 
 class _Branches:
     """Basis states with chances. Bit `i` of `wires[w]` is the wire `w` in branch `i`."""
 
-    def __init__(self, wires: Sequence[int], starts: NDArray[np.uint8]) -> None:
-        self.wires = dict(zip(wires, map(_as_integer, starts.T)))
-        self.start = np.arange(len(starts))
-        self.chance: NDArray[Any] = np.ones(len(starts))
+    def __init__(self, wires: Sequence[int], starts: Outcomes) -> None:
+        self.wires = dict(zip(wires, map(_as_integer, starts.bits.T)))
+        self.start, self.chance = starts.start, starts.chance
 
     @property
     def everywhere(self) -> int:
@@ -90,15 +89,15 @@ class _Branches:
         keys = np.hstack([self.start.astype(">u4")[:, None].view(np.uint8), np.packbits(bits, 1)])
         rows = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
         _, first, which = np.unique(rows, return_index=True, return_inverse=True)
-        self.start, self.chance = self.start[first], np.bincount(which, self.chance)
+        self.start, self.chance = self.start[first], np.bincount(which, self.chance).astype(float)
         self.wires = dict(zip(kept, map(_as_integer, bits[first].T)))
         return bits[first]
 
 
 def outcomes(
-    program: Program, given: Sequence[int], starts: NDArray[np.uint8], watched: Sequence[int]
+    program: Program, given: Sequence[int], starts: Outcomes, watched: Sequence[int]
 ) -> Outcomes:
-    """Run the gates once for each row of `starts`, the bits of the `given` wires.
+    """Run the gates once for each of the `starts`, which have the bits of the `given` wires.
 
     Each Hadamard must be the first gate on a wire that is zero. Its two branches are opened only
     when the wire is first read, and branches merge as soon as no later gate can tell them apart. A

@@ -15,15 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lfbloqs.algorithms.block_encodings.arrangement import octaves
 from lfbloqs.algorithms.block_encodings.summands import (
-    COST_OF_CELLS,
-    Summand,
-    octaves,
+    COST_OF_BOXES,
+    WeightedRecipe,
     summands_of,
     total_weight,
 )
 from lfbloqs.algorithms.block_encodings.tables import Table, Tables
-from lfbloqs.algorithms.block_encodings.terms import Line, Term, term_of
+from lfbloqs.algorithms.block_encodings.terms import (
+    BoundedTerm,
+    TermLeg,
+    bounded_term,
+    most_in_a_mode,
+)
 from lfbloqs.encodings.change import Field
 from lfbloqs.physics.algebra.expansion import Energies
 from lfbloqs.physics.algebra.products import Square
@@ -35,14 +40,14 @@ class Current(NamedTuple):
 
     weight: float
     x: Table
-    summands: list[Summand]
+    summands: list[WeightedRecipe]
     """`J(x)` is their sum, over their total weight."""
     is_complement: bool = False
     """The current is the projector on the states where that sum would fail."""
 
     @classmethod
     def idle(cls, weight: float, tables: Tables) -> "Current":
-        return cls(weight, tables.nothing, [Summand.empty(tables)])
+        return cls(weight, tables.nothing, [WeightedRecipe.empty(tables)])
 
 
 def weight_of(currents: list[Current]) -> float:
@@ -50,37 +55,46 @@ def weight_of(currents: list[Current]) -> float:
 
 
 def _removable(square: Square, space: FockSpace) -> range:
-    """The `x` that have a weight and, where all momenta are odd, the parity that can be removed."""
+    """The `x` that have a weight, and a parity that some term of the current can remove."""
     parities: set[int] = set()
     for product in square.current:
-        is_odd = all(space.step(operator.species) == 2 for operator in product.operators)
-        parities |= {len(product.operators) % 2} if is_odd else {0, 1}
+        species = [operator.species for operator in product.operators]
+        if all(space.step(each) == 2 for each in species):
+            parities.add(sum(map(space.lowest, species)) % 2)
+        else:
+            parities |= {0, 1}
     found = [x for x in np.flatnonzero(square.weights).tolist() if x % 2 in parities]
-    return range(found[0], found[-1] + 1, 3 - len(parities)) if found else range(0)
+    step = 2 if len(parities) == 1 else 1
+    return range(found[0], found[-1] + 1, step) if found else range(0)
 
 
 def currents_of(square: Square, space: FockSpace, tables: Tables) -> list[Current]:
     """One current, or one for each octave of `x` if that weighs much less."""
     scale, weights = tables.of(tables.placed(range(space.K + 1), square.weights))
 
-    def within(windows: list[range], *, in_cells: bool) -> Iterator[Current]:
+    def within(windows: list[range], *, in_boxes: bool) -> Iterator[Current]:
         for window in windows:
-            terms = [term_of(product, space, tables, window) for product in square.current]
-            summands = summands_of(terms, tables, in_cells=in_cells)
+            terms = [bounded_term(product, space, tables, window) for product in square.current]
+            summands = summands_of(terms, tables, in_boxes=in_boxes)
             size, x = tables.part(weights, window)
             if weight := scale * size * tables.total(x) * total_weight(summands) ** 2:
                 yield Current(weight, x, summands)
 
     if not (window := _removable(square, space)):
         return []
-    whole = list(within([window], in_cells=False))
-    cut = list(within(octaves(window), in_cells=True))
+    whole = list(within([window], in_boxes=False))
+    cut = list(within(octaves(window), in_boxes=True))
     # The number of steps grows only as the root of the weight.
-    return cut if COST_OF_CELLS**2 * weight_of(cut) < weight_of(whole) else whole
+    return cut if COST_OF_BOXES**2 * weight_of(cut) < weight_of(whole) else whole
 
 
-def _most_in_a_mode(species: str, K: int) -> np.ndarray:
-    return K / np.arange(1, K + 1) if species == "boson" else np.ones(K)
+def _bounds(energies: Energies, space: FockSpace) -> Energies:
+    """Each mode's energy when it is full."""
+    every = range(1, space.K + 1)
+    return {
+        (species, label): values * most_in_a_mode(space, species, every)
+        for (species, label), values in energies.items()
+    }
 
 
 def _tilted(energies: Energies, space: FockSpace, slope: float) -> Energies:
@@ -104,12 +118,16 @@ def best_slope(energies: Energies, space: FockSpace, weight: float, floor: float
     energy changes sign, so only those are tried. No boson may be left with a negative energy.
     """
     K, n = space.K, np.arange(1, space.K + 1)
-    least = max([0.0, *((-e / n).max() for (s, _), e in energies.items() if s == "boson")])
-    slopes = {least, *(x for values in energies.values() for x in -values / n if x > least)}
+    zero_at = {
+        (species, label): (-energies[species, label] / n)[np.isin(n, space.momenta(species))]
+        for species, label in space.kinds
+    }
+    least = max([0.0, *(x.max(initial=0) for (s, _), x in zero_at.items() if s == "boson")])
+    slopes = {least, *(x for values in zero_at.values() for x in values if x > least)}
 
     def steps_squared(slope: float) -> float:
         tilted = _tilted(energies, space, slope)
-        own = sum(abs(values) @ _most_in_a_mode(s, K) for (s, _), values in tilted.items())
+        own = sum(abs(values).sum() for values in _bounds(tilted, space).values())
         return (weight + own) * (floor + slope * K + _shift_of(tilted))
 
     return float(min(sorted(slopes), key=steps_squared))
@@ -120,15 +138,14 @@ def one_body_currents(
 ) -> tuple[list[Current], float]:
     """The currents, and the shift that they need."""
     tilted, currents = _tilted(energies, space, slope), []
-    for (species, label), values in tilted.items():
+    for (species, label), weights in _bounds(tilted, space).items():
         momenta = space.momenta(species)
         flat = tables.ones(momenta)
-        lines = (
-            Line(Field.of(species, False), label, False, momenta, flat),
-            Line(None, 0, True, momenta, flat),
+        legs = (
+            TermLeg(Field.of(species, False), label, False, momenta, flat),
+            TermLeg(None, 0, True, momenta, flat),
         )
-        annihilator = summands_of([Term(1.0, lines)], tables, in_cells=False)
-        weights = values * _most_in_a_mode(species, space.K)
+        annihilator = summands_of([BoundedTerm(1.0, legs)], tables, in_boxes=False)
         for sign in (1,) if species == "boson" else (1, -1):
             scale, x = tables.of(tables.placed(range(1, space.K + 1), (sign * weights).clip(0)))
             if scale:

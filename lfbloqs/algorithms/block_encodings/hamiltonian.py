@@ -5,17 +5,22 @@ from functools import lru_cache
 import attrs
 
 from lfbloqs.algorithms.block_encodings.base import ModelBlockEncoding
+from lfbloqs.algorithms.block_encodings.combination import TABLES_SHARE
 from lfbloqs.algorithms.block_encodings.weighted_sum import WeightedSum, weighted_sum
 from lfbloqs.arithmetic.signed import check_tables_fit
 from lfbloqs.encodings.compact import CompactEncoding
+from lfbloqs.oracles.base import refuse_transverse
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import Bits, Circuit
 
 
 @lru_cache(maxsize=64)
-def _sum_of(model: Theory, encoding: CompactEncoding, precision: int) -> WeightedSum:
+def _sum_of(
+    model: Theory, encoding: CompactEncoding, precision: int, few_qubits: bool
+) -> WeightedSum:
     check_tables_fit(f"the weights at K={model.K}", model.K, precision)
-    return weighted_sum(model.energies, model.products, encoding, 0.96 * 2.0**-precision)
+    tolerance = TABLES_SHARE * 2.0**-precision
+    return weighted_sum(model.energies, model.products, encoding, tolerance, few_qubits=few_qubits)
 
 
 @attrs.frozen
@@ -48,9 +53,12 @@ class HamiltonianBlockEncoding(ModelBlockEncoding):
     (1107, True)
     """
 
+    def __attrs_post_init__(self) -> None:
+        refuse_transverse(self, self.model)
+
     @property
     def _sum(self) -> WeightedSum:
-        return _sum_of(self.model, self.encoding, self.precision)
+        return _sum_of(self.model, self.encoding, self.precision, self.minimize == "qubits")
 
     @property
     def alpha(self) -> float:

@@ -1,4 +1,4 @@
-"""`H + shift = A^dagger A` in 1+1 dimensions, by picking modes.
+"""The sum of squares in 1+1 dimensions, whose currents pick modes: its tables, and its circuit.
 
 `A` stacks the currents of `currents.py`. With `U` a block encoding of `A / sqrt(L)`:
 
@@ -8,6 +8,9 @@
     4. Undo `U`.
     5. If the draw was for the terms that are in no square, apply their own block encoding instead.
     6. Undo the draws.
+
+No current adds a particle. In a truncated theory `U` refuses a step back to too many, so each
+square is projected as a whole.
 """
 
 from functools import lru_cache
@@ -16,6 +19,7 @@ from typing import NamedTuple
 from lfbloqs.algorithms.block_encodings.chance import Sampler, draw
 from lfbloqs.algorithms.block_encodings.combination import (
     FLOAT_ERROR,
+    TABLES_SHARE,
     Combination,
     combination_of,
     sampler_of,
@@ -37,9 +41,12 @@ from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, as_bit, block, pieces
 
+_SHARES_OF_ERROR = 8
+"""One for each of the two outer draws, four inside a current, and two for the other terms."""
 
-class _Outer(NamedTuple):
-    """The tables of the first step."""
+
+class _OuterTables(NamedTuple):
+    """Those of the first step."""
 
     currents: Sampler
     x: Sampler
@@ -47,29 +54,64 @@ class _Outer(NamedTuple):
     """For each current: its distribution of `x`, `is_complement`, and whether it is a square."""
 
 
+class _ChosenCurrent(NamedTuple):
+    which: Bits
+    x: Bits
+    is_complement: Bit
+    is_square: Bit
+
+
+@block
+def choose_current(c: Circuit, seed: Bits, x_seed: Bits, *, tables: _OuterTables) -> _ChosenCurrent:
+    which = draw(c, seed, [], sampler=tables.currents)
+    distribution, *flags = lookup_columns(c, which, dict(enumerate(tables.rows)))
+    x = draw(c, x_seed, distribution, sampler=tables.x)
+    return _ChosenCurrent(which, x, *map(as_bit, flags))
+
+
+@block
+def apply_current(
+    c: Circuit,
+    system: Bits,
+    ancilla: Bits,
+    choice: _ChosenCurrent,
+    *,
+    combination: Combination,
+    keep: bool,
+) -> None:
+    """`J(x)` is the part that leaves `ancilla` zero."""
+    fields, x = Ancilla.of(ancilla, combination), choice.x or [ZERO]
+    apply_combination(
+        c, system, fields, ONE, which=choice.which, x=x, combination=combination, keep=keep
+    )
+    c.xor(fields.undoing, ~choice.is_complement)
+
+
 class ModePlan(NamedTuple):
+    """The block is `2 * (H + shift) / normalization - 1`, to within `epsilon` in `H`."""
+
     normalization: float
     shift: float
     epsilon: float
-    outer: _Outer
+    outer: _OuterTables
     combination: Combination
     rest: WeightedSum | None
 
     @property
     def _ancilla_widths(self) -> list[int]:
         """Those of the current, of the two outer draws, and of the terms that are in no square."""
-        outer, combination, rest = self.outer, self.combination, self.rest
-        seeds = outer.currents.seed_bits, outer.x.seed_bits
-        return [sum(Ancilla.widths(combination)), *seeds, rest.ancilla_bitsize if rest else 0]
+        seeds = self.outer.currents.seed_bits, self.outer.x.seed_bits
+        rest = self.rest.ancilla_bitsize if self.rest else 0
+        return [sum(Ancilla.widths(self.combination)), *seeds, rest]
 
     @property
     def ancilla_bitsize(self) -> int:
         return sum(self._ancilla_widths)
 
     def wire(self, c: Circuit, system: Bits, ancilla: Bits, *, keep: bool) -> None:
-        inner, *seeds, outside = pieces(ancilla, self._ancilla_widths)
+        inner, current_seed, x_seed, outside = pieces(ancilla, self._ancilla_widths)
         with c.record(keep=keep) as choosing:
-            choice = choose_current(c, *seeds, tables=self.outer)
+            choice = choose_current(c, current_seed, x_seed, tables=self.outer)
             (on_square,) = c.copy([c.and_(c.control, choice.is_square)])
             on_rest = c.parity([c.control, on_square])
         with c.record() as applying:
@@ -82,65 +124,45 @@ class ModePlan(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def mode_plan(model: Theory, encoding: CompactEncoding, precision: int, energy: float) -> ModePlan:
+def mode_plan(
+    model: Theory,
+    encoding: CompactEncoding,
+    precision: int,
+    energy: float,
+    *,
+    few_qubits: bool = False,
+) -> ModePlan:
+    """With the shift that makes phase estimation shortest at the eigenvalue `energy`."""
     check_tables_fit(f"the weights at K={model.K}", model.K, precision)
     form, space, tables = model.as_squares(), encoding.space, Tables(model.K)
-    share = 0.96 * 2.0**-precision / 8  # of the error: 1 for each outer draw, 4 inside, 2 the rest
-    rest = (
-        weighted_sum({}, form.products, encoding, 2 * share, idles=True) if form.products else None
-    )
-    carried = rest.alpha if rest else 0.0
+    share = TABLES_SHARE * 2.0**-precision / _SHARES_OF_ERROR
+    rest = None
+    if form.products:
+        rest = weighted_sum(
+            {}, form.products, encoding, 2 * share, few_qubits=few_qubits, idles=True
+        )
+    rest_alpha = rest.alpha if rest else 0.0
 
     squares = [x for square in form.squares for x in currents_of(square, space, tables)]
-    slope = best_slope(form.energies, space, weight_of(squares) + 2 * carried, energy + carried)
+    weight = weight_of(squares) + 2 * rest_alpha
+    slope = best_slope(form.energies, space, weight, energy + rest_alpha)
     one_body, shift = one_body_currents(form.energies, space, tables, slope)
     # Where H is zero, the normalisation must not be.
     squares = [*squares, *one_body] or [Current.idle(1.0, tables)]
-    currents = [*squares, *([Current.idle(2 * carried, tables)] if rest else [])]
+    currents = [*squares, Current.idle(2 * rest_alpha, tables)] if rest else squares
 
-    total = weight_of(currents)
-    chooser = Sampler.near([[current.weight for current in currents]], [total], share)
-    x, numbers = sampler_of(((current.x, current.weight) for current in currents), share)
+    total, weights = weight_of(currents), [current.weight for current in currents]
+    chooser = Sampler.near([weights], [total], share, few_qubits=few_qubits)
+    x_tables = ((current.x, current.weight) for current in currents)
+    x, numbers = sampler_of(x_tables, share, few_qubits=few_qubits)
     rows = tuple(
         (numbers[current.x], int(current.is_complement), int(i < len(squares)))
         for i, current in enumerate(currents)
     )
     # An error in J counts twice in its square.
     choices = [(current.summands, 2 * current.weight) for current in currents]
-    combination = combination_of(choices, 4 * share, encoding)
+    combination = combination_of(choices, 4 * share, encoding, few_qubits=few_qubits)
     errors = chooser.error + x.error + combination.error + (rest.epsilon if rest else 0)
     epsilon = errors + 2 * total * FLOAT_ERROR
-    return ModePlan(total, shift + carried, epsilon, _Outer(chooser, x, rows), combination, rest)
-
-
-class _Choice(NamedTuple):
-    which: Bits
-    x: Bits
-    is_complement: Bit
-    is_square: Bit
-
-
-@block
-def choose_current(c: Circuit, seed: Bits, x_seed: Bits, *, tables: _Outer) -> _Choice:
-    which = draw(c, seed, [], sampler=tables.currents)
-    distribution, *flags = lookup_columns(c, which, dict(enumerate(tables.rows)))
-    x = draw(c, x_seed, distribution, sampler=tables.x)
-    return _Choice(which, x, *map(as_bit, flags))
-
-
-@block
-def apply_current(
-    c: Circuit,
-    system: Bits,
-    ancilla: Bits,
-    choice: _Choice,
-    *,
-    combination: Combination,
-    keep: bool,
-) -> None:
-    """`J(x)` is the part that leaves `ancilla` zero."""
-    fields, x = Ancilla.of(ancilla, combination), choice.x or [ZERO]
-    apply_combination(
-        c, system, fields, ONE, which=choice.which, x=x, combination=combination, keep=keep
-    )
-    c.xor(fields.undoing, ~choice.is_complement)
+    outer = _OuterTables(chooser, x, rows)
+    return ModePlan(total, shift + rest_alpha, epsilon, outer, combination, rest)

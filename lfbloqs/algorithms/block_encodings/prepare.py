@@ -1,19 +1,33 @@
-"""PREPARE: draw one change from a `Combination`. `summands.py` explains its places and coins.
+"""PREPARE: draw one change from a `Combination`. `arrangement.py` explains its four legs.
 
 1. Draw a summand, by its weight, and look up its recipe.
 2. Draw three momenta from the tables that the recipe names.
-3. Find the other momenta from conservation, and route each place to its leg.
+3. Find the other momenta from conservation, and check that H has the change.
+4. Swap each leg to the register of its ladder operator.
+
+The last two steps work in place, so the drawn momenta become the registers that SELECT reads.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from itertools import chain, islice
+from typing import NamedTuple
 
+from lfbloqs.algorithms.block_encodings.arrangement import LAST, NOT_A_PARTICLE, Argument
 from lfbloqs.algorithms.block_encodings.chance import draw
-from lfbloqs.algorithms.block_encodings.combination import Combination, Row
-from lfbloqs.algorithms.block_encodings.summands import Argument
+from lfbloqs.algorithms.block_encodings.combination import Combination, Forbidden, RecipeRow
+from lfbloqs.arithmetic.addition import add_or_subtract, negate_if
 from lfbloqs.arithmetic.columns import lookup_columns
-from lfbloqs.oracles.changes.legs import Leg, Legs, balancing_leg, normal_order
-from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, as_bit, block, padded, staged
+from lfbloqs.oracles.changes.legs import (
+    Leg,
+    Legs,
+    balancing_leg,
+    mirrored_pairs,
+    sort_bosons,
+)
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, as_bit, block, inverted, padded, tidy
+
+_SHORT_TABLE = 64
+"""With few qubits, a table of up to so many recipes is read twice rather than held in SELECT."""
 
 
 class Drawn(NamedTuple):
@@ -24,76 +38,162 @@ class Drawn(NamedTuple):
     """Whether the Hamiltonian has it. Not every draw conserves momentum in a way that it allows."""
     negative: Bit
     addresses: Sequence[Bits]
-    """Those of the coins for factors of the coefficient."""
+    """Those of the tests for factors of the coefficient."""
     picks_boson: Bit
-    boson_number: Bits
+    boson_number: Sequence[Bits]
+    """Where that number is, and where it is while the legs are reversed."""
 
 
-def _read_recipe(c: Circuit, address: Bits, rows: Sequence[tuple[int, Row]]) -> Any:
-    """A `Row` of registers."""
-    _, any_row = rows[0]
-    return any_row.like(lookup_columns(c, address, {key: row.flattened() for key, row in rows}))
+def _read_recipe(c: Circuit, address: Bits, combination: Combination) -> RecipeRow[Bits]:
+    table = {key: list(chain(*row)) for key, row in combination.rows}
+    columns = iter(lookup_columns(c, address, table))
+    _, any_row = combination.rows[0]
+    return RecipeRow(*(list(islice(columns, len(field))) for field in any_row))
 
 
-def _routed(c: Circuit, places: Sequence[Leg], source: Bits) -> tuple[Bits, Bit]:
-    """The momentum and direction at a place. With no place chosen, the momentum is any."""
-    options = [(chosen, leg) for chosen, leg in zip(source, places) if chosen != ZERO]
-    momentum = options[0][1].momentum if options else [ZERO] * len(places[0].momentum)
-    for chosen, leg in options[1:]:
-        momentum = c.choose(chosen, leg.momentum, momentum)
-    return momentum, c.parity([c.and_(chosen, leg.created) for chosen, leg in options])
+def _own(c: Circuit, bits: Bits) -> list[Bit]:
+    """Bits that later work in place leaves alone. Constants stay constants."""
+    return [bit if bit in (ZERO, ONE) else c.copy([bit])[0] for bit in bits]
 
 
-def _argument(c: Circuit, places: Sequence[Leg], argument: Argument) -> Bits:
+def _plain(c: Circuit, bits: Bits, width: int) -> list[Bit]:
+    """A drawn number, padded with qubits in place of constants."""
+    return [c.zeros(1)[0] if bit == ZERO else bit for bit in padded(bits, width)]
+
+
+def _take_size(c: Circuit, total: Bits, positive_way: Bit, width: int) -> tuple[Leg, Bits]:
+    """Turn a signed number into a leg in place. Also gives the bits of its size that do not fit."""
+    *size, sign = total
+    negate_if(c, sign, size)
+    c.xor(sign, positive_way)
+    return Leg(size[:width], sign, ONE), size[width:]
+
+
+def _conserve(c: Circuit, drawn: Sequence[Leg], has_propagator: Bit) -> tuple[list[Leg], Bits]:
+    """All four legs, and the bits that are set if a momentum is too large for its register."""
+    first, second, third = drawn
+    width, overflow = len(first.momentum), list[Bit]()
+    if has_propagator != ZERO:  # the second flow is the propagator's less the first
+        total = _plain(c, second.momentum, width + 2)
+        with c.record() as masking:
+            subtrahend = c.mask(has_propagator, first.momentum)
+            same_way = ~c.parity([first.created, second.created])
+        add_or_subtract(c, same_way, total, subtrahend)
+        c.release(masking)
+        second, too_large = _take_size(c, total, second.created, width)
+        overflow += too_large
+
+    others = [leg for leg in (second, third) if set(leg.momentum) != {ZERO}]
+    total = c.copy(padded(first.momentum, width + len(others) + 1))
+    for leg in others:
+        with c.record() as comparing:
+            opposed = c.parity([first.created, leg.created])
+        add_or_subtract(c, opposed, total, leg.momentum)
+        c.release(comparing)
+    last, too_large = _take_size(c, total, ~first.created, width)
+    return [first, second, third, last], [*overflow, *too_large]
+
+
+def _argument(c: Circuit, legs: Sequence[Leg], argument: Argument) -> Bits:
     """Its size and, for two flows, its sign."""
     if len(argument) == 1:
-        return places[argument[0]].momentum
-    first, second = places[argument[0]], places[argument[1]]
+        return _own(c, legs[argument[0]].momentum)
+    i, j, sign = argument
     # What balances minus the two flows is their sum.
-    first = first._replace(momentum=[*first.momentum, ZERO], created=~first.created)
-    second = second._replace(created=~second.created if argument[2] > 0 else second.created)
+    first = legs[i]._replace(momentum=[*legs[i].momentum, ZERO], created=~legs[i].created)
+    second = legs[j]._replace(created=~legs[j].created) if sign > 0 else legs[j]
     total, _ = balancing_leg(c, first, second)
     return [*total.momentum, total.created]
 
 
+def _read_sign(c: Circuit, legs: Sequence[Leg], rule: Bits, combination: Combination) -> list[Bit]:
+    """Whether the summand has a change with these directions, and whether that is negative."""
+    rules = {key: (abs(sign), int(sign < 0)) for key, sign in enumerate(combination.sign_rules)}
+    columns = lookup_columns(c, [legs[1].created, legs[LAST].created, *rule], rules)
+    return list(map(as_bit, columns))
+
+
+def _route(
+    c: Circuit, legs: Sequence[Leg], recipe: RecipeRow[Bits], combination: Combination
+) -> list[Leg]:
+    """The register of each operator, in qubits that SELECT may change."""
+    routing, width = combination.routing, len(legs[0].momentum)
+    registers = []
+    for source in routing.start:
+        if source is None:
+            registers.append(c.zeros(width + 1))
+            continue
+        is_found = source == LAST or (source == 1 and as_bit(recipe.has_propagator[0]) != ZERO)
+        if is_found:
+            created = [legs[source].created]
+        else:
+            created = c.copy([as_bit(recipe.creates_particle[source])])
+        registers.append([*_plain(c, legs[source].momentum, width), *created])
+    for register, swaps in zip(registers, recipe.swaps):
+        for other, is_swapped in zip(registers, swaps):
+            c.swap_if(is_swapped, register, other)
+
+    operators = []
+    for field, register, present, label in zip(
+        routing.fields, registers, recipe.present, recipe.labels
+    ):
+        label_bits = combination.encoding.label_bits(field.species(created=False))
+        own_present, *own_label = c.copy([as_bit(present), *padded(label, label_bits)])
+        operators.append(Leg(register[:-1], register[-1], own_present, own_label))
+    return operators
+
+
+@tidy
+def _judge(
+    c: Circuit, legs: Sequence[Leg], overflow: Bits, recipe: RecipeRow[Bits], *, of: Combination
+) -> Bits:
+    """Whether the Hamiltonian has the change, and whether it is negative.
+
+    A drawn momentum is always one that its field has. One from conservation may not be.
+    """
+    listed, negative = _read_sign(c, legs, recipe.sign_rule[0], of)
+    checks = [listed, *inverted(overflow)]
+    for leg, rule in zip((legs[1], legs[LAST]), recipe.forbidden):
+        not_zero, not_odd, not_even = padded(rule, len(Forbidden))
+        low_bit = leg.momentum[0]
+        if not_zero != ZERO:
+            checks.append(c.or_(~not_zero, c.any_(leg.momentum)))
+        checks += [~c.and_(not_odd, low_bit), ~c.and_(not_even, ~low_bit)]
+    return c.copy([c.all_(checks), negative])
+
+
+def _with_mirror(number: Bits, legs: Legs) -> list[Bits]:
+    """The register of a drawn number, and the one to which reversing the legs moves it."""
+    for pair in mirrored_pairs(legs):
+        for own, other in (pair, pair[::-1]):
+            if number and own.momentum[0] == number[0]:
+                return [own.momentum, other.momentum]
+    return [number, number]
+
+
 @block
-@staged
-def find_legs(c: Circuit, recipe: Any, momenta: list[Bits], *, combination: Combination) -> Drawn:
-    """Step 3, from the three momenta that were drawn."""
-    space, width = combination.encoding.space, combination.encoding.K.bit_length()
-    first, middle, third = (
+def find_legs(
+    c: Circuit, recipe: RecipeRow[Bits], momenta: list[Bits], *, combination: Combination
+) -> Drawn:
+    """Steps 3 and 4, from the three momenta that were drawn."""
+    width = combination.encoding.K.bit_length()
+    drawn = [
         Leg(padded(momentum, width), as_bit(created), ONE)
         for momentum, created in zip(momenta, recipe.created)
-    )
-    second, checks = middle, []
-    if as_bit(recipe.has_channel) != ZERO:
-        shared = first._replace(momentum=c.mask(as_bit(recipe.has_channel), first.momentum))
-        second, fits = balancing_leg(c, middle._replace(created=~middle.created), shared)
-        checks.append(fits)
-    others = [leg for leg in (second, third) if set(leg.momentum) != {ZERO}]
-    last, fits = balancing_leg(c, first, *others)
-    places = [first, second, third, last]
-
-    rules = {
-        address: (abs(sign), int(sign < 0)) for address, sign in enumerate(combination.sign_rules)
-    }
-    listed, negative = lookup_columns(c, [second.created, last.created, *recipe.sign_rule], rules)
-    checks += [fits, as_bit(listed)]
-
-    legs, routes = [], zip(recipe.present, recipe.sources, recipe.labels)
-    for field, (present, source, label) in zip(combination.fields, routes):
-        legs.append(Leg(*_routed(c, places, source), as_bit(present), label))
-        # A drawn momentum is always one that its field has. Those at places 1 and 3 may not be.
-        if set(source[1::2]) - {ZERO}:
-            is_odd = space.step(field.species(False)) == 2
-            is_mode = legs[-1].momentum[0] if is_odd else c.any_(legs[-1].momentum)
-            checks.append(c.or_(~as_bit(present), is_mode))
-    addresses = [
-        [*_argument(c, places, argument), *table]
-        for argument, table in zip(combination.arguments, recipe.coin_tables)
     ]
-    by_field = Legs.sorted_by(combination.fields, legs).with_labels_of(combination.encoding)
-    return Drawn(normal_order(c, by_field), c.all_(checks), as_bit(negative), addresses, ZERO, [])
+    legs, overflow = _conserve(c, drawn, as_bit(recipe.has_propagator[0]))
+    exists, negative = _judge(c, legs, overflow, recipe, of=combination)
+    addresses = [
+        [*_argument(c, legs, argument), *_own(c, table)]
+        for argument, table in zip(combination.arguments, recipe.test_tables)
+    ]
+
+    operators = _route(c, legs, recipe, combination)
+    by_field = Legs.sorted_by(combination.routing.fields, operators)
+    sort_bosons(c, by_field.bosons)
+    (picks_boson,) = _own(c, [as_bit(recipe.picks_boson[0])])
+    number = _with_mirror(momenta[NOT_A_PARTICLE], by_field)
+    return Drawn(by_field, exists, negative, addresses, picks_boson, number)
 
 
 @block
@@ -102,11 +202,16 @@ def prepare(
 ) -> Drawn:
     """For a current, `which` is its number and `x` the momentum that it removes."""
     number = draw(c, seeds[0], which, sampler=combination.summands)
-    address = [*padded(number, combination.summands.offset_bits), *which]
-    recipe = _read_recipe(c, address, combination.rows)
+    with c.record() as reading:
+        address = [*padded(number, combination.summands.offset_bits), *which]
+        recipe = _read_recipe(c, address, combination)
     momenta = [
         draw(c, seed, distribution, sampler=sampler)
         for seed, distribution, sampler in zip(seeds[1:], recipe.distributions, combination.momenta)
     ]
-    drawn = find_legs(c, recipe, [*momenta[:2], x or momenta[2]], combination=combination)
-    return drawn._replace(picks_boson=as_bit(recipe.picks_boson), boson_number=momenta[1])
+    if x:
+        momenta[NOT_A_PARTICLE] = x
+    drawn = find_legs(c, recipe, momenta, combination=combination)
+    if len(combination.rows) <= _SHORT_TABLE:
+        c.release(reading)
+    return drawn

@@ -1,24 +1,23 @@
 """SELECT: make the change that PREPARE drew, with the part of its amplitude that is left.
 
 1. Survey the state: is the change allowed, and how full are the bosons' modes?
-2. Toss the coins. Each is an inequality test, and sets a flag of its own if it fails.
+2. Run the inequality tests. Each sets a flag of its own if it fails.
 3. Apply the ladder operators in place, with their signs.
-4. Survey again, from the other side, to erase what the first survey found.
+4. Erase what the survey found, from the other side of the change.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lfbloqs.algorithms.block_encodings.chance import coin
-from lfbloqs.algorithms.block_encodings.combination import N_DRAWS, Coin, Combination
+from lfbloqs.algorithms.block_encodings.chance import attenuate
+from lfbloqs.algorithms.block_encodings.combination import N_DRAWS, Combination
 from lfbloqs.algorithms.block_encodings.prepare import Drawn, prepare
-from lfbloqs.arithmetic.lookup import lookup_fields
+from lfbloqs.algorithms.block_encodings.terms import least_share
+from lfbloqs.arithmetic.addition import less_than, subtract
 from lfbloqs.arithmetic.multiplication import multiply
-from lfbloqs.oracles.changes.circuit import Survey, change_or_undo
-from lfbloqs.registers.line import locate
+from lfbloqs.oracles.changes.circuit import change_or_undo
 from lfbloqs.registers.moves import Slots
-from lfbloqs.registers.moves import select as select_one
-from lfbloqs.wiring import Bit, Bits, Circuit, block, padded, pieces, staged, tidy
+from lfbloqs.wiring import ONE, Bit, Bits, Circuit, block, constant, padded, pieces, tidy
 
 
 class Ancilla(NamedTuple):
@@ -27,13 +26,13 @@ class Ancilla(NamedTuple):
     undoing: Bit
     """Chooses the change or its reverse, and flips when that is made."""
     failed: Bits
-    """One flag for each coin."""
+    """One flag for each test."""
     draw_seeds: list[Bits]
-    coin_seeds: list[Bits]
+    test_seeds: list[Bits]
 
     @staticmethod
     def widths(combination: Combination) -> list[int]:
-        return [1, combination.n_coins, *combination.seed_widths]
+        return [1, combination.n_tests, *combination.seed_widths]
 
     @classmethod
     def of(cls, bits: Bits, combination: Combination) -> "Ancilla":
@@ -42,50 +41,76 @@ class Ancilla(NamedTuple):
 
 
 @block
-def toss(c: Circuit, seed: Bits, failed: Bit, address: Bits, allowed: Bit, *, table: Coin) -> None:
-    """Multiply the amplitude of the flag's staying zero by the table's value."""
-    with c.record() as tossing:
-        rows = {key: row for key, *row in table.rows}
-        threshold, (negative,) = lookup_fields(c, address, rows, few_qubits=not c.keep)
-        passed = coin(c, seed, threshold)
-    c.xor_if(allowed, [failed], [~passed])
-    c.negate_phase(allowed, negative)
-    c.undo(tossing)
+def pick_boson(
+    c: Circuit, key: Bits, bosons: Slots, numbers: Sequence[Bits], undoing: Bit, enabled: Bit
+) -> None:
+    """XOR in the key of the boson with a given number, if the state has so many.
+
+    The number is the first of `numbers`, and the second while `undoing`.
+    """
+    with c.record() as counting:
+        number, while_undoing = numbers
+        with c.record() as choosing:
+            chosen = c.choose(undoing, while_undoing, number)
+        width = max(len(number), len(bosons[0].occupancy))
+        remaining = c.copy(padded(chosen, width + 1))
+        c.release(choosing)
+        lies_beyond = [ONE]
+        for slot in bosons:
+            subtract(c, remaining, slot.occupancy)
+            lies_beyond += c.copy([~remaining[-1]])
+    for slot, before, after in zip(bosons, lies_beyond, lies_beyond[1:]):
+        with c.record() as masking:
+            masked = c.mask(c.and_differ(enabled, before, after), slot.key)
+        c.xor_each(key, masked)
+        c.release(masking)
+    c.release(counting)
 
 
-@block
-@staged
-def pick_boson(c: Circuit, bosons: Slots, number: Bits, enabled: Bit) -> Bits:
-    """The key of the boson with this number, or zero if the state has fewer."""
-    found = locate(c, number, [slot.occupancy for slot in bosons], with_offset=False)
-    return c.mask(enabled, select_one(c, found.one_hot, [slot.key for slot in bosons]))
+class _BosonMode(NamedTuple):
+    occupancy: Bits
+    momentum: Bits
 
 
 @block
 @tidy
-def held_momentum(c: Circuit, undoing: Bit, own: Sequence[Bits], mirrored: Sequence[Bits]) -> Bits:
-    """A boson mode's occupancy times its momentum, each of `own` and `mirrored` being those two.
+def part_of_k(
+    c: Circuit, undoing: Bit, own: _BosonMode, mirrored: _BosonMode, *, least: int
+) -> Bits:
+    """A mode's occupancy times the share of each boson: its momentum, or `least` if that is more.
 
-    Reversing a change reverses the order of its boson legs. A coin must read the same leg either
+    Reversing a change reverses the order of its boson legs. A test must read the same leg either
     way, so while `undoing` it reads the mirrored one.
     """
-    factors = (c.choose(undoing, *both) for both in zip(mirrored, own))
-    return multiply(c, *factors, width=len(own[1]))
+    occupancy, share = (c.choose(undoing, *both) for both in zip(mirrored, own))
+    width = len(share)
+    if least > 1:
+        share = c.choose(less_than(c, share, constant(least)), constant(least, width), share)
+    return multiply(c, occupancy, share, width=width)
 
 
 def _boson_address(
-    c: Circuit, state: Bits, drawn: Drawn, undoing: Bit, survey: Survey, i: int, table: Combination
+    c: Circuit,
+    state: Bits,
+    drawn: Drawn,
+    undoing: Bit,
+    occupancies: Sequence[Bits],
+    leg: int,
+    combination: Combination,
 ) -> Bits:
-    """That of the coin for a boson leg. The first such coin also serves a boson that is picked."""
-    width = table.encoding.K.bit_length()
-    modes = [(count, leg.momentum) for count, leg in zip(survey.occupancies, drawn.legs.bosons)]
-    held = held_momentum(c, undoing, modes[i], modes[~i]) if modes else []
-    if i or not table.picks_boson:
-        return padded(held, width)
-    bosons = table.encoding.split(state).bosons
-    key = pick_boson(c, bosons, padded(drawn.boson_number, width), drawn.picks_boson)
-    address = c.copy(padded(key, width + table.encoding.label_bits("boson")))
-    c.xor_each(address, held)
+    """That of the test for a boson leg. The first such test also serves a boson that is picked."""
+    encoding, address = combination.encoding, list[Bit]()
+    width = encoding.K.bit_length()
+    modes = [_BosonMode(n, x.momentum) for n, x in zip(occupancies, drawn.legs.bosons)]
+    if modes:
+        least = least_share(encoding.space)
+        address += part_of_k(c, undoing, modes[leg], modes[-1 - leg], least=least)
+    if leg > 0 or not combination.picks_boson:
+        return padded(address, width)
+    # A summand that picks has no legs, so the address is still zero there.
+    address += c.zeros(width + encoding.label_bits("boson") - len(address))
+    numbers = [padded(number, width) for number in drawn.boson_number]
+    pick_boson(c, address, encoding.split(state).bosons, numbers, undoing, drawn.picks_boson)
     return [*address, drawn.picks_boson]
 
 
@@ -105,24 +130,25 @@ def select(
 ) -> None:
     """`blocked`, if given, is flipped where the control is on and the change is not allowed."""
 
-    def weigh(survey: Survey) -> None:
+    def weigh(allowed: Bit, occupancies: Sequence[Bits]) -> None:
         if blocked is not None:
-            c.xor_each([blocked, blocked], [control, survey.allowed])
-        c.negate_phase(survey.allowed, drawn.negative)
-        for i, table in enumerate([*combination.coins, *combination.boson_coins]):
+            c.xor_each([blocked, blocked], [control, allowed])
+        c.negate_phase(allowed, drawn.negative)
+        for i, table in enumerate([*combination.tests, *combination.boson_tests]):
             with c.record(keep=keep):
                 with c.record() as addressing:
-                    leg = i - len(combination.coins)
-                    address = (
-                        drawn.addresses[i]
-                        if leg < 0
-                        else _boson_address(c, state, drawn, undoing, survey, leg, combination)
-                    )
-                toss(c, seeds[i], failed[i], address, survey.allowed, table=table)
+                    if (leg := i - len(combination.tests)) < 0:
+                        address = drawn.addresses[i]
+                    else:
+                        address = _boson_address(
+                            c, state, drawn, undoing, occupancies, leg, combination
+                        )
+                attenuate(c, seeds[i], failed[i], address, allowed, table=table)
                 c.undo(addressing)
 
+    # The change reads these twice. Joining them first saves a Toffoli, and costs a qubit.
     with c.record() as gating:
-        enabled = c.and_(control, drawn.exists)
+        enabled = [c.and_(control, drawn.exists)] if keep else [control, drawn.exists]
     change_or_undo(
         c,
         state,
@@ -152,13 +178,13 @@ def apply_combination(
     """PREPARE, SELECT, and PREPARE undone."""
     with c.record(keep=keep) as preparing:
         drawn = prepare(c, ancilla.draw_seeds, which, x, combination=combination)
-    flags = ancilla.undoing, ancilla.failed
     select(
         c,
         state,
         drawn,
-        *flags,
-        ancilla.coin_seeds,
+        ancilla.undoing,
+        ancilla.failed,
+        ancilla.test_seeds,
         control,
         blocked,
         combination=combination,

@@ -7,9 +7,9 @@ import attrs
 from lfbloqs.algorithms.block_encodings.base import ModelBlockEncoding
 from lfbloqs.algorithms.block_encodings.entries import Entries
 from lfbloqs.algorithms.block_encodings.sparse_access import Neighbor, SparseAccessEncoding
-from lfbloqs.oracles.base import option
+from lfbloqs.oracles.base import option, refuse_transverse
 from lfbloqs.oracles.changes.enumeration import INDICES, EnumerationOracle, Index, index_back
-from lfbloqs.oracles.changes.sparse_index import has_sparse_index
+from lfbloqs.oracles.changes.sparse_numbering import has_sparse_index
 from lfbloqs.oracles.elements.matrix_element import MatrixElementOracle
 from lfbloqs.wiring import Bits, Circuit, call
 
@@ -40,6 +40,9 @@ class SparseBlockEncoding(ModelBlockEncoding, SparseAccessEncoding):
     """
 
     index: Index = option(INDICES)
+
+    def __attrs_post_init__(self) -> None:
+        refuse_transverse(self, self.model)
 
     @cached_property
     def enumeration(self) -> EnumerationOracle:
@@ -78,9 +81,10 @@ class SparseBlockEncoding(ModelBlockEncoding, SparseAccessEncoding):
         encoding, numbering = self.encoding, self.enumeration.numbering
         column = call(c, self.enumeration, state=c.copy(row), index=index)["neighbor"]
         back = index_back(c, row, index, column, numbering=numbering, encoding=encoding)
-        lists = encoding.split(column)
+        lists = encoding.stored_lists(column)
         exists = c.any_(bit for slots in lists if slots for bit in slots[0].key)
-        moved = dict(zip(encoding.split(row).bits, lists.bits))  # no state sets the other bits
+        # No state sets the bits that are not in the lists.
+        moved = dict(zip(encoding.stored_lists(row).bits, lists.bits))
         return Neighbor([moved.get(bit, bit) for bit in row], back, exists)
 
     def _entry(self, c: Circuit, row: Bits, column: Bits) -> Bits:

@@ -1,13 +1,12 @@
 """Functions of one momentum, kept once each, so that terms can be seen to share them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-TOLERANCE = 2.0**-50
-"""Tables whose entries agree this closely, relative to their size, count as one."""
+from lfbloqs.physics.algebra.normal_form import TOLERANCE, Shapes
 
 
 @attrs.frozen(eq=False)
@@ -33,25 +32,24 @@ class Tables:
 
     def __init__(self, K: int) -> None:
         self.K = K
-        self._known: dict[tuple[int, ...], list[Table]] = {}
-        self._derived: dict[tuple[Any, ...], Any] = {}
-        self._count = 0
+        self._shapes = Shapes()
+        self._known: list[Table] = []
+        self._parts: dict[tuple[Table, range, int], Scaled] = {}
+        self._flipped: dict[Table, Scaled] = {}
+        self._totals: dict[Table, float] = {}
+        self._is_flat: dict[tuple[Table, range], bool] = {}
         self.nothing = self.ones(range(1))
         """The distribution of the momentum of a leg that is absent."""
 
     def of(self, values: NDArray[np.float64]) -> Scaled:
-        if not len(places := np.flatnonzero(values)):
+        if not values.any():
             return Scaled(0.0, self.nothing)
-        scale = float(values[np.argmax(abs(values))])
-        similar, values = self._known.setdefault((len(places), places[0]), []), values / scale
-        for table in similar:
-            if np.allclose(table.values, values, rtol=TOLERANCE, atol=0):
-                return Scaled(scale, table)
-        similar.append(Table(self._count, values))
-        self._count += 1
-        return Scaled(scale, similar[-1])
+        number, scale = self._shapes.find(values)
+        if number == len(self._known):
+            self._known.append(Table(number, self._shapes.tables[number]))
+        return Scaled(scale, self._known[number])
 
-    def placed(self, arguments: range, values: Any) -> NDArray[np.float64]:
+    def placed(self, arguments: range, values: ArrayLike) -> NDArray[np.float64]:
         """An array for `of`, with these values at these arguments and zero elsewhere."""
         array = np.zeros(4 * self.K + 1)
         array[np.array(arguments, int) + 2 * self.K] = values
@@ -62,23 +60,29 @@ class Tables:
 
     def part(self, table: Table, arguments: range, sign: int = 0) -> Scaled:
         """The table where the argument is in a range and, if one is given, the value has a sign."""
-        if (key := (table, arguments, sign)) not in self._derived:
+        if (key := (table, arguments, sign)) not in self._parts:
             values = table.on(arguments)
-            self._derived[key] = self.of(self.placed(arguments, values * (sign * values >= 0)))
-        return self._derived[key]
+            kept = np.where(sign * values >= 0, values, 0)
+            self._parts[key] = self.of(self.placed(arguments, kept))
+        return self._parts[key]
+
+    def parts_by_sign(self, table: Table, arguments: range) -> list[Scaled]:
+        """Its positive and its negative part in a range, as far as it has them."""
+        parts = (self.part(table, arguments, sign) for sign in (1, -1))
+        return [part for part in parts if part.scale]
 
     def flipped(self, table: Table) -> Scaled:
         """The table at minus the argument."""
-        if (key := (table, "flipped")) not in self._derived:
-            self._derived[key] = self.of(table.values[::-1])
-        return self._derived[key]
+        if table not in self._flipped:
+            self._flipped[table] = self.of(table.values[::-1])
+        return self._flipped[table]
 
     def total(self, table: Table) -> float:
-        if (key := (table, "total")) not in self._derived:
-            self._derived[key] = float(table.values.sum())
-        return self._derived[key]
+        if table not in self._totals:
+            self._totals[table] = float(table.values.sum())
+        return self._totals[table]
 
     def is_flat(self, table: Table, arguments: range) -> bool:
-        if (key := (table, arguments, "flat")) not in self._derived:
-            self._derived[key] = bool((table.on(arguments) >= 1 - TOLERANCE).all())
-        return self._derived[key]
+        if (key := (table, arguments)) not in self._is_flat:
+            self._is_flat[key] = bool((table.on(arguments) >= 1 - TOLERANCE).all())
+        return self._is_flat[key]

@@ -1,26 +1,29 @@
 """A product of operators as a bound, which PREPARE samples, and a remainder of norm at most one.
 
-A mode of momentum `n` holds at most `K / n` bosons. So a boson operator's `sqrt(w)` is
-`sqrt(K / n)`, which joins the coefficient here, times `sqrt(w * n / K) <= 1`, which SELECT leaves
-to an inequality test.
+Each boson in a mode of momentum `n` takes up a *share* `n` of K, so the mode holds at most `K / n`.
+A boson operator's `sqrt(w)` is therefore `sqrt(K / share)`, which joins the coefficient here, times
+`sqrt(w * share / K) <= 1`, which SELECT leaves to an inequality test. In a truncated theory every
+share is at least `K // max_particles`.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lfbloqs.algorithms.block_encodings.tables import Table, Tables
 from lfbloqs.encodings.change import Field
 from lfbloqs.physics.algebra.expansion import Energies
 from lfbloqs.physics.algebra.products import Factor, Operator, Product
+from lfbloqs.physics.states.fock import Species
 from lfbloqs.physics.states.space import FockSpace
 
 
-class Line(NamedTuple):
+class TermLeg(NamedTuple):
     """One operator of a term, with the part of the coefficient that depends on it alone.
 
-    A current has one more, with no field, that carries its momentum `x` away.
+    A current has one more leg, with no field, that carries its momentum `x` away.
     """
 
     field: Field | None
@@ -31,59 +34,81 @@ class Line(NamedTuple):
 
     @property
     def way(self) -> int:
-        """Its flow is its momentum times this."""
+        """Its *flow* is its momentum times this: positive where a particle is removed."""
         return -1 if self.created else 1
 
 
-class Term(NamedTuple):
+class PairFactor(NamedTuple):
+    """A function of the flow of leg `first`, plus `sign` times that of leg `second`."""
+
+    first: int
+    second: int
+    sign: int
+    table: Table
+
+
+class BoundedTerm(NamedTuple):
     strength: float
-    lines: tuple[Line, ...]
+    legs: tuple[TermLeg, ...]
     """From left to right. The flows add up to zero."""
-    pairs: tuple[tuple[int, int, int, Table], ...] = ()
-    """`(i, j, sign, table)`: a function of the flow of line `i` plus `sign` times that of `j`."""
+    pairs: tuple[PairFactor, ...] = ()
 
 
-def term_of(
+def least_share(space: FockSpace) -> int:
+    return max(1, space.K // (space.max_particles or space.K))
+
+
+def most_in_a_mode(space: FockSpace, species: Species, momenta: range) -> NDArray[np.float64]:
+    """The bound on the occupancy, at each of these momenta."""
+    if species != "boson":
+        return np.ones(len(momenta))
+    return space.K / np.maximum(np.array(momenta), least_share(space))
+
+
+def bounded_term(
     product: Product, space: FockSpace, tables: Tables, removes: range | None = None
-) -> Term:
+) -> BoundedTerm:
     """That of a product of H or, given the momenta that it `removes`, of a current."""
-    ways = [-1 if operator.creates else 1 for operator in product.operators]
-    legs = [
-        (Field.of(s, made), label, made, space.momenta(s)) for s, made, label in product.operators
-    ]
-    ends: list[tuple[Field | None, int, bool, range]] = [*legs]
-    values = [
-        tables.placed(momenta, np.sqrt(space.K / np.array(momenta)) if field is Field.BOSON else 1)
-        for field, _, _, momenta in legs
-    ]
+    legs, values = [], []
+    for species, creates, label in product.operators:
+        momenta = space.momenta(species)
+        legs.append(TermLeg(Field.of(species, creates), label, creates, momenta, tables.nothing))
+        values.append(tables.placed(momenta, np.sqrt(most_in_a_mode(space, species, momenta))))
     if removes is not None:
-        ends.append((None, 0, True, removes))
+        legs.append(TermLeg(None, 0, True, removes, tables.nothing))
         values.append(tables.placed(removes, 1))
 
     strength, pairs = product.strength, []
     for factor in product.factors:
-        (i, sign), *other = [(i, s * ways[i]) for i, s in enumerate(factor.signs) if s]
-        if not other:
+        flow_signs = {i: sign * legs[i].way for i, sign in enumerate(factor.signs) if sign}
+        if len(flow_signs) == 1:
+            (i,) = flow_signs
             values[i] = values[i] * factor.values
-        elif removes is not None and other[0][1] == sign:  # the argument is x, or minus that
-            values[-1] = values[-1] * factor.values[::sign]
+            continue
+        (first, first_sign), (second, second_sign) = flow_signs.items()
+        of_flows = factor.values[::first_sign]  # the argument now starts with plus a flow
+        if removes is not None and first_sign == second_sign:  # the two flows add up to x
+            values[-1] = values[-1] * of_flows
         else:
-            scale, table = tables.of(factor.values[::sign])
+            scale, table = tables.of(of_flows)
             strength *= scale
-            pairs.append((i, other[0][0], sign * other[0][1], table))
-    if len(ends) == 2:  # both have one momentum, so one table will do
-        kept = 1 if removes is not None or legs[1][0] <= legs[0][0] else 0
-        values[kept], values[1 - kept] = values[0] * values[1], tables.placed(ends[1 - kept][3], 1)
+            pairs.append(PairFactor(first, second, first_sign * second_sign, table))
 
-    lines = []
-    for end, (scale, table) in zip(ends, map(tables.of, values)):
+    if len(legs) == 2:  # both have one momentum, so one table will do: that of the leg drawn
+        first_field, second_field = (leg.field for leg in legs)
+        is_second = second_field is None or second_field <= (first_field or 0)
+        drawn, other = (1, 0) if is_second else (0, 1)
+        values[drawn] = values[0] * values[1]
+        values[other] = tables.placed(legs[other].momenta, 1)
+
+    for i, (scale, table) in enumerate(map(tables.of, values)):
         strength *= scale
-        lines.append(Line(*end, table))
-    return Term(strength, tuple(lines), tuple(pairs))
+        legs[i] = legs[i]._replace(table=table)
+    return BoundedTerm(strength, tuple(legs), tuple(pairs))
 
 
 def one_body_products(energies: Energies, tables: Tables) -> Iterator[Product]:
     for (species, label), by_momentum in energies.items():
         operators = Operator(species, True, label), Operator(species, False, label)
         factor = Factor((1, 0), tables.placed(range(1, tables.K + 1), by_momentum))
-        yield Product("one-body", operators, 1.0, (factor,))
+        yield Product("one-body energies", operators, 1.0, (factor,))

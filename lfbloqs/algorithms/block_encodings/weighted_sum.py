@@ -11,18 +11,18 @@ The block is what is left where the change was allowed and every test passed.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from lfbloqs.algorithms.block_encodings.arrangement import Directions, Recipe
 from lfbloqs.algorithms.block_encodings.chance import uniform
 from lfbloqs.algorithms.block_encodings.combination import FLOAT_ERROR, Combination, combination_of
 from lfbloqs.algorithms.block_encodings.select import Ancilla, apply_combination
 from lfbloqs.algorithms.block_encodings.summands import (
-    COST_OF_CELLS,
-    Recipe,
-    Summand,
+    COST_OF_BOXES,
+    WeightedRecipe,
     summands_of,
     total_weight,
 )
 from lfbloqs.algorithms.block_encodings.tables import Tables
-from lfbloqs.algorithms.block_encodings.terms import one_body_products, term_of
+from lfbloqs.algorithms.block_encodings.terms import bounded_term, one_body_products
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.physics.algebra.expansion import Energies
 from lfbloqs.physics.algebra.products import Product
@@ -44,10 +44,12 @@ class WeightedSum(NamedTuple):
 
     @property
     def ancilla_bitsize(self) -> int:
-        return 1 + sum(Ancilla.widths(self.combination))
+        return sum(Ancilla.widths(self.combination)) + (0 if self.combination.n_tests else 1)
 
     def wire(self, c: Circuit, system: Bits, ancilla: Bits, control: Bit, *, keep: bool) -> None:
-        blocked, fields = ancilla[0], Ancilla.of(ancilla[1:], self.combination)
+        fields = Ancilla.of(ancilla, self.combination)
+        # No test runs where the change is not allowed, so a test's flag can record that too.
+        blocked = fields.failed[0] if fields.failed else ancilla[-1]
         uniform(c, [fields.undoing])
         apply_combination(
             c,
@@ -64,21 +66,22 @@ class WeightedSum(NamedTuple):
 
 def _picking_a_boson(
     energies: Energies, encoding: CompactEncoding, tables: Tables
-) -> tuple[Summand, dict[int, float]]:
+) -> tuple[WeightedRecipe, dict[int, float]]:
     """The bosons' one-body terms as one summand, and each key's energy relative to the largest.
 
-    A state has at most K bosons. Picking one, to ask for its energy, can weigh less than a sum over
-    modes, each of which might be full.
+    A state has at most K bosons, or `max_particles`. Picking one, to ask for its energy, can weigh
+    less than a sum over modes, each of which might be full.
     """
     largest = max(abs(values).max() for values in energies.values())
-    draws = tables.nothing, tables.ones(range(encoding.K)), tables.nothing
+    most = encoding.space.most_of("boson")
+    draws = tables.nothing, tables.nothing, tables.ones(range(most))
     recipe = Recipe.without_legs(tables)._replace(draws=draws, picks_boson=True)
     by_key = {0: 0.0} | {
         n << encoding.label_bits("boson") | label: energy / largest
         for (_, label), values in energies.items()
         for n, energy in enumerate(values.tolist(), 1)
     }
-    return Summand(recipe, encoding.K * largest, {(False, False): 1, (False, True): 1}), by_key
+    return WeightedRecipe(recipe, most * largest, {Directions(False, False): 1}), by_key
 
 
 def weighted_sum(
@@ -87,22 +90,23 @@ def weighted_sum(
     encoding: CompactEncoding,
     tolerance: float,
     *,
+    few_qubits: bool,
     idles: bool = False,
 ) -> WeightedSum:
     tables = Tables(encoding.K)
 
-    def summands(products: Sequence[Product], *, in_cells: bool = False) -> list[Summand]:
-        terms = [term_of(product, encoding.space, tables) for product in products]
-        return summands_of(terms, tables, in_cells=in_cells)
+    def summands(products: Sequence[Product], *, in_boxes: bool = False) -> list[WeightedRecipe]:
+        terms = [bounded_term(product, encoding.space, tables) for product in products]
+        return summands_of(terms, tables, in_boxes=in_boxes)
 
     of_bosons = {kind: values for kind, values in energies.items() if kind[0] == "boson"}
     of_fermions = {kind: values for kind, values in energies.items() if kind not in of_bosons}
     bosons, fermions = (summands([*one_body_products(x, tables)]) for x in (of_bosons, of_fermions))
 
-    whole, cut = summands(products), summands(products, in_cells=True)
+    whole, cut = summands(products), summands(products, in_boxes=True)
     free = total_weight([*bosons, *fermions])
-    cells_pay = COST_OF_CELLS * (free + total_weight(cut)) < free + total_weight(whole)
-    others = [*fermions, *(cut if cells_pay else whole)]
+    boxes_pay = COST_OF_BOXES * (free + total_weight(cut)) < free + total_weight(whole)
+    others = [*fermions, *(cut if boxes_pay else whole)]
 
     found, boson_energies = [*others, *bosons], None
     if bosons:
@@ -110,7 +114,12 @@ def weighted_sum(
         if _COST_OF_PICKING * total_weight([*others, picking]) < total_weight(found):
             found, boson_energies = [*others, picking], by_key
 
-    found = found or [Summand.empty(tables)]  # where H is zero, alpha must not be
+    found = found or [WeightedRecipe.empty(tables)]  # where H is zero, alpha must not be
     alpha = total_weight(found)
-    choices = [(found, alpha), *[([Summand.empty(tables)], 0.0)] * idles]
-    return WeightedSum(alpha, combination_of(choices, tolerance, encoding, boson_energies), idles)
+    choices = [(found, alpha)]
+    if idles:
+        choices.append(([WeightedRecipe.empty(tables)], 0.0))
+    combination = combination_of(
+        choices, tolerance, encoding, boson_energies, few_qubits=few_qubits
+    )
+    return WeightedSum(alpha, combination, idles)

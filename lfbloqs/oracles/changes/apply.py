@@ -3,25 +3,37 @@
 from contextlib import suppress
 from functools import cached_property
 from random import Random
-from typing import Any
 
 import attrs
 from qualtran import QAny, QBit, Register, Signature
 
 from lfbloqs.checks import checked, integer
-from lfbloqs.encodings.change import ChangeEncoding, Field, Particle, change_of
-from lfbloqs.oracles.base import MINIMIZE, Minimize, OnStates, option, sample_state
+from lfbloqs.encodings.change import ChangedParticle, ChangeEncoding, Field, change_of
+from lfbloqs.oracles.base import (
+    MINIMIZE,
+    Minimize,
+    OnStates,
+    option,
+    refuse_transverse,
+    sample_state,
+)
 from lfbloqs.oracles.changes.circuit import change_or_undo, survey_change
 from lfbloqs.oracles.changes.families import change_encoding_of
-from lfbloqs.oracles.changes.legs import Legs, normal_order, unpack_legs
+from lfbloqs.oracles.changes.legs import Legs, normal_order, sort_bosons, unpack_legs
 from lfbloqs.physics.states.fock import Change, FockState
 from lfbloqs.physics.theory import Theory
-from lfbloqs.wiring import ONE, Bits, Circuit, Oracle, Wires, output
+from lfbloqs.wiring import Bits, Circuit, Oracle, Wires, output
+
+_CHANCE_OF_ABSENCE = 0.2
+_N_ATTEMPTS = 20
 
 
 @attrs.frozen(slots=False)
 class _OnChanges(OnStates):
-    K: Any = checked(lambda name, K: K if isinstance(K, Theory) else integer(name, K))
+    K: int | Theory = checked(lambda name, K: K if isinstance(K, Theory) else integer(name, K))
+
+    def __attrs_post_init__(self) -> None:
+        refuse_transverse(self, self.K)
 
     @property
     def change_encoding(self) -> ChangeEncoding:
@@ -33,7 +45,7 @@ class _OnChanges(OnStates):
 
     def _legs(self, c: Circuit, change: Bits) -> Legs:
         legs = unpack_legs(c, change, encoding=self.change_encoding)
-        return normal_order(c, legs.with_labels_of(self.encoding))
+        return legs.with_labels_of(self.encoding)
 
     def _decode(self, code: int) -> Change:
         change = self.change_encoding.decode(code)
@@ -41,24 +53,35 @@ class _OnChanges(OnStates):
             self.encoding.space.check_particles(side)
         return change
 
+    def _changed(self, change: Change, code: int) -> FockState | None:
+        """The state after a change, or None if that is not allowed."""
+        changed = change.apply(self.encoding.decode(code))
+        return changed if changed in self.encoding.space else None
+
     def _attempt_at_a_change(self, state: FockState, rng: Random) -> Change:
         """Its modes are mostly those of the state, so that it is often allowed and often not."""
-        legs: list[tuple[Field, Particle]] = []
-        fields = [
-            f for f in self.change_encoding.fields if f is not Field.BOSON or rng.random() < 0.8
-        ]
-        for field in rng.sample(fields, len(fields)):
-            created = rng.random() < 0.5
-            modes = [*self.encoding.space.modes(field.species(created))] or [(0, 0)]
-            occupied = state.modes(field.species(created)) * 3
-            legs.append((field, Particle(*rng.choice([*occupied, rng.choice(modes)]), created)))
-        excess = sum(-leg.momentum if leg.created else leg.momentum for _, leg in legs[1:])
-        legs[:1] = [(f, Particle(abs(excess), leg.label, excess > 0)) for f, leg in legs[:1]]
+        space, legs = self.encoding.space, []
+        for field in self.change_encoding.fields:
+            is_optional = field is Field.BOSON or space.majorana
+            if is_optional and rng.random() < _CHANCE_OF_ABSENCE:
+                continue
+            if space.majorana and field is not Field.BOSON:
+                created = field is Field.CONJUGATE
+            else:
+                created = rng.random() < 0.5
+            any_mode = rng.choice([*space.modes(field.species(created))] or [(0, 0)])
+            mode = rng.choice([*state.modes(field.species(created)) * 3, any_mode])
+            legs.append((field, ChangedParticle(*mode, created)))
+        rng.shuffle(legs)
+        if legs:  # one takes the momentum that the others leave over
+            field, leg = legs.pop()
+            excess = sum(-x.momentum if x.created else x.momentum for _, x in legs)
+            legs.append((field, ChangedParticle(abs(excess), leg.label, excess > 0)))
         return change_of(legs)
 
     def sample_input(self, rng: Random) -> dict[str, int]:
         state = sample_state(self.encoding.space, rng)
-        for _ in range(20):
+        for _ in range(_N_ATTEMPTS):
             with suppress(ValueError):
                 change = self.change_encoding.encode(self._attempt_at_a_change(state, rng))
                 self._decode(change)
@@ -69,6 +92,8 @@ class _OnChanges(OnStates):
 @attrs.frozen
 class ChangeAllowed(_OnChanges, Oracle):
     """Whether a state has the particles that a change removes, and room for its fermions.
+
+    In a truncated theory, the changed state must also have at most `max_particles`.
 
     Args:
         K: A theory, or a harmonic resolution for the changes of one line and two bosons.
@@ -89,11 +114,12 @@ class ChangeAllowed(_OnChanges, Oracle):
         return Signature([*self._inputs, output("allowed", QBit())])
 
     def compute(self, c: Circuit, state: Bits, change: Bits) -> Wires:
-        survey = survey_change(c, state, self._legs(c, change), ONE, encoding=self.encoding)
-        return {"allowed": [survey.allowed]}
+        legs = normal_order(c, self._legs(c, change))
+        survey = survey_change(c, state, legs, encoding=self.encoding)
+        return {"allowed": [survey.allows(c, legs, [])]}
 
-    def on_classical_vals(self, state: int, change: int) -> dict[str, Any]:
-        changed = self._decode(change).apply(self.encoding.decode(state))
+    def on_classical_vals(self, state: int, change: int) -> dict[str, int]:
+        changed = self._changed(self._decode(change), state)
         return {"state": state, "change": change, "allowed": int(changed is not None)}
 
 
@@ -129,12 +155,13 @@ class ApplyChange(_OnChanges):
         keep = self.minimize == "toffolis"
         with c.record(keep=keep) as reading:
             legs = self._legs(c, change)
-        change_or_undo(c, state, legs, reverse[0], c.control, encoding=self.encoding, keep=keep)
+            sort_bosons(c, legs.bosons)
+        change_or_undo(c, state, legs, reverse[0], [c.control], encoding=self.encoding, keep=keep)
         c.undo(reading)
 
-    def on_classical_vals(self, state: int, change: int, reverse: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int, change: int, reverse: int) -> dict[str, int]:
         forward = self._decode(change)
-        changed = (forward.reversed() if reverse else forward).apply(self.encoding.decode(state))
+        changed = self._changed(forward.reversed() if reverse else forward, state)
         if changed is None:
             return {"state": state, "change": change, "reverse": reverse}
         return {

@@ -16,37 +16,41 @@ stands for the ranks `k - 1 >= l`. Index zero changes nothing.
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, combinations, pairwise, product
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import attrs
 
 from lfbloqs.arithmetic.addition import add, equal, less_than, subtract
 from lfbloqs.arithmetic.columns import lookup_bit
+from lfbloqs.arithmetic.lookup import one_hot_lookup
 from lfbloqs.arithmetic.multiplication import multiply
 from lfbloqs.arithmetic.triangular import TriangularDecoder, triangular_index, triangular_pair
-from lfbloqs.encodings.change import ChangeEncoding, Field, Particle, change_of, particles_of
+from lfbloqs.encodings.change import ChangedParticle, ChangeEncoding, Field, change_of, legs_of
 from lfbloqs.encodings.compact import Lists
 from lfbloqs.oracles.changes.families import Family, change_encoding_of, families_of, pattern_of
-from lfbloqs.oracles.changes.legs import Leg, Legs, balancing_leg, leg_of
+from lfbloqs.oracles.changes.legs import Leg, Legs, balancing_leg, has_right_parity, leg_of
 from lfbloqs.physics.states.fock import SPECIES, Change, FockState, Species, change_between
 from lfbloqs.physics.theory import Pattern, Theory
 from lfbloqs.registers.moves import select
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, call, constant, padded, pieces
 
-Ways = tuple[bool | None, ...]
+_LegWays = tuple[bool | None, ...]
 """For each leg, whether it is created, or `None` if it is absent."""
 
 
-class _Parts(NamedTuple):
+Part = TypeVar("Part")
+
+
+class _Parts(NamedTuple, Generic[Part]):
     """The parts of an index, the lowest first: as numbers, as bits, or their widths."""
 
-    single: Any
-    balance_label: Any
-    pair: Any
-    family: Any
+    single: Part
+    balance_label: Part
+    pair: Part
+    family: Part
 
 
-def _directions(family: Family) -> Iterator[Ways]:
+def _directions(family: Family) -> Iterator[_LegWays]:
     """All in which the absent legs of each field come last."""
     for ways in product((None, False, True), repeat=4):
         steps = zip(pairwise(family.value), pairwise(ways))
@@ -54,7 +58,7 @@ def _directions(family: Family) -> Iterator[Ways]:
             yield ways
 
 
-def _pattern(family: Family, ways: Ways) -> Pattern:
+def _pattern(family: Family, ways: _LegWays) -> Pattern:
     def side(created: bool) -> tuple[Species, ...]:
         found = (field.species(created) for field, way in zip(family.value, ways) if way is created)
         return tuple(sorted(found, key=SPECIES.index))
@@ -88,7 +92,7 @@ class DenseIndex:
         return triangular_index(2 * (self.model.K + 1 << self._encoding.label_bits) + 1, 1)
 
     @cached_property
-    def _widths(self) -> _Parts:
+    def _widths(self) -> _Parts[int]:
         return _Parts(
             single=self._key_bits + 1,
             balance_label=self._encoding.label_bits,
@@ -96,7 +100,7 @@ class DenseIndex:
             family=(len(self._families) - 1).bit_length(),
         )
 
-    def _joined(self, parts: _Parts) -> int:
+    def _joined(self, parts: _Parts[int]) -> int:
         starts = accumulate(self._widths, initial=0)
         return sum(part << start for part, start in zip(parts, starts))
 
@@ -107,10 +111,10 @@ class DenseIndex:
     def _has_label(self, field: Field, created: bool, label: int) -> bool:
         return label in self.model.space.labels(field.species(created))
 
-    def _is_mode(self, field: Field, leg: Particle) -> bool:
-        is_skipped = (leg.momentum - 1) % self.model.space.step(field.species(leg.created))
-        fits = not leg.momentum >> self.model.K.bit_length()
-        return fits and not is_skipped and self._has_label(field, leg.created, leg.label)
+    def _is_mode(self, field: Field, leg: ChangedParticle) -> bool:
+        space, species = self.model.space, field.species(leg.created)
+        momenta = range(space.lowest(species), 1 << space.K.bit_length(), space.step(species))
+        return leg.momentum in momenta and self._has_label(field, leg.created, leg.label)
 
     def change_at(self, state: FockState | None, index: int) -> Change | None:
         if index == 0:
@@ -123,12 +127,14 @@ class DenseIndex:
         if number >= len(self._families):
             return None
         k, l = triangular_pair(pair)
-        signed_keys = [divmod(single, 1 << self._key_bits)[::-1]]
-        signed_keys += [(rank // 2, 1 - rank % 2) for rank in (k - 1, l)]
+        created, key = divmod(single, 1 << self._key_bits)
+        signed_keys = [(key, created), *((rank // 2, 1 - rank % 2) for rank in (k - 1, l))]
         n_labels = 1 << self._encoding.label_bits
-        legs = [Particle(key // n_labels, key % n_labels, bool(way)) for key, way in signed_keys]
+        legs = [
+            ChangedParticle(key // n_labels, key % n_labels, bool(way)) for key, way in signed_keys
+        ]
         removed = sum(-leg.momentum if leg.created else leg.momentum for leg in legs)
-        legs.insert(0, Particle(abs(removed), balance_label, removed > 0))
+        legs.insert(0, ChangedParticle(abs(removed), balance_label, removed > 0))
         family = self._families[number]
         present = [(field, leg) for field, leg in zip(family.value, legs) if leg.momentum]
         if not all(self._is_mode(*leg) for leg in present):
@@ -144,10 +150,10 @@ class DenseIndex:
     def index_of(self, state: FockState | None, change: Change) -> int:
         families = list(families_of(self.model).values())
         number = next((i for i, own in enumerate(families) if pattern_of(change) in own), 0)
-        supply = {field: iter(particles_of(change, field)) for field in Field}
-        balance, *legs = (next(supply[f], Particle()) for f in self._families[number].value)
+        supply = {field: iter(legs_of(change, field)) for field in Field}
+        balance, *legs = (next(supply[f], ChangedParticle()) for f in self._families[number].value)
         single, *pair = (leg.momentum << self._encoding.label_bits | leg.label for leg in legs)
-        k, l = (2 * key + (not leg.created) for key, leg in zip(pair, legs[1:]))
+        k, l = (2 * key + (0 if leg.created else 1) for key, leg in zip(pair, legs[1:]))
         single |= legs[0].created << self._key_bits
         return self._joined(_Parts(single, balance.label, triangular_index(k + 1, l), number))
 
@@ -179,10 +185,8 @@ class DenseIndex:
             )
             for present, created, label in product((0, 1), (0, 1), labels)
         }
-        checks = [lookup_bit(c, [leg.present, leg.created, *leg.label], table)]
-        if self.model.space.step(field.species(False)) == 2:
-            checks.append(~c.parity([leg.present, leg.momentum[0]]))
-        return checks
+        has_label = lookup_bit(c, [leg.present, leg.created, *leg.label], table)
+        return [has_label, has_right_parity(c, leg, self.model.space, field)]
 
     def _is_change(self, c: Circuit, family: Family, legs: Sequence[Leg]) -> Bit:
         """Whether these legs are in order, and make a change of the theory with no spectator."""
@@ -197,7 +201,7 @@ class DenseIndex:
                 checks.append(~less_than(c, *ranks))
             is_line = {fields[i], fields[j]} == {Field.PSI, Field.CONJUGATE}
             # Without labels, a line that changes nothing leaves its bosons nothing to change.
-            if are_neighbors or (is_line and (family is Family.FERMIONS or first.label)):
+            if are_neighbors or (is_line and (family is not Family.MIXED or first.label)):
                 clash = c.parity([first.created, second.created])
                 if are_neighbors and fields[i] is not Field.BOSON:  # Pauli exclusion
                     clash = c.and_(second.present, ~clash)
@@ -234,13 +238,18 @@ class DenseIndex:
     def index_back(self, c: Circuit, lists: Lists, index: Bits, legs: Legs) -> Bits:
         """The index of the reverse of the change with this index and these legs."""
         number, reverse = _Parts(*pieces(index, self._widths)).family, legs.reversed(c)
-        like = next(leg for by_field in legs for leg in by_field)
+        like = legs.all[0]
         absent, options = like.like([ZERO] * len(like.bits)), []
         for family in self._families:
             supply = list(map(iter, reverse))
-            options.append([next(supply[field], absent).bits for field in family.value])
+            options.append([next(supply[field], absent).bits for field in family.reverse.value])
         is_family = self._is_family(c, number)
         balance, single, *pair = (like.like(_choose(c, is_family, x)) for x in zip(*options))
+        if any(family.reverse is not family for family in self._families):
+            numbers = [self._families.index(family.reverse) for family in self._families]
+            # The empty change is its own reverse, whatever the first family is.
+            turned = c.mask(balance.present, one_hot_lookup(c, is_family, numbers))
+            number = padded(turned, len(number))
 
         # `triangular_index(first + 1, second)`, on the ranks of the pair.
         first, second = ([~leg.created, *leg.key] for leg in pair)

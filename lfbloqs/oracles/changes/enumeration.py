@@ -11,7 +11,7 @@ copy with ladder operators that leave no scratch.
 
 from functools import cached_property, lru_cache
 from random import Random
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import attrs
 from qualtran import QAny, QBit, QUInt, Register, Signature
@@ -20,7 +20,15 @@ from lfbloqs.arithmetic.addition import less_than
 from lfbloqs.checks import integer
 from lfbloqs.encodings.change import ChangeEncoding
 from lfbloqs.encodings.compact import CompactEncoding
-from lfbloqs.oracles.base import MINIMIZE, Minimize, OnStates, model_field, option, sample_state
+from lfbloqs.oracles.base import (
+    MINIMIZE,
+    Minimize,
+    OnStates,
+    model_field,
+    option,
+    refuse_transverse,
+    sample_state,
+)
 from lfbloqs.oracles.changes.circuit import change_state, survey_change
 from lfbloqs.oracles.changes.dense_index import DenseIndex
 from lfbloqs.oracles.changes.families import change_encoding_of
@@ -32,15 +40,18 @@ from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Oracle, Wires, block, output
 
 Index = Literal["dense", "sparse"]
 INDICES = ("dense", "sparse")
+_CHANCE_OF_FITTING = 0.8
+
+Numbering = DenseIndex | SparseIndex
+"""How an index names a change. Both kinds have `n_indices`, and these two pairs of methods.
+
+In Python, `change_at` goes from an index to its change and `index_of` goes back. In gates, `decode`
+goes from an index to its legs, and `index_back` to the index of their reverse.
+"""
 
 
 @lru_cache(maxsize=64)
-def _numbering(model: Theory, index: Index) -> Any:
-    """How an index names a change. Both kinds have `n_indices`, and these two pairs of methods.
-
-    In Python, `change_at` goes from an index to its change and `index_of` goes back. In gates,
-    `decode` goes from an index to its legs, and `index_back` to the index of their reverse.
-    """
+def _numbering(model: Theory, index: Index) -> Numbering:
     return DenseIndex(model) if index == "dense" else SparseIndex(model)
 
 
@@ -51,7 +62,7 @@ class Decoded(NamedTuple):
 
 @block
 def decode_index(
-    c: Circuit, index: Bits, state: Bits | None, *, numbering: Any, encoding: CompactEncoding
+    c: Circuit, index: Bits, state: Bits | None, *, numbering: Numbering, encoding: CompactEncoding
 ) -> Decoded:
     return Decoded(*numbering.decode(c, encoding.split(state) if state else None, index))
 
@@ -63,7 +74,7 @@ def index_back(
     index: Bits,
     neighbor: Bits,
     *,
-    numbering: Any,
+    numbering: Numbering,
     encoding: CompactEncoding,
 ) -> Bits:
     """The index that leads from the neighbor back to the state."""
@@ -74,7 +85,7 @@ def index_back(
 @block
 @staged
 def read_change(
-    c: Circuit, index: Bits, state: Bits | None, *, numbering: Any, encoding: CompactEncoding
+    c: Circuit, index: Bits, state: Bits | None, *, numbering: Numbering, encoding: CompactEncoding
 ) -> Decoded:
     legs, valid = decode_index(c, index, state, numbering=numbering, encoding=encoding)
     return Decoded(normal_order(c, legs.with_labels_of(encoding)), valid)
@@ -83,7 +94,8 @@ def read_change(
 @block
 def copy_if(c: Circuit, state: Bits, condition: Bit, *, encoding: CompactEncoding) -> Bits:
     result = c.zeros(len(state))
-    for target, source in zip(encoding.split(result).bits, encoding.split(state).bits):
+    targets, sources = (encoding.stored_lists(each).bits for each in (result, state))
+    for target, source in zip(targets, sources):
         with c.record() as masking:
             masked = c.and_(condition, source)
         c.xor(target, masked)
@@ -99,10 +111,11 @@ class Indexed(OnStates, Oracle):
     index: Index = option(INDICES)
 
     def __attrs_post_init__(self) -> None:
+        refuse_transverse(self, self.model)
         _numbering(self.model, self.index)  # which may refuse the theory
 
     @property
-    def numbering(self) -> Any:
+    def numbering(self) -> Numbering:
         return _numbering(self.model, self.index)
 
     @property
@@ -116,14 +129,14 @@ class Indexed(OnStates, Oracle):
 
     def _neighbor(self, code: int, index: int) -> int:
         state = self._state_or_none(code)
-        change = state and self.numbering.change_at(state, int(index))
-        neighbor = change and change.apply(state)
-        return self.encoding.encode(neighbor) if neighbor else 0
+        change = self.numbering.change_at(state, int(index)) if state else None
+        neighbor = change.apply(state) if state and change else None
+        return self.encoding.encode(neighbor) if neighbor in self.model.space else 0
 
     def sample_input(self, rng: Random) -> dict[str, int]:
         state = sample_state(self.model, rng)
         sample = {"state": self.encoding.encode(state)}
-        if rng.random() < 0.8:  # an index that fits the state, or one bit off it
+        if rng.random() < _CHANCE_OF_FITTING:  # an index that fits the state, or one bit off it
             change = self.model.random_change(state, rng) or Change()
             change = change_between(change.removed, change.created)  # without spectators
             near_miss = rng.choice([0, 0, 1 << rng.randrange(self._index.bitsize)])
@@ -144,7 +157,7 @@ class EnumerationOracle(Indexed):
         index: `"dense"` numbers the changes once for all states, in an index of order `K**3`.
             `"sparse"` numbers them relative to the state, with at most `4 * K**2` from `K = 8`;
             it takes only theories whose terms are one fermion line with one or two bosons, with
-            all three species, periodic and without labels.
+            all three species and without labels.
         layout: That of the `CompactEncoding`.
         minimize: `"toffolis"` keeps scratch alive so that undoing it is free. `"qubits"` does not.
 
@@ -191,7 +204,7 @@ class EnumerationOracle(Indexed):
     def _change_a_copy(self, c: Circuit, state: Bits, index: Bits) -> Bits:
         with c.record() as surveying:
             legs, valid = self._read(c, state, index)
-            allowed = survey_change(c, state, legs, valid, encoding=self.encoding).allowed
+            allowed = survey_change(c, state, legs, encoding=self.encoding).allows(c, legs, [valid])
         neighbor = copy_if(c, state, allowed, encoding=self.encoding)
         change_state(c, neighbor, legs, allowed, encoding=self.encoding)
         c.undo(surveying)
@@ -213,7 +226,7 @@ class EnumerationOracle(Indexed):
         c.undo(trying)
         return {"neighbor": neighbor}
 
-    def on_classical_vals(self, state: int, index: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int, index: int) -> dict[str, int]:
         return {"state": state, "index": index, "neighbor": self._neighbor(state, index)}
 
 
@@ -263,7 +276,7 @@ class ChangeDecoder(Indexed):
             "valid": [valid],
         }
 
-    def on_classical_vals(self, **vals: Any) -> dict[str, Any]:
+    def on_classical_vals(self, **vals: int) -> dict[str, int]:
         state = self.encoding.decode(vals["state"]) if self.state_registers else None
         change = self.numbering.change_at(state, int(vals["index"]))
         code = self.change_encoding.encode(change or Change())

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from lfbloqs.arithmetic.addition import add_or_subtract, negate_if
 from lfbloqs.encodings.change import ChangeEncoding, Field
 from lfbloqs.encodings.compact import CompactEncoding
-from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, padded, pieces, tidy
+from lfbloqs.physics.states.space import FockSpace
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded, pieces, tidy
 
 
 class Leg(NamedTuple):
@@ -43,6 +44,10 @@ class Legs(NamedTuple):
     def sorted_by(cls, fields: Sequence[Field], legs: Sequence[Leg]) -> "Legs":
         return cls(*([leg for own, leg in zip(fields, legs) if own is field] for field in Field))
 
+    @property
+    def all(self) -> list[Leg]:
+        return [*self.bosons, *self.psis, *self.conjugates]
+
     def reversed(self, c: Circuit) -> "Legs":
         """Those of the change that undoes this one. The bosons keep their places."""
         return Legs(
@@ -54,12 +59,11 @@ class Legs(NamedTuple):
 
     def with_labels_of(self, encoding: CompactEncoding) -> "Legs":
         """With labels as wide as those of the species."""
-        widths = (encoding.label_bits(species) for species in ("boson", "fermion", "antifermion"))
-        boson, *fermions = widths
+        widths = (encoding.label_bits(field.species(created=False)) for field in Field)
         return Legs(
             *(
                 [leg._replace(label=padded(leg.label, width)) for leg in legs]
-                for legs, width in zip(self, (boson, max(fermions), max(fermions)))
+                for legs, width in zip(self, widths)
             )
         )
 
@@ -69,12 +73,24 @@ def leg_of(c: Circuit, momentum: Bits, created: Bit, label: Bits = ()) -> Leg:
     return Leg(momentum, created, c.any_(momentum), label)
 
 
+def has_right_parity(c: Circuit, leg: Leg, space: FockSpace, field: Field) -> Bit:
+    """Whether a leg's momentum is odd or even, as its field requires. An absent one is zero."""
+    species = field.species(created=False)
+    if space.step(species) == 1:
+        return ONE
+    is_odd = leg.momentum[0]
+    return ~c.parity([leg.present, is_odd]) if space.lowest(species) == 1 else ~is_odd
+
+
 @block
 def unpack_legs(c: Circuit, change: Bits, *, encoding: ChangeEncoding) -> Legs:
-    """Read a register in the `ChangeEncoding`."""
-    fields, n = encoding.fields, encoding.label_bits
-    parts = pieces(change, [len(change) // len(fields)] * len(fields))
-    return Legs.sorted_by(fields, [leg_of(c, bits[n:-1], bits[-1], bits[:n]) for bits in parts])
+    """Read a register in the `ChangeEncoding`. The legs are its own qubits, and one more each."""
+    fields, cut = encoding.fields, encoding.label_bits
+    legs = []
+    for *key, created in pieces(change, [len(change) // len(fields)] * len(fields)):
+        (present,) = c.copy([c.any_(key[cut:])])
+        legs.append(Leg(key[cut:], created, present, key[:cut]))
+    return Legs.sorted_by(fields, legs)
 
 
 @tidy
@@ -90,28 +106,40 @@ def balancing_leg(c: Circuit, first: Leg, *others: Leg) -> tuple[Leg, Bit]:
     return Leg(total[:width], created, present), ~c.any_(total[width:])
 
 
-_SORTING_NETWORKS = {2: [(0, 1)], 3: [(0, 2), (0, 1), (1, 2)]}
-_SORTING_NETWORKS[4] = [(0, 2), (1, 3), (0, 1), (2, 3), (1, 2)]
+_SORTING_NETWORKS = {
+    2: [(0, 1)],
+    3: [(0, 2), (0, 1), (1, 2)],
+    4: [(0, 2), (1, 3), (0, 1), (2, 3), (1, 2)],
+}
+
+
+def sort_bosons(c: Circuit, bosons: Sequence[Leg]) -> None:
+    """In place, so that none is removed after one is created."""
+    for i, j in _SORTING_NETWORKS.get(len(bosons), []):
+        first, second = bosons[i], bosons[j]
+        is_misplaced = c.and_differ(first.created, ~second.created, ZERO)
+        c.swap_if(is_misplaced, [*first.key, first.present], [*second.key, second.present])
+        c.flip_if(is_misplaced, [first.created, second.created])
 
 
 @block
 def normal_order(c: Circuit, legs: Legs) -> Legs:
-    """A copy in which no boson is removed after one is created."""
+    """A copy with its bosons sorted."""
     copies = Legs(*([leg.like(c.copy(leg.bits)) for leg in by_field] for by_field in legs))
-    for i, j in _SORTING_NETWORKS.get(len(legs.bosons), []):
-        first, second = copies.bosons[i], copies.bosons[j]
-        is_misplaced = c.and_differ(first.created, ~second.created, ZERO)
-        c.swap_if(is_misplaced, [*first.key, first.present], [*second.key, second.present])
-        c.flip_if(is_misplaced, [first.created, second.created])
+    sort_bosons(c, copies.bosons)
     return copies
+
+
+def mirrored_pairs(legs: Legs) -> list[tuple[Leg, Leg]]:
+    """The legs that trade their registers when a change is reversed."""
+    first_half = legs.bosons[: len(legs.bosons) // 2]
+    return [*zip(legs.psis, legs.conjugates), *zip(first_half, legs.bosons[::-1])]
 
 
 @block
 def reverse_if(c: Circuit, condition: Bit, legs: Legs) -> None:
     """Turn normal-ordered legs into those of the adjoint, in place."""
-    middle = len(legs.bosons) // 2
-    pairs = [*zip(legs.psis, legs.conjugates), *zip(legs.bosons[:middle], legs.bosons[::-1])]
-    for first, second in pairs:
+    for first, second in mirrored_pairs(legs):
         c.swap_if(condition, first.bits, second.bits)
-    for leg in (leg for by_field in legs for leg in by_field):
+    for leg in legs.all:
         c.xor_if(condition, [leg.created], [leg.present])

@@ -13,12 +13,13 @@ from functools import reduce
 from typing import NamedTuple
 
 from lfbloqs.arithmetic.addition import equal, less_than, subtract
+from lfbloqs.arithmetic.lookup import one_hot_lookup
 from lfbloqs.arithmetic.multiplication import multiply
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.physics.states.fock import SPECIES, FockState, Mode, Species
 from lfbloqs.registers.flag_network import Unmatched, flag_network, match_entries, rank_flags
 from lfbloqs.registers.layout import Slot
-from lfbloqs.registers.moves import Slots, binary, select
+from lfbloqs.registers.moves import Slots, select
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, constant, padded, staged
 
 
@@ -107,7 +108,7 @@ def _boson_legs(
     for rank in range(limit):
         picks = [row[rank] for row in ranks]
         by_entry = [c.parity(picks[start : start + limit]) for start in range(0, len(picks), limit)]
-        n_before = binary(c, picks, [min(i % limit, rank) for i in range(len(picks))])
+        n_before = one_hot_lookup(c, picks, [min(i % limit, rank) for i in range(len(picks))])
         key, ladder = (select(c, by_entry, field) for field in zip(*side.entries))
         if n_before:
             subtract(c, ladder, n_before)
@@ -160,7 +161,8 @@ def _compared(c: Circuit, lists: Sequence[Unmatched], sides: Sequence[_Side]) ->
 def compare_fermions(c: Circuit, after: Slots, before: Slots, *, limit: int) -> _Compared:
     lists = match_entries(c, after, before, limit=limit, band=limit)
     passed = [flag for each in lists for flag in each.flags[1::2]]
-    passed += [each.count[2] for each in lists if limit > 1]  # the first is no obstacle
+    # The changed ones do not pass each other. Two of them are one such pair, and three are three.
+    passed += [flag for each in lists for flag in each.count[2 : limit + 1]]
     return _compared(c, lists, [_fermion_legs(c, each) for each in lists])._replace(
         passed=c.parity(passed),
         changed=c.parity(flag for each in lists for flag in each.flags),

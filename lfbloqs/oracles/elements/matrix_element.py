@@ -6,15 +6,16 @@
 4. Take the energy if the states are the same, and else the amplitude.
 """
 
+from fractions import Fraction
 from functools import cached_property
 from random import Random
-from typing import Any
 
 import attrs
 from qualtran import QFxp, Signature
 
 from lfbloqs.arithmetic.formats import from_fixed_point
 from lfbloqs.arithmetic.signed import extended
+from lfbloqs.checks import one_of
 from lfbloqs.oracles.base import (
     MINIMIZE,
     Minimize,
@@ -22,6 +23,7 @@ from lfbloqs.oracles.base import (
     model_field,
     option,
     precision_field,
+    refuse_transverse,
     sample_state,
 )
 from lfbloqs.oracles.changes.enumeration import INDICES, EnumerationOracle, Index
@@ -49,6 +51,9 @@ class Valued(OnStates, Oracle):
     precision: int = precision_field()
     minimize: Minimize = option(MINIMIZE)
 
+    def __attrs_post_init__(self) -> None:
+        refuse_transverse(self, self.model)
+
     @cached_property
     def _diagonal(self) -> Diagonal:
         return Diagonal(self.model, self.encoding, self.precision)
@@ -57,11 +62,23 @@ class Valued(OnStates, Oracle):
     def _off_diagonal(self) -> OffDiagonal:
         return OffDiagonal(self.model, self.encoding, self.precision)
 
+    @property
+    def _largest(self) -> int:
+        """A bound on the size of `value`, in last places."""
+        return max(self._diagonal.largest, self._off_diagonal.largest)
+
+    def output_range(self, name: str = "value") -> tuple[Fraction, Fraction]:
+        """Proven bounds on `value`."""
+        one_of("name", name, ["value"])
+        largest = Fraction(self._largest, 1 << self.precision)
+        return -largest, largest
+
     @cached_property
     def value_dtype(self) -> QFxp:
         """The signed format of `value`, wide enough for a proven bound on every entry."""
-        largest = max(self._diagonal.largest, self._off_diagonal.largest)
-        return QFxp(max(largest.bit_length(), self.precision) + 1, self.precision, signed=True)
+        return QFxp(
+            max(self._largest.bit_length(), self.precision) + 1, self.precision, signed=True
+        )
 
     def to_float(self, bits: int) -> float:
         """The entry that `value` holds, given as its unsigned bits or as a signed integer."""
@@ -95,7 +112,7 @@ class DiagonalOracle(Valued):
         value = diagonal_element(c, state, diagonal=self._diagonal)
         return {"value": extended(value, int(self.value_dtype.bitsize))}
 
-    def on_classical_vals(self, state: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int) -> dict[str, int]:
         return {
             "state": state,
             "value": self._diagonal.value(self._state_or_none(state) or FockState()),
@@ -113,7 +130,9 @@ class OnPairs(Valued):
         row = column = sample_state(self.model, rng)
         for _ in range(rng.choice([0, 1, 1, 1, 1, 2, 2, 5])):
             change = self.model.random_change(row, rng)
-            row = (change and change.apply(row)) or row
+            changed = change.apply(row) if change else None
+            if changed and changed in self.model.space:
+                row = changed
         return {"row": self.encoding.encode(row), "column": self.encoding.encode(column)}
 
     def _compare(self, c: Circuit, row: Bits, column: Bits) -> Comparison:
@@ -122,7 +141,7 @@ class OnPairs(Valued):
             c, row, column, encoding=self.encoding, limits=limits, ladder_bits=bits
         )
 
-    def _entry(self, row: int, column: int, *, with_diagonal: bool) -> dict[str, Any]:
+    def _entry(self, row: int, column: int, *, with_diagonal: bool) -> dict[str, int]:
         after, before = self._state_or_none(row), self._state_or_none(column)
         value = 0
         if after and before and after != before:
@@ -156,7 +175,7 @@ class OffDiagonalOracle(OnPairs):
         value = off_diagonal_element(c, column, difference, of=self._off_diagonal)
         return {"value": extended(value, int(self.value_dtype.bitsize))}
 
-    def on_classical_vals(self, row: int, column: int) -> dict[str, Any]:
+    def on_classical_vals(self, row: int, column: int) -> dict[str, int]:
         return self._entry(row, column, with_diagonal=False)
 
 
@@ -197,7 +216,7 @@ class MatrixElementOracle(OnPairs):
         width = int(self.value_dtype.bitsize)
         return {"value": combine(c, same, diagonal, off_diagonal, width=width)}
 
-    def on_classical_vals(self, row: int, column: int) -> dict[str, Any]:
+    def on_classical_vals(self, row: int, column: int) -> dict[str, int]:
         return self._entry(row, column, with_diagonal=True)
 
 
@@ -253,7 +272,7 @@ class SparseAccessOracle(Valued):
         found = call(c, self.enumeration, state=c.copy(state), index=index)
         return found | call(c, self.matrix_element, row=found["neighbor"], column=state)
 
-    def on_classical_vals(self, state: int, index: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int, index: int) -> dict[str, int]:
         found = self.enumeration.on_classical_vals(state, index)
         return found | {
             "value": self.matrix_element.on_classical_vals(found["neighbor"], state)["value"]

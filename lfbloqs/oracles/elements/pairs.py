@@ -15,7 +15,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lfbloqs.arithmetic.lookup import estimated_toffolis
+from lfbloqs.arithmetic.lookup import estimated_toffolis, one_hot_lookup
 from lfbloqs.arithmetic.signed import (
     add_product,
     add_signed,
@@ -40,7 +40,6 @@ from lfbloqs.oracles.elements.formula import (
 from lfbloqs.oracles.elements.potential import Ints, Potential, Reach
 from lfbloqs.oracles.elements.sites import Content, Held, Row, Site
 from lfbloqs.oracles.elements.terms import Curve
-from lfbloqs.registers.moves import binary
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, block, padded
 
 _RAGGED = 1.1  # what a table of two momenta costs, beside a plain one with as many entries
@@ -210,7 +209,7 @@ class Tabulated:
             entries = self._entries(0, reach.pairs)
             low, high = min(0, *entries), max(0, *entries)
             flags, modulus = inner.one_hot[reach.starts[0] :], 1 << width_for(low, high)
-            bits = binary(c, flags, [entry % modulus for entry in entries])
+            bits = one_hot_lookup(c, flags, [entry % modulus for entry in entries])
             return with_sign(padded(bits, width_for(low, high)), low)
         momentum = inner.momentum[: int(reach.corners[0].max()).bit_length()]
         (case,) = self.potential.case_of.read(c, [inner.kind, outer.kind])

@@ -112,11 +112,13 @@ class Row:
         modes = np.repeat(momenta, n_kinds)
         below = np.concatenate([[0], np.cumsum(modes), np.full(len(modes) + 1, K + modes.sum())])
         first, sites = n_kinds * np.arange(len(momenta)), []
-        for i in range(np.searchsorted(below[1:], K, "right") if len(modes) else 0):
+        n_fitting = int(np.searchsorted(below[1:], K, "right")) if len(modes) else 0
+        most_particles = self.encoding.space.most_particles
+        for i in range(min(n_fitting, most_particles)):
             least = below[first + i + 1] - below[first]  # the slots before hold the next modes up
             fits = (least <= K) & (first + i < len(modes))
             if self.is_bosonic:
-                most, share = 1 + (K - least[0]) // modes[0], modes[0]
+                most, share = min(1 + (K - least[0]) // modes[0], most_particles - i), modes[0]
             else:
                 most, share = 1, modes[i]
             if fits.any():
@@ -135,8 +137,9 @@ class Row:
 
     @cached_property
     def sites(self) -> list[Site]:
+        K, most = self.encoding.K, self.encoding.space.most_particles
         return self.slots + [
-            Site(np.array([n]), np.array([n]), self.encoding.K // n, n, kind)
+            Site(np.array([n]), np.array([n]), min(K // n, most), n, kind)
             for n in self.momenta[: self._n_low_momenta].tolist()[::-1]
             for kind in reversed(self.kinds)
         ]
@@ -154,7 +157,9 @@ class Row:
         def largest(values: Any) -> Any:
             values = np.maximum(values, 0)
             if self.is_bosonic:
-                return self.encoding.K * np.max(values / self.momenta, axis=-1, initial=0)
+                by_momentum = self.encoding.K * np.max(values / self.momenta, axis=-1, initial=0)
+                by_number = self.encoding.space.most_particles * np.max(values, axis=-1, initial=0)
+                return np.minimum(by_momentum, by_number)
             n_kinds = len(self.kinds)
             repeats = np.clip(len(self.sites) - n_kinds * np.arange(len(self.momenta)), 0, n_kinds)
             return np.sort(values)[..., ::-1] @ repeats

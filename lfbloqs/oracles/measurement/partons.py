@@ -6,7 +6,6 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import takewhile
 from random import Random
-from typing import Any
 
 import attrs
 from qualtran import QBit, QUInt, Register, Signature
@@ -23,15 +22,17 @@ from lfbloqs.oracles.base import (
     model_field,
     option,
     precision_field,
+    refuse_transverse,
     space_field,
 )
 from lfbloqs.physics.matrices.distributions import BOUNDARY_SLACK, cutoff_band
 from lfbloqs.physics.states.fock import SPECIES, Kind, Species, chosen_species, particles_of
+from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.physics.theory import Theory
 from lfbloqs.registers.layout import Slot
 from lfbloqs.registers.moves import Slots, matches
 from lfbloqs.registers.sorted import occupancy_of
-from lfbloqs.wiring import ONE, Bits, Circuit, Oracle, Wires, block, constant, output, padded
+from lfbloqs.wiring import ONE, ZERO, Bits, Circuit, Oracle, Wires, block, constant, output, padded
 
 
 @block
@@ -55,7 +56,8 @@ def count_particles(
     total = c.copy(padded(widest, width))
     while others:  # a single bit can come in as the carry
         addend = others.pop()
-        add(c, total, addend, *(others.pop(0) if others and len(others[0]) == 1 else []))
+        (carry,) = others.pop(0) if others and len(others[0]) == 1 else [ZERO]
+        add(c, total, addend, carry)
     return total
 
 
@@ -86,12 +88,13 @@ class OccupationOracle(OnStates, Oracle):
     [3]
     """
 
-    K: Any = space_field()
+    K: int | FockSpace = space_field()
     momentum: int | None = checked(optional(integer))
     species: Species | None = checked(one_of, (*SPECIES, None), default=None)
     label: int | None = checked(optional(integer), 0, default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        refuse_transverse(self, self.K)
         space = self.encoding.space
         integer("momentum", self.momentum or 1, 1, space.K)
         labels = {
@@ -133,11 +136,9 @@ class OccupationOracle(OnStates, Oracle):
         width = (encoding.K // (self.momentum or 1)).bit_length()
         return {"count": count_particles(c, lists, keys, momentum, runs=tuple(runs), width=width)}
 
-    def on_classical_vals(self, **vals: Any) -> dict[str, Any]:
-        state, momentum = (
-            self.encoding.decode(vals["state"]),
-            self.momentum or int(vals["momentum"]),
-        )
+    def on_classical_vals(self, **vals: int) -> dict[str, int]:
+        state = self.encoding.decode(vals["state"])
+        momentum = self.momentum or int(vals["momentum"])
         return vals | {"count": state.occupation(momentum, self.species, self.label)}
 
     def sample_input(self, rng: Random) -> dict[str, int]:
@@ -176,6 +177,9 @@ class CutoffOracle(OnStates, Oracle):
     precision: int = precision_field()
     minimize: Minimize = option(MINIMIZE)
 
+    def __attrs_post_init__(self) -> None:
+        refuse_transverse(self, self.model)
+
     @property
     def band(self) -> float:
         """How far above `scale_squared` a kept state can lie."""
@@ -183,7 +187,8 @@ class CutoffOracle(OnStates, Oracle):
 
     @property
     def _fraction_bits(self) -> int:
-        return self.precision + (self.model.K - 1).bit_length()  # there are at most K terms
+        most_terms = min(self.model.K, self.model.space.max_particles or self.model.K)
+        return self.precision + (most_terms - 1).bit_length()
 
     @cached_property
     def _numerators(self) -> dict[Kind, Fraction]:
@@ -194,10 +199,8 @@ class CutoffOracle(OnStates, Oracle):
 
     def _table(self, species: Species, slot: int) -> dict[int, int]:
         """By the keys that one slot can hold."""
-        top, shift = (
-            self.encoding.largest_momentum(species, slot),
-            self.encoding.label_bits(species),
-        )
+        top = self.encoding.largest_momentum(species, slot)
+        shift = self.encoding.label_bits(species)
         modes = takewhile(lambda mode: mode[0] <= top, self.model.space.modes(species))
         return {0: 0} | {n << shift | i: self._numerators[species, i] // n for n, i in modes}
 
@@ -214,14 +217,14 @@ class CutoffOracle(OnStates, Oracle):
     def _largest_sum(self, species: Species) -> int:
         terms = sorted(self._table(species, 0).values(), reverse=True)
         if species == "boson":
-            return self.model.K * terms[0]
+            return self.model.space.most_of("boson") * terms[0]
         return sum(terms[: self.model.space.most_modes(species)])
 
     def compute(self, c: Circuit, state: Bits) -> Wires:
         total = free_mass_squared(c, state, cutoff=self)
         return {"keep": [less_than(c, total, constant(self._threshold), ONE)]}
 
-    def on_classical_vals(self, state: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int) -> dict[str, int]:
         particles = particles_of(self.encoding.decode(state))
         total = sum(self._numerators[species, label] // n for species, (n, label) in particles)
         return {"state": state, "keep": int(total <= self._threshold)}

@@ -4,25 +4,25 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from random import Random
-from typing import Any
 
 import attrs
 from qualtran import QBit, QInt, QUInt, Signature
 
 from lfbloqs.arithmetic.addition import add, add_or_subtract, equal, less_than
-from lfbloqs.arithmetic.lookup import lookup
+from lfbloqs.arithmetic.columns import lookup_bit
 from lfbloqs.arithmetic.multiplication import multiply
 from lfbloqs.encodings.compact import CompactEncoding, split_bits, split_code
-from lfbloqs.oracles.base import OnStates, space_field
+from lfbloqs.oracles.base import OnStates, refuse_transverse, space_field
+from lfbloqs.oracles.counting import limits_particles, particle_number
 from lfbloqs.physics.states.fock import SPECIES, Species
-from lfbloqs.registers.layout import Slot
+from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.registers.moves import Slots
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Oracle, Wires, block, constant, output
 
 
 def _momentum_of(encoding: CompactEncoding, code: int) -> int:
     return sum(
-        (key >> encoding.label_bits(species)) * occupancy
+        (key >> encoding.label_bits(species)) * encoding.momentum_unit(species) * occupancy
         for species, (layout, part) in zip(SPECIES, split_code(code, encoding.layouts))
         for key, occupancy in layout.fields(part)
     )
@@ -31,17 +31,18 @@ def _momentum_of(encoding: CompactEncoding, code: int) -> int:
 @block
 def total_momentum(c: Circuit, state: Bits, *, encoding: CompactEncoding) -> Bits:
     """Exact on any code. The small terms go first, so that the total widens late."""
-    slots = [
-        Slot(slot.key[encoding.label_bits(species) :], slot.occupancy)
+    terms = [
+        (slot.key[encoding.label_bits(species) :], slot.occupancy, encoding.momentum_unit(species))
         for species, slots in zip(SPECIES, split_bits(state, encoding.layouts))
         for slot in slots
     ]
     total: list[Bit] = []
     largest = 0
-    for key, occupancy in sorted(slots, key=lambda slot: len(slot.bits)):
-        largest += (2 ** len(key) - 1) * max(1, 2 ** len(occupancy) - 1)
+    for key, occupancy, unit in sorted(terms, key=lambda term: len(term[0]) + len(term[1])):
+        largest += unit * (2 ** len(key) - 1) * max(1, 2 ** len(occupancy) - 1)
         total += c.zeros(largest.bit_length() - len(total))
-        add(c, total, multiply(c, key, occupancy) if occupancy else key)
+        in_units = total[1:] if unit == 2 else total
+        add(c, in_units, multiply(c, key, occupancy) if occupancy else key)
     return total
 
 
@@ -54,23 +55,21 @@ def is_list_of_modes(
     checks = [c.or_(~u, less_than(c, b.key, a.key)) for (a, b), u in zip(pairwise(slots), used[1:])]
     checks += [~c.parity([u, c.any_(s.occupancy)]) for s, u in zip(slots, used) if s.occupancy]
     cut, labels = encoding.label_bits(species), encoding.space.labels(species)
-    for slot, is_used in zip(slots, used):
+    is_odd_only = encoding.space.step(species) == 2 and encoding.momentum_unit(species) == 1
+    for slot, is_used in zip(slots, used) if cut or is_odd_only else ():
         label, momentum = slot.key[:cut], slot.key[cut:]
-        is_odd_only = encoding.space.step(species) == 2
-        if cut or is_odd_only:
-            (known,) = (
-                lookup(c, label, {i: int(i in labels) for i in range(1 << cut)})
-                if len(labels) < 1 << cut
-                else [ONE]
-            )
-            exists = c.and_(known, momentum[0] if is_odd_only else c.any_(momentum))
-            checks.append(~c.parity([is_used, exists]))
+        has_label = lookup_bit(c, label, {i: int(i in labels) for i in range(1 << cut)})
+        exists = c.and_(has_label, momentum[0] if is_odd_only else c.any_(momentum))
+        checks.append(~c.parity([is_used, exists]))
     return c.all_(checks)
 
 
 @attrs.frozen(slots=False)
 class _OnAnyCode(OnStates, Oracle):
-    K: Any = space_field()
+    K: int | FockSpace = space_field()
+
+    def __attrs_post_init__(self) -> None:
+        refuse_transverse(self, self.K)
 
     def domain(self) -> Mapping[str, Sequence[int]]:
         return {}
@@ -108,13 +107,15 @@ class MomentumOracle(_OnAnyCode):
     def compute(self, c: Circuit, state: Bits) -> Wires:
         return {"momentum": total_momentum(c, state, encoding=self.encoding)}
 
-    def on_classical_vals(self, state: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int) -> dict[str, int]:
         return {"state": state, "momentum": _momentum_of(self.encoding, state)}
 
 
 @block
 def total_charge(c: Circuit, state: Bits, *, encoding: CompactEncoding) -> Bits:
     fermions, antifermions, _ = split_bits(state, encoding.layouts)
+    if encoding.space.majorana:
+        return [c.parity(c.any_(slot.key) for slot in fermions)]
     charge = c.zeros(encoding.n_slots.bit_length() + 1)
     for subtracting, slots in ((ZERO, fermions), (ONE, antifermions)):
         used = [c.any_(slot.key) for slot in slots]
@@ -126,6 +127,8 @@ def total_charge(c: Circuit, state: Bits, *, encoding: CompactEncoding) -> Bits:
 @attrs.frozen
 class ChargeOracle(_OnAnyCode):
     """`|state> -> |state>|charge>`: the occupied fermion slots less the antifermion ones.
+
+    For a Majorana fermion it is the parity of that number, 0 or 1.
 
     Args:
         K: A `Theory`; or a harmonic resolution, for three periodic species without labels.
@@ -148,15 +151,15 @@ class ChargeOracle(_OnAnyCode):
     def compute(self, c: Circuit, state: Bits) -> Wires:
         return {"charge": total_charge(c, state, encoding=self.encoding)}
 
-    def on_classical_vals(self, state: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int) -> dict[str, int]:
         lists = split_code(state, self.encoding.layouts)
         fermions, antifermions, _ = (sum(n > 0 for n, _ in lay.fields(part)) for lay, part in lists)
-        return {"state": state, "charge": fermions - antifermions}
+        return {"state": state, "charge": self.encoding.space.conserved(fermions - antifermions)}
 
 
 @attrs.frozen
 class ValidStateOracle(_OnAnyCode):
-    """`|state> -> |state>|valid>`: whether a code is that of a state of momentum `K`.
+    """`|state> -> |state>|valid>`: whether a code is that of one of the theory's states.
 
     Args:
         K: A `Theory`; or a harmonic resolution, for three periodic species without labels.
@@ -176,14 +179,18 @@ class ValidStateOracle(_OnAnyCode):
         return Signature([*self._states, output("valid", QBit())])
 
     def compute(self, c: Circuit, state: Bits) -> Wires:
-        momentum = total_momentum(c, state, encoding=self.encoding)
-        ordered = c.all_(
-            is_list_of_modes(c, slots, encoding=self.encoding, species=species)
-            for species, slots in zip(SPECIES, split_bits(state, self.encoding.layouts))
-        )
-        return {"valid": [equal(c, momentum, constant(self.encoding.K), ordered)]}
+        encoding, lists = self.encoding, split_bits(state, self.encoding.layouts)
+        momentum = total_momentum(c, state, encoding=encoding)
+        checks = [
+            is_list_of_modes(c, slots, encoding=encoding, species=species)
+            for species, slots in zip(SPECIES, lists)
+        ]
+        if limits_particles(encoding.space):  # with the right momentum, there are at most K
+            number = particle_number(c, lists, encoding, encoding.K.bit_length())
+            checks.append(~less_than(c, constant(encoding.space.most_particles), number))
+        return {"valid": [equal(c, momentum, constant(encoding.K), c.all_(checks))]}
 
-    def on_classical_vals(self, state: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int) -> dict[str, int]:
         try:
             self.encoding.decode(state)
         except ValueError:
