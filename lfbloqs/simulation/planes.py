@@ -5,26 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.simulation.kernel import Planes, compiled
+from lfbloqs.simulation.kernel import Planes
 
 Integers = NDArray[Any]
 """Of int64, or of Python's integers beyond 63 bits."""
 
 
-@compiled
 def _transpose_blocks(blocks: NDArray[np.uint64]) -> None:
-    """Transpose each row of 64 words, seen as a 64 x 64 matrix of bits, in place."""
-    for words in blocks:
-        shift, mask = 32, np.uint64(0xFFFFFFFF)
-        while shift:
-            step = np.uint64(shift)
-            for base in range(0, 64, 2 * shift):
-                for i in range(base, base + shift):
-                    change = ((words[i] >> step) ^ words[i + shift]) & mask
-                    words[i] ^= change << step
-                    words[i + shift] ^= change
-            shift >>= 1
-            mask ^= mask << np.uint64(shift)
+    from lfbloqs.simulation.loops import transpose_blocks
+
+    transpose_blocks(blocks)
 
 
 def pack(values: Integers, width: int) -> Planes:

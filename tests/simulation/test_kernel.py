@@ -1,7 +1,7 @@
 import numba
 import pytest
 
-from lfbloqs.simulation.kernel import compiled
+from lfbloqs.simulation.loops import compiled
 
 
 def double(x):
