@@ -1,37 +1,22 @@
 """The rows of the Yukawa model's table of interactions."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cache
-from itertools import pairwise, product
+from itertools import product
 from random import Random
 
 import attrs
 
-from lfbloqs.physics.language.terms import LETTERS, Term
+from lfbloqs.physics.algebra.vertices import Vertex, in_order, particles, shares
+from lfbloqs.physics.language.terms import LETTERS, Term, parse_operators
 from lfbloqs.physics.states.fock import SPECIES, Change, Flows, FockState, Species
+from lfbloqs.physics.states.space import FockSpace
 
 
 def propagator(momentum: int) -> float:
     """The zero mode is left out."""
     return 1 / momentum if momentum else 0.0
-
-
-def _grouped(species: Sequence[Species], momenta: Sequence[int]) -> list[list[int]]:
-    return [[n for kind, n in zip(species, momenta) if kind == s] for s in SPECIES]
-
-
-def _distinct_states(species: Sequence[Species], momenta: Sequence[int]) -> Iterator[FockState]:
-    """The state with these particles, unless it is another order of two bosons."""
-    by_species = _grouped(species, momenta)
-    if by_species[-1] == sorted(by_species[-1], reverse=True):
-        yield FockState(*by_species)
-
-
-def _compositions(total: int, n_parts: int) -> Iterator[tuple[int, ...]]:
-    for head in product(range(1, total), repeat=n_parts - 1):
-        if sum(head) < total:
-            yield (*head, total - sum(head))
 
 
 @cache
@@ -40,7 +25,9 @@ def _pattern(removed: tuple[Species, ...], created: tuple[Species, ...]) -> Flow
         FockState(*(range(1, side.count(s) + 1) for s in SPECIES)) for side in (removed, created)
     )
     field, conjugate, *bosons = Change(*sides).flows.pattern
-    return Flows(field, conjugate, *sorted(bosons, key=lambda way: (way == 0, -way)))
+    return Flows(
+        field, conjugate, *sorted(bosons, key=(1, -1, 0).index)
+    )  # removed, created, absent
 
 
 @attrs.frozen
@@ -88,18 +75,19 @@ class Interaction:
     def term(self) -> Term:
         """The same as a term of a `Theory`."""
         letters = {species: letter for letter, species in LETTERS.items()}
-        legs = [(s, "+") for s in sorted(self.created, key=SPECIES.index)]
-        legs += [(s, "") for s in sorted(self.removed, key=SPECIES.index, reverse=True)]
+        legs = [(s, True) for s in sorted(self.created, key=SPECIES.index)]
+        legs += [(s, False) for s in sorted(self.removed, key=SPECIES.index, reverse=True)]
         operators, line, bosons = [], "", {}
-        for name, (species, dagger) in zip("klmn", legs):
-            operators.append(f"{letters[species]}{dagger}({name})")
-            flow = f"{'-' if dagger else '+'}{name}"
+        for name, (species, creates) in zip("klmn", legs):
+            operators.append(f"{letters[species]}{'+' if creates else ''}({name})")
+            flow = f"-{name}" if creates else f"+{name}"
             if species == "boson":
                 bosons[name] = flow
-            elif (species, dagger) in (("fermion", ""), ("antifermion", "+")):
+            elif (species, creates) in (("fermion", False), ("antifermion", True)):
                 line = flow
         first, second = [*bosons.values(), ""][:2]
-        n_orderings = 2 if first[0] == second[:1] else 1  # a term sums over both
+        # A term sums over both orders of two bosons that go the same way.
+        n_orderings = 2 if self.pattern.boson == self.pattern.second_boson else 1
         coefficient = (
             f"{self.strength / n_orderings!r} * (1/({line}{first}) + 1/({line}{second})) "
             f"/ sqrt({' * '.join(bosons)})"
@@ -111,34 +99,30 @@ class Interaction:
         both = self.strength * (propagator(p + n) + propagator(p + m))
         return both / math.sqrt(abs(n) * (abs(m) or 1)) / (2 if n == m else 1)
 
+    def _vertex(self, K: int) -> Vertex:
+        """Without its products, as only the momenta of its legs matter here."""
+        return Vertex(self.name, parse_operators(self.term.operators)[0], (), FockSpace(max(K, 1)))
+
     def outcomes(self, removed: FockState) -> Iterator[Change]:
         """Every way to share out the momentum of these particles."""
-        for momenta in _compositions(removed.momentum, len(self.created)):
-            yield from (Change(removed, state) for state in _distinct_states(self.created, momenta))
+        vertex = self._vertex(removed.momentum)
+        for momenta in shares(vertex.space, vertex.created, removed.momentum).T.tolist():
+            yield Change(removed, particles(vertex.created, momenta))
 
     def removals(self, K: int) -> Iterator[FockState]:
         """Every set of particles that this can remove at resolution K."""
-        for total in range(1, K + 1):
-            for momenta in _compositions(total, len(self.removed)):
-                yield from _distinct_states(self.removed, momenta)
+        vertex = self._vertex(K)
+        return (particles(vertex.removed, momenta) for momenta in vertex.removals())
 
     def removals_from(self, state: FockState) -> Iterator[FockState]:
-        """Those whose modes are occupied in a state."""
-        for momenta in product(*(sorted(set(state.by_species[s])) for s in self.removed)):
-            yield from _distinct_states(self.removed, momenta)
+        """Those whose modes are occupied in a state, if only by one boson where it takes two."""
+        side = self._vertex(state.momentum).removed
+        occupied = (sorted({n for n, _ in state.modes(species)}) for species, _ in side)
+        return (particles(side, n) for n in product(*occupied) if in_order(side, n))
 
     def random_change(self, state: FockState, rng: Random) -> Change | None:
         """One of the changes that remove particles of this state. Pauli may still forbid it."""
-        if not all(state.by_species[kind] for kind in self.removed):
-            return None
-        removed = [rng.choice(sorted(set(state.by_species[kind]))) for kind in self.removed]
-        total = sum(removed)
-        if total < len(self.created):
-            return None
-        cuts = sorted(rng.sample(range(1, total), len(self.created) - 1))
-        created = [stop - start for start, stop in pairwise([0, *cuts, total])]
-        sides = (self.removed, removed), (self.created, created)
-        return Change(*(FockState(*_grouped(*side)) for side in sides))
+        return self._vertex(state.momentum).random_change(state, rng)
 
 
 def check_symmetric(rows: Mapping[Flows, Interaction]) -> None:

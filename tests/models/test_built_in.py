@@ -12,7 +12,8 @@ from lfbloqs.physics.matrices.sectors import sector
 from tests.benchmarks import continuum
 from tests.helpers import ROOT
 
-SECTORS = json.loads((ROOT / "tests" / "data" / "theories.json").read_text())["sectors"]
+DATA = ROOT / "tests" / "data"
+SECTORS = json.loads((DATA / "theories.json").read_text())["sectors"]
 
 
 def masses_squared(*arguments, **options):
@@ -21,9 +22,14 @@ def masses_squared(*arguments, **options):
 
 @pytest.mark.parametrize("pinned", SECTORS, ids=lambda s: f"{s['arguments']} {s['sector']}")
 def test_masses_by_brute_force(pinned):
-    model = getattr(lf, pinned["model"])(**pinned["arguments"])
+    if pinned["model"].endswith(".toml"):
+        model = lf.Theory.load(DATA / "theories" / pinned["model"], **pinned["arguments"])
+    else:
+        model = getattr(lf, pinned["model"])(**pinned["arguments"])
     found = masses_squared(model, count=1000, **pinned["sector"])
     assert len(found) == pinned["states"] and found[:4] == pytest.approx(pinned["M2"], abs=1e-9)
+    if "parity" not in pinned["sector"]:
+        assert model.singlet_dimension(**pinned["sector"]) == pinned["states"]
 
 
 def test_the_critical_coupling_of_phi4():
@@ -71,6 +77,8 @@ def test_the_baryon_at_k21():
 def test_singlets_are_the_null_space_of_the_casimir(model, charge):
     content = model.to_dict()
     squares = [square | {"weight": "1", "zero_mode": True} for square in content["squares"]]
+    for square in squares:  # a pair removes momentum
+        square["terms"] = [term for term in square["terms"] if "+" in term["operators"]]
     casimir = lf.Theory(model.K, antiperiodic=["fermion"], squares=squares).matrix(charge).toarray()
     n_singlets = sum(np.linalg.eigvalsh(casimir) < 1e-9)
     assert model.singlet_dimension(charge) == n_singlets
@@ -89,7 +97,7 @@ def test_singlets_are_the_null_space_of_the_casimir(model, charge):
 
 def with_scalar(*labels):
     """SU(2) QCD as a file has it, and a scalar that these quarks emit."""
-    content = lf.QCD2(6, 2).to_dict()
+    content = lf.QCD2(6, 2).to_dict() | {"version": 2}
     content["terms"] += [
         {"operators": f"b{i}+(k) a+(n) b{j}(l)", "coefficient": "1 / n", "plus_adjoint": True}
         for i, j in labels

@@ -44,6 +44,7 @@ class _Algebra:
 
     names: Mapping[str, Linear]
     momenta: Momenta
+    _known: dict[Signs | None, dict[int, Table]] = attrs.field(factory=dict, init=False)
 
     def number(self, value: float | Table) -> Linear:
         return Linear(np.zeros(len(self.momenta.ways)), np.float64(value))
@@ -86,14 +87,15 @@ class _Algebra:
 
         It is taken from the formula itself, so that its zeros are exact.
         """
+        known = self._known.setdefault(signs, {})
         if signs is None:
-            return evaluate(expression, {name: own.constant for name, own in self.names.items()})
+            return evaluate(expression, {k: own.constant for k, own in self.names.items()}, known)
         direction, grid = self.momenta.direction(signs), self.momenta.grid
         values = {
             name: own.weights @ direction * grid if own.weights.any() else own.constant
             for name, own in self.names.items()
         }
-        return evaluate(expression, values)
+        return evaluate(expression, values, known)
 
     def summands(self, expression: Expression, value: Linear | Summands) -> Summands:
         if not isinstance(value, Linear):

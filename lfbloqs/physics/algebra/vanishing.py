@@ -38,7 +38,7 @@ def vanishing_terms(reader: Reader) -> Iterator[str]:
 
 def _vanishes(reader: Reader, term: Term, square: TypedSquare | None) -> bool:
     products = reader.products(term, "", square)
-    if not products:
+    if not products or (square and not reader.weights(square).any()):
         return True
     if square is None:
         return not reader.space.is_transverse and not nonzero(products, reader.space)

@@ -180,15 +180,17 @@ def as_colors(given: object) -> tuple[tuple[str, str], ...]:
         for key, multiplets in pairs:
             representation = one_of("a representation", key, REPRESENTATIONS)
             for multiplet in multiplets if isinstance(multiplets, list | tuple) else [multiplets]:
-                kinds = map(parse_kind, text("a multiplet", multiplet).split())
-                found.append((representation, " ".join(map(kind_name, kinds))))
+                members = text("a multiplet", multiplet).replace(",", " ").split()
+                found.append((representation, " ".join(map(kind_name, map(parse_kind, members)))))
     return tuple(found)
 
 
 def as_masses(given: object) -> tuple[tuple[str, str], ...]:
     pairs = _pairs("masses_squared", given, "particles to formulas")
     with naming("masses_squared"):
-        return tuple((kind_name(parse_kind(key)), formula(str(key), value)) for key, value in pairs)
+        if len({parse_kind(key) for key, _ in pairs}) < len(pairs):
+            raise ValueError("a particle is listed twice, with and without its label 0")
+        return tuple((str(key), formula(str(key), value)) for key, value in pairs)
 
 
 def stored_version(data: object) -> int:

@@ -57,11 +57,23 @@ OPERATIONS: dict[str, Callable[..., Table]] = {
 }
 
 
-def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Table:
-    """On numbers or arrays. What is not real comes out as NaN."""
+def evaluate(
+    expression: Expression, values: Mapping[str, ArrayLike], known: dict[int, Table] | None = None
+) -> Table:
+    """On numbers or arrays. What is not real comes out as NaN.
+
+    `known` remembers the parts of one formula by their `id`, between calls with the same values.
+    """
     if not isinstance(expression, Call):
         return np.asarray(values[expression] if isinstance(expression, str) else expression, float)
-    operands = [evaluate(operand, values) for operand in expression.operands]
+    known = {} if known is None else known
+    if id(expression) not in known:
+        operands = [evaluate(operand, values, known) for operand in expression.operands]
+        known[id(expression)] = _applied(expression, operands, values)
+    return known[id(expression)]
+
+
+def _applied(expression: Call, operands: list[Table], values: Mapping[str, ArrayLike]) -> Table:
     with np.errstate(all="ignore"):
         result = np.array(OPERATIONS[expression.operation](*operands), float)
         doubtful = _doubtful(expression.operation, operands, result)
@@ -97,6 +109,7 @@ def _context() -> "mpmath.MPContext":
     return context
 
 
+@lru_cache(maxsize=1024)
 def _as_meant(number: float) -> Fraction:
     """The simple fraction that rounds to this float, or else the shortest decimal that does."""
     simple = Fraction(number).limit_denominator(10**6)

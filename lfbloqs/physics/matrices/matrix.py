@@ -44,5 +44,9 @@ def check_entries_fit(space: FockSpace, n_states: int, entries_per_state: float)
 
 def blocks_of(matrix: sparse.csr_array) -> list[NDArray[np.int64]]:
     """The positions in each diagonal block of a Hermitian matrix."""
-    _, numbers = connected_components(matrix != 0, directed=False)
+    pattern = matrix != 0
+    _, numbers = connected_components(pattern, connection="strong")  # which needs no transpose
+    # Rounding can leave an entry whose mirror image is zero.
+    if (numbers[pattern.indices] != np.repeat(numbers, np.diff(pattern.indptr))).any():
+        _, numbers = connected_components(pattern, directed=False)
     return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -19,7 +19,10 @@ Weight = tuple[int, ...]
 
 _LARGEST_COUNTED_K = 4096
 _MOST_STEPS = 3_000_000
-"""In a sum over cycles: a few seconds."""
+"""In a sum over cycles: several seconds."""
+_MOST_PARTICLES = 256
+_MOST_ON_A_GRID = 32
+"""Beyond these, a sum over cycles is sure to take more steps than that, or far longer for each."""
 
 
 class TooLargeToCountError(ValueError):
@@ -110,6 +113,10 @@ def count_by_cycles(
     hold the number of ways as a power series in the total momentum.
     """
     most = space.most_particles
+    if space.K > _LARGEST_COUNTED_K or most > (
+        _MOST_ON_A_GRID if space.transverse_cutoff else _MOST_PARTICLES
+    ):
+        raise TooLargeToCountError(space)
     singlet = tuple(reversed(range(max(len(weight) for ws in weights.values() for weight in ws))))
     # Every count is held times `most!`, so that it stays whole.
     found = {_Class(0, 0, singlet, ()): fmpz_poly([math.factorial(most)])}
@@ -167,6 +174,7 @@ def _with_cycle(
     return grown
 
 
+@lru_cache(maxsize=1 << 17)
 def _shifted_color(color: Weight, weight: Weight, times: int) -> tuple[Weight, int]:
     """The Brauer-Klimyk rule: add the weight and sort, with the sign of the sorting or zero."""
     shifted = [own + times * more for own, more in zip(color, weight)]

@@ -1,5 +1,6 @@
 """The Fock states of total momentum K that a theory's fields allow."""
 
+import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
@@ -15,8 +16,8 @@ from lfbloqs.physics.states.fields import Fields
 from lfbloqs.physics.states.fock import FockState
 from lfbloqs.pickles import opens_older_pickles
 
-_QUICKLY_COUNTED = 24
-"""With transverse momenta, the most particles for which a refusal waits for the exact count."""
+_QUICKLY_COUNTED = 8
+"""With transverse momenta, the states of up to this many particles take no time to count."""
 
 
 @opens_older_pickles
@@ -65,17 +66,22 @@ class FockSpace(Fields):
         )
 
     def check_fits(self, charge: int | None, what: str, bytes_per_state: float) -> None:
-        counted, at_least = self, ""
         if self.transverse_cutoff and self.most_particles > _QUICKLY_COUNTED:
-            counted, at_least = attrs.evolve(self, max_particles=_QUICKLY_COUNTED), "over "
-        way_round = self.way_to_fewer_states
+            few = attrs.evolve(self, max_particles=_QUICKLY_COUNTED)
+            few._check_count(charge, what, "over ", bytes_per_state)
+        self._check_count(charge, what, "", bytes_per_state)
+
+    def _check_count(self, charge: int | None, what: str, over: str, bytes_each: float) -> None:
         try:
-            n_states = counted.dimension(charge)
+            size = Decimal(self.dimension(charge))  # which no count overflows
         except TooLargeToCountError as error:
-            raise ValueError(f"{error}. {way_round}") from None
-        size = Decimal(n_states)  # which no count overflows
-        described = f"The {what} at K={self.K} ({at_least}{size:,.10g} states)"
-        fits_in_memory(described, float(min(size, Decimal("1e280"))) * bytes_per_state, way_round)
+            raise ValueError(f"{error}. {self.way_to_fewer_states}") from None
+        shown = f"{size:,}" if size < 10**10 else f"{size:.2e}"
+        fits_in_memory(
+            f"The {what} at K={self.K} ({over}{shown} states)",
+            min(float(size) * bytes_each, sys.float_info.max),
+            self.way_to_fewer_states,
+        )
 
     def basis(self, charge: int | None = None) -> tuple[FockState, ...]:
         """The states, sorted by fermions, then antifermions, then bosons."""
