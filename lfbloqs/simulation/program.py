@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Iterator
 from functools import lru_cache, wraps
 from itertools import chain
-from typing import Any
 
 import attrs
 import numpy as np
@@ -11,13 +10,17 @@ from qualtran import Bloq, CtrlSpec, DecomposeNotImplementedError, DecomposeType
 from qualtran.symbolics import HasLength, Shaped
 
 from lfbloqs.checks import fits_in_memory, instance, is_qualtrans, with_python_integers
-from lfbloqs.simulation.gates import Program, classical_gate, other_gate_program
+from lfbloqs.simulation.gates import Gates, Program, classical_gate, other_gate_program
 from lfbloqs.wiring.bloq import Reversed, WiredBloq
 from lfbloqs.wiring.schedule import trace_of
 from lfbloqs.wiring.trace import Trace
 from lfbloqs.wiring.traced import is_wired
 
 Compiler = Callable[[Bloq], Program]
+
+_SURELY_FITS = 1 << 24  # gates
+_BYTES_PER_GATE = 100  # a row takes 16, and is copied at each level of the decomposition
+_WIDEST_OTHER_GATE = 3  # a row has room for so many wires
 
 
 class Refusal(ValueError):
@@ -55,14 +58,14 @@ def _is_hashable(bloq: Bloq) -> bool:
     return True
 
 
-def _has_symbolic_argument(bloq: Any) -> bool:
+def _has_symbolic_argument(bloq: Bloq | CtrlSpec) -> bool:
     if isinstance(bloq, WiredBloq):
         return bloq.is_symbolic()
     fields = attrs.fields(type(bloq)) if attrs.has(type(bloq)) else ()
     return any(_is_symbolic(getattr(bloq, f.name)) for f in fields if f.name != "eps")
 
 
-def _is_symbolic(value: Any) -> bool:
+def _is_symbolic(value: object) -> bool:
     """Whether an argument holds a SymPy symbol, or a stand-in for data."""
     if isinstance(value, Bloq | CtrlSpec):
         return is_qualtrans(value) and _has_symbolic_argument(value)
@@ -111,7 +114,7 @@ def compile_bloq(bloq: Bloq) -> Program:
         raise _symbolic(bloq, "arguments")
     if gate := classical_gate(bloq):
         return gate
-    if bloq.signature.n_qubits() > 3 or not bloq.signature.thru_registers_only:
+    if bloq.signature.n_qubits() > _WIDEST_OTHER_GATE or not bloq.signature.thru_registers_only:
         raise Refusal(f"{bloq}: it is not a classical gate and has no decomposition", [])
     return other_gate_program(bloq)
 
@@ -125,12 +128,14 @@ def link(trace: Trace, compile_step: Compiler = compile_bloq) -> Program:
     wire_of = {q: i for i, q in enumerate(chain(*trace.ins))}
     n_wires = n_inputs = len(wire_of)
     spare: list[int] = []
-    pieces: list[Any] = []
+    pieces: list[Gates | list[list[int]]] = []
     rows: list[list[int]] = []  # single gates, gathered to spare NumPy calls
     programs: dict[int, Program] = {}
     n_gates = 0
     for bloq, ins, outs in trace.steps:
-        part = programs.get(id(bloq)) or programs.setdefault(id(bloq), compile_step(bloq))
+        if id(bloq) not in programs:
+            programs[id(bloq)] = compile_step(bloq)
+        part = programs[id(bloq)]
         wires = [-1] * part.n_wires
         for local, member in zip(part.ins, chain(*ins)):
             wires[local] = wire_of.pop(member)
@@ -144,14 +149,16 @@ def link(trace: Trace, compile_step: Compiler = compile_bloq) -> Program:
             kept = set(part.outs)
             spare += [wire for local, wire in enumerate(wires) if local not in kept]
 
-        wires = wires or [0]
+        wires = wires or [0]  # a global sign has none, and its row is padded with zeros
         if len(part.gates) == 1:
             op, a, b, c = part.gates[0].tolist()
             rows.append([op, wires[a], wires[b], wires[c]])
         else:
             n_gates += len(part.gates)
-            if n_gates > 1 << 24:
-                fits_in_memory("The flat circuit", 100 * n_gates, "lfbloqs.cost still works.")
+            if n_gates > _SURELY_FITS:
+                fits_in_memory(
+                    "The flat circuit", _BYTES_PER_GATE * n_gates, "lfbloqs.cost still works."
+                )
             placed = part.gates.copy()
             placed[:, 1:] = np.array(wires, np.int32)[placed[:, 1:]]
             pieces += [rows, placed]

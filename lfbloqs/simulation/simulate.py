@@ -80,7 +80,8 @@ def _encoding_of(bloq: Bloq) -> Any:
 
 def _encoded(bloq: Bloq, register: Register, given: object) -> object:
     """The values for a register, with each state replaced by its code."""
-    if isinstance(given, range) or getattr(given, "dtype", np.dtype(object)).kind != "O":
+    holds_objects = getattr(given, "dtype", np.dtype(object)).kind == "O"
+    if isinstance(given, range) or not holds_objects:
         return given
     values = np.array(given, object)
     states = {
@@ -89,7 +90,9 @@ def _encoded(bloq: Bloq, register: Register, given: object) -> object:
         if not issubclass(kind, numbers.Number | np.generic | str)
     }
     encoding = _encoding_of(bloq) if states else None
-    if not hasattr(encoding, "encode") or register.dtype != QAny(encoding.n_qubits):
+    if encoding is None or not hasattr(encoding, "encode"):
+        return values
+    if register.dtype != QAny(encoding.n_qubits):
         return values
     codes = [encoding.encode(value) if type(value) in states else value for value in values.flat]
     return np.array(codes, object).reshape(values.shape)
@@ -115,7 +118,7 @@ def _as_batch(register: Register, given: object) -> Array:
             hint = ". lfbloqs.to_fixed_point gives a number's raw integer" if is_fixed_point else ""
             raise ValueError(f"{register.name} takes integers, got {kind.__name__}{hint}")
     if values.dtype == object and kinds != {int}:
-        values = np.frompyfunc(int, 1, 1)(values)
+        values = np.asarray(np.frompyfunc(int, 1, 1)(values))
     allowed = value_range(register)
     for extreme in (int(values.min()), int(values.max())):
         if extreme not in allowed:

@@ -104,7 +104,7 @@ class AddOutputs(Use):
         is_plain = not others and c.control == ONE and 0 <= shift < target.bitsize
         if is_plain and getattr(self.f, "adds_directly", False):  # which needs no output register
             total = wires.pop(target.name)
-            self.f.add_into(c, total[shift:], **wires)  # type: ignore[attr-defined]
+            self.f.add_into(c, total[shift:], **wires)
         else:
             self._compute_and_add(c, wires)
 

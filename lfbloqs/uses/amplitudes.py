@@ -17,10 +17,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import attrs
-from qualtran import Register, Side, Signature
+from qualtran import Side, Signature
 
 from lfbloqs.algorithms.block_encodings.chance import uniform
 from lfbloqs.algorithms.block_encodings.from_oracles import in_bounds
@@ -28,7 +29,7 @@ from lfbloqs.arithmetic.addition import add_if
 from lfbloqs.checks import checked, real
 from lfbloqs.simulation.registers import last_place
 from lfbloqs.uses.amplification import Amplification, n_rounds_for
-from lfbloqs.uses.base import Use, output_error, output_field
+from lfbloqs.uses.base import UseOfOneNumber, output_error
 from lfbloqs.uses.norm import InputGrid, Norm, check_is_defined, norm_of
 from lfbloqs.uses.preparation import Preparation
 from lfbloqs.uses.rotations import rotate_y, shift_phase
@@ -50,7 +51,7 @@ class Workspace(NamedTuple):
 
 
 @attrs.frozen(slots=False, getstate_setstate=True)
-class PrepareAmplitudes(Preparation, Use):
+class PrepareAmplitudes(Preparation, UseOfOneNumber):
     """Prepare the state whose amplitudes are in proportion to `f(x)`, signs included.
 
     Building it runs the gates of `f` to find the norm: on every input, if there are at most
@@ -84,19 +85,13 @@ class PrepareAmplitudes(Preparation, Use):
     """
 
     epsilon: float = checked(real, _LEAST_EPSILON)
-    output: str | None = output_field()
 
     def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
         if self.epsilon >= 1:
             raise ValueError(f"epsilon must be below 1, got {self.epsilon}")
-        self._one_number(self.output)
         check_is_defined(self.grid)
         self.amplification  # noqa: B018 - it refuses what cannot be amplified
-
-    @cached_property
-    def value(self) -> Register:
-        """The output of `f` that is used."""
-        return self._one_number(self.output)
 
     @cached_property
     def grid(self) -> InputGrid:
@@ -165,6 +160,10 @@ class PrepareAmplitudes(Preparation, Use):
     def n_rounds(self) -> int:
         return self.amplification.n_rounds
 
+    @property
+    def damper_angle(self) -> float:
+        return 2 * math.acos(self.amplification.damping)
+
     def error_bound(self) -> float:
         """The most by which the state is off, as a distance. It is at most `epsilon`."""
         return self._error_of_function + self.amplification.error
@@ -209,13 +208,13 @@ def _value_of(c: Circuit, preparation: PrepareAmplitudes, space: Workspace) -> I
 
 @block
 def start(c: Circuit, control: Bit, space: Workspace, *, preparation: PrepareAmplitudes) -> None:
-    varying = [bit for bits in preparation.varying(space) for bit in bits]
+    varying = list(chain(*preparation.varying(space)))
     if control == ONE:
         uniform(c, varying)
     else:
         for bit in varying:  # on zero, this is a Hadamard
             rotate_y(c, math.pi / 2, bit, control)
-    rotate_y(c, 2 * math.acos(preparation.amplification.damping), space.damper, control)
+    rotate_y(c, preparation.damper_angle, space.damper, control)
 
 
 @block
@@ -238,16 +237,15 @@ def mark(c: Circuit, space: Workspace, *, preparation: PrepareAmplitudes, turns:
 def diffuse(
     c: Circuit, space: Workspace, *, preparation: PrepareAmplitudes, turns: Fraction
 ) -> None:
-    with c.record() as starting:
-        start(c, ONE, space, preparation=preparation)
-    del c.steps[len(c.steps) - len(starting) :]  # its adjoint comes first
-    c.undo(starting)
+    varying = list(chain(*preparation.varying(space)))
+    uniform(c, varying)
+    rotate_y(c, -preparation.damper_angle, space.damper)
     with c.record() as testing:
-        varying = [bit for bits in preparation.varying(space) for bit in bits]
         is_zero = ~c.any_([space.damper, *varying])
     shift_phase(c, turns, space.token[0], is_zero)
     c.undo(testing)
-    c.steps += starting
+    rotate_y(c, preparation.damper_angle, space.damper)
+    uniform(c, varying)
 
 
 @block

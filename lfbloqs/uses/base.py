@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from random import Random
 from typing import Any
 
@@ -10,6 +11,7 @@ from qualtran import Bloq, BQUInt, QAny, QBit, QFxp, QInt, QUInt, Register, Side
 from qualtran.simulation.classical_sim import ClassicalValT
 
 from lfbloqs.checks import checked, instance, one_of, optional
+from lfbloqs.functions.oracle import FunctionOracle
 from lfbloqs.simulation.registers import is_signed, last_place
 from lfbloqs.wiring import ZERO, Bit, Bits, WiredBloq, pieces
 from lfbloqs.wiring.bloq import hint
@@ -26,6 +28,9 @@ def any_oracle(name: str, bloq: Bloq) -> Bloq:
     names = [register.name for register in bloq.signature]
     if not outputs_of(bloq) or len(set(names)) < len(names):
         raise ValueError(f"{name} must allocate an output under a name of its own: {bloq}")
+    has_classical_action = type(bloq).on_classical_vals is not Bloq.on_classical_vals
+    if isinstance(bloq, WiredBloq) and not has_classical_action:
+        raise ValueError(f"{name} must compute a function of its inputs, and {bloq} does not")
     for register in bloq.signature:
         if register.is_symbolic():
             raise ValueError(f"the sizes of {name} must not be symbolic")
@@ -40,9 +45,9 @@ def output_field() -> Any:
 
 
 def output_error(f: Bloq, output: Register) -> Fraction:
-    """How far an output may be from the real number: its last place, unless `f` says otherwise."""
-    if hasattr(f, "error_bound"):
-        return Fraction(f.error_bound(output.name))
+    """How far an output may be from the real number: as proven, or else its last place."""
+    if isinstance(f, FunctionOracle):
+        return f.error_bound(output.name)
     return last_place(output) if isinstance(output.dtype, QFxp) else Fraction(0)
 
 
@@ -77,15 +82,6 @@ class Use(WiredBloq):
             raise ValueError(f"{self.f} has the outputs {list(outputs)}: choose one with output=")
         return outputs[one_of("output", next(iter(outputs)) if name is None else name, outputs)]
 
-    def _one_number(self, name: str | None) -> Register:
-        output = self._output_named(name)
-        if output.shape:
-            raise ValueError(
-                f"{output.name} of {self.f} must be one number, got an array of shape "
-                f"{output.shape}; sum it, or pick an element, in the function"
-            )
-        return output
-
     def _check_name_is_free(self, name: str) -> None:
         if name in (register.name for register in self._inputs):
             raise ValueError(f"f must have no input named {name}: that register is this bloq's own")
@@ -106,3 +102,24 @@ class Use(WiredBloq):
 
     def __str__(self) -> str:
         return f"{type(self).__name__}[{self.f}]"
+
+
+@attrs.frozen(slots=False, getstate_setstate=True)
+class UseOfOneNumber(Use):
+    """A use of one output, which is not an array."""
+
+    output: str | None = output_field()
+
+    @cached_property
+    def value(self) -> Register:
+        """The output of `f` that is used."""
+        output = self._output_named(self.output)
+        if output.shape:
+            raise ValueError(
+                f"{output.name} of {self.f} must be one number, got an array of shape "
+                f"{output.shape}; sum it, or pick an element, in the function"
+            )
+        return output
+
+    def __attrs_post_init__(self) -> None:
+        self.value  # noqa: B018 - it refuses an output that is no single number

@@ -3,17 +3,16 @@
 from functools import cached_property
 
 import attrs
-from qualtran import Register
 
 from lfbloqs.algorithms.block_encodings.base import SelfInverseEncoding
 from lfbloqs.algorithms.block_encodings.entries import Entries
-from lfbloqs.uses.base import Use, output_error, output_field
+from lfbloqs.uses.base import UseOfOneNumber, output_error
 from lfbloqs.wiring import Bit, Bits, Circuit
 from lfbloqs.wiring.oracle import computed
 
 
 @attrs.frozen(slots=False, getstate_setstate=True)
-class DiagonalBlockEncoding(SelfInverseEncoding, Use):
+class DiagonalBlockEncoding(SelfInverseEncoding, UseOfOneNumber):
     """A self-inverse block encoding of the matrix with `f(x)` on its diagonal.
 
     It compares `f(x)` with a uniform register, and needs no rotation. `alpha` is the largest size
@@ -37,16 +36,6 @@ class DiagonalBlockEncoding(SelfInverseEncoding, Use):
     >>> cubes.alpha, cubes.epsilon, lf.verify(cubes).ok
     (8.0, 0.0, True)
     """
-
-    output: str | None = output_field()
-
-    def __attrs_post_init__(self) -> None:
-        self._one_number(self.output)
-
-    @cached_property
-    def value(self) -> Register:
-        """The output of `f` that is used."""
-        return self._one_number(self.output)
 
     @cached_property
     def _entries(self) -> Entries:

@@ -18,8 +18,8 @@ from lfbloqs.wiring.specification import OutsideDomain, integer_type
 
 MOST_LISTED = 1 << 24
 """Up to this many inputs every one is run, which takes seconds. Beyond it they are sampled."""
-N_SAMPLES = 1 << 22
-CHANCE_OF_A_BAD_SAMPLE = 1e-9
+_N_SAMPLES = 1 << 22
+_CHANCE_OF_A_BAD_SAMPLE = 1e-9
 _BATCH = 1 << 18
 _N_TRIED = 1 << 12  # inputs on which the function itself is run
 
@@ -70,9 +70,13 @@ class InputGrid:
         """The offsets of a stretch of all the inputs."""
         return list(np.unravel_index(np.arange(start, min(stop, self.size)), self.lengths))
 
-    def sampled(self, rng: np.random.Generator, count: int) -> list[Array]:
-        """The offsets of inputs that are drawn uniformly."""
-        return [random_below(rng, length, count) for length in self.lengths]
+    def batches(self, rng: np.random.Generator) -> Iterator[list[Array]]:
+        """The offsets of all the inputs, or of a uniform sample if they are too many."""
+        if self.size <= MOST_LISTED:
+            yield from (self.listed(start, start + _BATCH) for start in range(0, self.size, _BATCH))
+            return
+        for _ in range(_N_SAMPLES // _BATCH):
+            yield [random_below(rng, length, _BATCH) for length in self.lengths]
 
 
 def check_is_defined(grid: InputGrid) -> None:
@@ -115,16 +119,7 @@ class Norm(NamedTuple):
     is_sampled: bool
 
 
-def _batches(grid: InputGrid, value: Register, seed: int) -> Iterator[Array]:
-    if grid.size <= MOST_LISTED:
-        offsets = (grid.listed(start, start + _BATCH) for start in range(0, grid.size, _BATCH))
-    else:
-        rng = np.random.default_rng(seed)
-        offsets = (grid.sampled(rng, _BATCH) for _ in range(N_SAMPLES // _BATCH))
-    return (simulate(grid.f, **grid.at(batch))[value.name] for batch in offsets)
-
-
-def norm_of(grid: InputGrid, value: Register, seed: int = 0) -> Norm:
+def norm_of(grid: InputGrid, value: Register) -> Norm:
     """It is exact where all the inputs are run.
 
     For a sample it is the empirical Bernstein bound (Maurer and Pontil, arXiv:0907.3740).
@@ -132,7 +127,8 @@ def norm_of(grid: InputGrid, value: Register, seed: int = 0) -> Norm:
     proven = Entries.of(grid.f, value)
     largest = float(max(-proven.low, proven.high, 1))
     sums, sums_of_squares, ends = [], [], []
-    for values in _batches(grid, value, seed):
+    for offsets in grid.batches(np.random.default_rng(0)):
+        values = simulate(grid.f, **grid.at(offsets))[value.name]
         squares = (values.astype(float) / largest) ** 2
         sums.append(squares.sum())
         sums_of_squares.append((squares**2).sum())
@@ -140,9 +136,9 @@ def norm_of(grid: InputGrid, value: Register, seed: int = 0) -> Norm:
     if grid.size <= MOST_LISTED:
         exact = largest * math.sqrt(math.fsum(sums) / grid.size)
         return Norm(exact, exact, Entries(value, min(ends), max(ends)), is_sampled=False)
-    mean, n = math.fsum(sums) / N_SAMPLES, N_SAMPLES - 1
-    variance = max(0.0, math.fsum(sums_of_squares) - N_SAMPLES * mean**2) / n
-    confidence = math.log(4 / CHANCE_OF_A_BAD_SAMPLE)  # half of the chance for each side
+    mean, n = math.fsum(sums) / _N_SAMPLES, _N_SAMPLES - 1
+    variance = max(0.0, math.fsum(sums_of_squares) - _N_SAMPLES * mean**2) / n
+    confidence = math.log(4 / _CHANCE_OF_A_BAD_SAMPLE)  # half of the chance for each side
     spread = math.sqrt(2 * variance * confidence / n) + 7 * confidence / (3 * n)
     low, high = (largest * math.sqrt(min(max(end, 0), 1)) for end in (mean - spread, mean + spread))
     return Norm(low, high, proven, is_sampled=True)

@@ -14,7 +14,7 @@ from qualtran.simulation.classical_sim import ClassicalValT
 from lfbloqs.algorithms.block_encodings.entries import Entries
 from lfbloqs.checks import checked, integer, optional, real
 from lfbloqs.simulation.registers import is_signed, last_place
-from lfbloqs.uses.base import Use, output_error, output_field, sign_of
+from lfbloqs.uses.base import UseOfOneNumber, output_error, sign_of
 from lfbloqs.uses.gradient import GradientProduct, add_to_gradient
 from lfbloqs.uses.rotations import shift_phase
 from lfbloqs.wiring import Bit, Bits, Circuit, block
@@ -50,7 +50,7 @@ def rotations(c: Circuit, control: Bit, value: Bits, *, turns: tuple[Fraction, .
 
 
 @attrs.frozen(slots=False, getstate_setstate=True)
-class PhaseOracle(Use):
+class PhaseOracle(UseOfOneNumber):
     """`|x> -> exp(1j * scale * f(x)) |x>`. For a truth value the default is a sign flip.
 
     Args:
@@ -81,9 +81,9 @@ class PhaseOracle(Use):
     gradient: int | None = checked(
         optional(integer), 1, _MOST_GRADIENT_BITS, default=None, kw_only=True
     )
-    output: str | None = output_field()
 
     def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
         if self.gradient:
             self._check_name_is_free("phase_grad")
         if self.error_bound() >= math.pi:
@@ -91,11 +91,6 @@ class PhaseOracle(Use):
                 f"the phase could be off by {self.error_bound():.3g} radians, and so be anything: "
                 "lower scale, or raise the precision of f, or gradient"
             )
-
-    @cached_property
-    def value(self) -> Register:
-        """The output of `f` that is used."""
-        return self._one_number(self.output)
 
     @cached_property
     def signature(self) -> Signature:

@@ -228,7 +228,7 @@ class AsEntryOracle(WiredBloq, EntryOracle):
     def _excess(self) -> Fraction:
         """By how much an entry may pass `scale`. Rounding alone may cause that, and is clipped."""
         value, low, high = self._entries
-        return max(0, max(-low, high) * last_place(value) - Fraction(self.scale))
+        return max(Fraction(0), max(-low, high) * last_place(value) - Fraction(self.scale))
 
     @cached_property
     def _angle(self) -> Bloq:
@@ -242,7 +242,7 @@ class AsEntryOracle(WiredBloq, EntryOracle):
         return oracle(
             arccos,
             inputs={"entry": value.dtype},
-            bounds={"entry": (low * unit, high * unit)},
+            bounds={"entry": (low * unit, high * unit)},  # type: ignore[dict-item]
             precision=self.precision + 2,
             minimize="toffolis" if keeps_scratch(self.entry) else "qubits",
         )
@@ -267,7 +267,7 @@ class AsEntryOracle(WiredBloq, EntryOracle):
             with c.record() as copying:
                 value = c.copy(entries["value"])
             with computed(c, self._angle, {"entry": value}) as angles:
-                rotate_by_bits(c, c.control, *q, angles["value"], n_places=fraction_bits(turns))
+                rotate_by_bits(c, c.control, q[0], angles["value"], n_places=fraction_bits(turns))
             c.undo(copying)
 
     def domain(self) -> Mapping[str, Sequence[int]]:

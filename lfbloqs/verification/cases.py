@@ -81,7 +81,7 @@ def _on_arrays(bloq: Bloq, inputs: Batch) -> Cases:
             own[register.name] = inputs.arrays[register.name].astype(integer_type(bloq), copy=False)
             own[register.name].flags.writeable = False  # the gates are to run on the same arrays
         try:
-            results = bloq.on_classical_arrays(**own)  # type: ignore[attr-defined]
+            results = bloq.on_classical_arrays(**own)
         except OutsideDomain as error:
             inside = inputs.where(np.broadcast_to(error.inside, inputs.count))
             outside = ShardResult(0, None, inputs.count - inside.count)

@@ -12,7 +12,7 @@ import attrs
 from lfbloqs.pickles import opens_older_pickles
 from lfbloqs.stored import stamped, unstamped
 
-_NOT_ALWAYS_STORED = {
+_NOT_ALWAYS_STORED: dict[str, object] = {
     "worst_error": {},
     "refusal": None,
     "deviation": {},
@@ -26,7 +26,7 @@ _NOT_ALWAYS_STORED = {
 class Counterexample:
     """An input on which the gates are wrong, and how."""
 
-    inputs: dict[str, Any]
+    inputs: Mapping[str, object]
     reason: str
 
     def __str__(self) -> str:
@@ -37,7 +37,7 @@ class Counterexample:
 class Flaw(Exception):
     """Ends the check of a shard, with a counterexample."""
 
-    def __init__(self, reason: str, inputs: dict[str, Any]) -> None:
+    def __init__(self, reason: str, inputs: Mapping[str, object]) -> None:
         super().__init__(reason, inputs)
         self.counterexample = Counterexample(inputs, reason)
 
@@ -139,7 +139,7 @@ class VerificationReport:
 
     def including(self, shard: ShardResult) -> "VerificationReport":
         so_far = {name: getattr(self, name) for name in attrs.fields_dict(ShardResult)}
-        total = ShardResult(**so_far | {"terms": Counter(self.terms)}).then(shard)
+        total = attrs.evolve(ShardResult(**so_far), terms=Counter(self.terms)).then(shard)
         fields = attrs.asdict(total, recurse=False)
         fields["terms"] = dict(sorted(total.terms.items()))
         shards_done = self.shards_done if shard.counterexample else self.shards_done + 1

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from random import Random
-from typing import Any, TypeGuard
+from typing import TypeGuard
 
 import attrs
 from qualtran import Bloq, Register, Side, Signature
+from qualtran.simulation.classical_sim import ClassicalValT
+from qualtran.symbolics import SymbolicInt
 
 from lfbloqs.checks import checked, instance
 from lfbloqs.wiring.blocks import apply_block, block
@@ -139,7 +141,7 @@ class XorOutputs(WiredBloq):
 
     @property
     def _outputs(self) -> list[Register]:
-        return [register for register in self.bloq.signature if register.side is Side.RIGHT]
+        return outputs_of(self.bloq)
 
     @property
     def _oracle(self) -> Oracle | None:
@@ -159,15 +161,15 @@ class XorOutputs(WiredBloq):
             xor_out(c, c.control, wires[register.name], results[register.name])
         c.undo(computation)
 
-    def callees(self) -> Mapping[Bloq, Any]:
+    def callees(self) -> Mapping[Bloq, SymbolicInt]:
         if not self.is_symbolic():
             return super().callees()
         return self._oracle.callees() if self._oracle else {self.bloq: 1, self.bloq.adjoint(): 1}
 
-    def symbolic_control_toffolis(self) -> Any:
+    def symbolic_control_toffolis(self) -> SymbolicInt:
         return sum(register.total_bits() for register in self._outputs)
 
-    def on_classical_vals(self, **vals: Any) -> Any:
+    def on_classical_vals(self, **vals: ClassicalValT) -> Mapping[str, ClassicalValT]:
         inputs = {reg.name: vals[reg.name] for reg in self.bloq.signature.lefts()}
         results = self.bloq.on_classical_vals(**inputs)
         if results is NotImplemented:

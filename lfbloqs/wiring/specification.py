@@ -12,7 +12,9 @@ from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qualtran import QGF, Bloq, QGFPoly, Register
+from qualtran.simulation.classical_sim import ClassicalValT
 
 from lfbloqs.integer_arrays import Array, Arrays
 
@@ -20,7 +22,7 @@ from lfbloqs.integer_arrays import Array, Arrays
 class OutsideDomain(ValueError):
     """Some inputs of a batch are outside the domain; `inside` marks the others."""
 
-    def __init__(self, reason: str, inside: Any = False) -> None:
+    def __init__(self, reason: str, inside: Array | bool = False) -> None:
         super().__init__(reason)
         self.inside = inside
 
@@ -37,7 +39,7 @@ class Judged(dict[str, "Array | Rounded | RealOutput"]):
         self.n_plain = n_plain
 
 
-def require(condition: Any, reason: str, /, **shown: Any) -> None:
+def require(condition: ArrayLike, reason: str, /, **shown: ArrayLike) -> None:
     """State a condition of a bloq's domain, in its `on_classical_arrays`.
 
     `verify` drops the inputs that fail it and calls the specification again, so the lines after
@@ -56,15 +58,15 @@ def require(condition: Any, reason: str, /, **shown: Any) -> None:
     Traceback (most recent call last):
     lfbloqs.wiring.specification.OutsideDomain: key must be positive, got 0
     """
-    inside: Any = np.atleast_1d(np.asarray(condition, bool))
+    inside: Array = np.atleast_1d(np.asarray(condition, bool))
     if not inside.all():
-        inside = inside.reshape(len(inside), -1).all(axis=1)
+        inside = np.asarray(inside.reshape(len(inside), -1).all(axis=1))
         first = [np.argmin(inside)]
         values = {name: np.atleast_1d(array)[first].tolist()[0] for name, array in shown.items()}
         raise OutsideDomain(reason.format(**values) if shown else reason, inside)
 
 
-def require_within(name: str, values: Array, low: int, high: Any) -> None:
+def require_within(name: str, values: Array, low: int, high: int | Array) -> None:
     reason = f"{name} must be an integer from {low} to {{high}}, got {{got}}"
     inside = (values >= low) & (values <= high)
     require(inside, reason, high=np.broadcast_to(high, values.shape), got=values)
@@ -93,8 +95,8 @@ class RealOutput(NamedTuple):
     """
 
     values: Array
-    uncertainty: Any
-    exact: Callable[..., Any]
+    uncertainty: float | Array
+    exact: Callable[..., object]
     tolerance: float = 1.0
 
 
@@ -103,7 +105,7 @@ def integer_type(bloq: Bloq) -> type:
     return np.int64 if all(register.bitsize < 64 for register in bloq.signature) else object
 
 
-def typed_value(register: Register, raw: Any) -> Any:
+def typed_value(register: Register, raw: Any) -> ClassicalValT:
     """A value as the register's dtype has it, which is not an integer for a Galois field."""
     dtype = register.dtype
     if isinstance(dtype, QGF):
@@ -114,7 +116,7 @@ def typed_value(register: Register, raw: Any) -> Any:
     return np.array(raw, np.int64 if register.bitsize < 64 else object) if register.shape else raw
 
 
-def raw_value(register: Register, value: Any) -> Any:
+def raw_value(register: Register, value: object) -> object:
     """The inverse of `typed_value`. A value of the wrong shape is returned as text."""
     dtype = register.dtype
     if isinstance(dtype, QGFPoly) and value is not None:
@@ -133,7 +135,7 @@ def prefers(bloq: Bloq, on_arrays: str, on_one: str) -> bool:
 class SpecifiedOnArrays(Bloq):
     """A bloq whose methods for one input are read from those for a batch."""
 
-    on_classical_arrays: Callable[..., Mapping[str, Any]]
+    on_classical_arrays: Callable[..., Mapping[str, Array | Rounded]]
 
     def sample_arrays(self, rng: np.random.Generator, count: int) -> Arrays:
         """For `verify`: values for registers that uniform sampling would serve badly."""
@@ -143,7 +145,9 @@ class SpecifiedOnArrays(Bloq):
         drawn = self.sample_arrays(np.random.default_rng(rng.getrandbits(64)), 1)
         return {name: values.tolist()[0] for name, values in drawn.items()}
 
-    def on_classical_vals(self, *in_order: Any, **named: Any) -> dict[str, Any]:
+    def on_classical_vals(
+        self, *in_order: ClassicalValT, **named: ClassicalValT
+    ) -> dict[str, ClassicalValT]:
         names = [register.name for register in self.signature.lefts()]
         vals = dict(zip(names, in_order)) | named
         if len(in_order) + len(named) != len(names) or vals.keys() != set(names):

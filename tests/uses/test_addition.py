@@ -73,6 +73,7 @@ def test_a_fault_in_the_adder_is_found():
         (lambda: lf.AddOutputs(compiled(), QInt(20)), "cannot hold value .* give a QFxp"),
         (lambda: lf.AddOutputs(compiled(), QAny(4)), "dtype must be a QBit, QUInt"),
         (lambda: lf.AddOutputs(wave, QInt(4)), "compile the function with lfbloqs.oracle"),
+        (lambda: lf.AddOutputs(EXAMPLES["MassEstimation"].make(), QInt(4)), "compute a function"),
         (lambda: lf.AddOutputs(CNOT(), QInt(4)), "f must allocate an output"),
         (lambda: lf.AddOutputs(lf.Square(sympy.Symbol("n")), QInt(4)), "must not be symbolic"),
         (lambda: lf.AddOutputs(integers(), QInt(4), output="sum"), "output must be one of 'value'"),

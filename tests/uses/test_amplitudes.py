@@ -86,6 +86,12 @@ def test_a_large_grid_is_verified_on_a_weighted_sample():
 
 
 @pytest.mark.slow
+def test_the_sample_finds_a_narrow_peak():
+    spike = on_bits(lambda x: np.where(x == 123456, 100, 1), 19)
+    assert not assert_verified(lf.PrepareAmplitudes(spike, 1e-9), samples=8).exhaustive
+
+
+@pytest.mark.slow
 def test_a_sampled_norm_is_bracketed_and_its_doubt_amplified_away():
     bloq = lf.PrepareAmplitudes(on_a_large_grid(40), 1e-4)
     root_mean_square = np.sqrt(np.mean(wave(np.linspace(-4, 4, 10**6)) ** 2))

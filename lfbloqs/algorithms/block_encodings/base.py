@@ -53,7 +53,7 @@ class SelfInverseEncoding(WiredBloq, BlockEncoding):
         return 0
 
     @property
-    def signal_state(self) -> _ZeroAncilla:  # type: ignore[override]
+    def signal_state(self) -> _ZeroAncilla:
         return _ZeroAncilla((self.signature.get_left("ancilla"),))
 
     @property
