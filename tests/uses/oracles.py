@@ -43,5 +43,5 @@ def forms(bloq):
 def miscompiled(f, other):
     """An oracle with the function of `f`, and the gates of `other`. It equals neither."""
     kind = type("Miscompiled", (FunctionOracle,), {})
-    fields = attrs.asdict(f, recurse=False) | {"lowered": other.lowered}
-    return kind(**fields)
+    fields = {field.alias: getattr(f, field.name) for field in attrs.fields(FunctionOracle)}
+    return kind(**fields | {"lowered": other.lowered})

@@ -33,3 +33,16 @@ def test_each_draws_and_exports(name):
     assert lf.diagram(bloq).data.startswith("<svg") and lf.plot_qubits(bloq).axes
     exported = lf.export(bloq)
     assert len(exported.qubits) == lf.cost(bloq).qubits and "OPENQASM" in exported.to_qasm()
+
+
+@pytest.mark.parametrize("name", ["Using", "PhaseOracle", "AddOutputs", "DiagonalBlockEncoding"])
+def test_inputs_within_the_margin_are_skipped_and_counted(name):
+    f = lf.oracle(
+        lambda x, y: {"a": 3 * (np.sin(x / 5) < np.cos(y / 3))},
+        inputs={"x": QUInt(4), "y": QUInt(3)},
+        margin=0.05,
+    )
+    report = lf.verify(USES[name](f))
+    assert report.ok and report.n_within_margin == report.n_skipped > 0
+    assert f"skipped {report.n_skipped} within the margin of a jump" in str(report)
+    assert lf.VerificationReport.from_dict(report.to_dict()) == report

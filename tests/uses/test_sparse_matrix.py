@@ -115,3 +115,10 @@ def test_alpha_of_our_own_encoding_follows_the_entries():
     bloq = lf.sparse_block_encoding(neighbors(ring), small)
     assert bloq.alpha == 4 * 2**-9 and assert_verified(bloq).exhaustive
     assert lf.encoded_matrix(bloq)[0, [7, 0, 1]] == pytest.approx([-2e-4, 1e-3, -2e-4], abs=2**-24)
+
+
+def test_alpha_of_a_theory_follows_its_entries():
+    light = lf.Yukawa(2, boson_mass=0.03, fermion_mass=0.02, coupling=0.01)
+    bloq = lf.SparseBlockEncoding(light, 20)
+    assert bloq.alpha / 2 ** bloq.enumeration.signature.get_left("index").bitsize < 2**-5
+    assert np.linalg.norm(lf.encoded_matrix(bloq) - light.matrix(), 2) <= bloq.epsilon
