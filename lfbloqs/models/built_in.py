@@ -31,7 +31,7 @@ class BuiltIn(Theory):
     def with_interactions_scaled(self, fraction: float) -> Self:
         """The theory with its coupling multiplied by `fraction`."""
         coupling = self.coupling * real("fraction", fraction, 0)  # type: ignore[attr-defined]
-        return attrs.evolve(self, coupling=coupling)  # type: ignore[misc]
+        return attrs.evolve(self, coupling=coupling)  # type: ignore[call-arg]
 
     def __repr__(self) -> str:
         fields = sorted(attrs.fields(type(self)), key=lambda field: field.name == "max_particles")

@@ -1,16 +1,19 @@
 """The bare masses of the Yukawa model that give chosen physical ones."""
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize
 
 from lfbloqs.checks import instance, real
 from lfbloqs.models.yukawa import Yukawa
 from lfbloqs.physics.matrices.spectrum import Eigenstate, spectrum
 from lfbloqs.physics.theory import Theory
+
+Masses = NDArray[np.float64]
+"""Those of the boson and of the fermion, squared."""
 
 
 def renormalize(model: Yukawa, *, boson_mass: float, fermion_mass: float) -> Yukawa:
@@ -35,16 +38,16 @@ def renormalize(model: Yukawa, *, boson_mass: float, fermion_mass: float) -> Yuk
     physical = np.array([real("boson_mass", boson_mass, 0), real("fermion_mass", fermion_mass, 0)])
     scale = max(1.0, *physical**2)
 
-    def with_squares(bare: Any) -> Yukawa:
+    def with_squares(bare: Masses) -> Yukawa:
         return attrs.evolve(model, boson_mass=math.sqrt(bare[0]), fermion_mass=math.sqrt(bare[1]))
 
-    def lightest(bare: Any) -> list[Eigenstate]:
+    def lightest(bare: Masses) -> list[Eigenstate]:
         return [spectrum(with_squares(bare), charge, 1)[0] for charge in (0, 1)]
 
-    def misfit(bare: Any) -> Any:
+    def misfit(bare: Masses) -> Masses:
         return ([state.mass_squared for state in lightest(bare)] - physical**2) / scale
 
-    massless = with_squares([0, 0])
+    massless = with_squares(np.zeros(2))
     inertias = [model.K * massless.one_body_energies(s)[-1] for s in ("boson", "fermion")]
     start = np.maximum(physical**2 - inertias, 1e-3 * scale)
     fits = []

@@ -102,8 +102,8 @@ class Yukawa(BuiltIn):
 
     def inertias(self, species: Species) -> NDArray[np.float64]:
         """The self-induced inertias (the paper's beta, gamma or alpha) at momenta 1 to K."""
-        values = {"n": np.arange(1, self.K + 1), "cutoff": float(self.cutoff)}
-        return evaluate(parse(_INERTIAS[one_of("species", species, SPECIES)]), values)
+        formula = parse(_INERTIAS[one_of("species", species, SPECIES)])
+        return evaluate(formula, {"n": np.arange(1, self.K + 1), "cutoff": float(self.cutoff)})
 
     def one_body_energies(self, species: Species, label: int = 0) -> NDArray[np.float64]:
         """The mass term: what one particle adds to the diagonal, at momenta 1 to K."""

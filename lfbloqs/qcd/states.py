@@ -18,7 +18,6 @@ from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.pickles import opens_older_pickles
 
 PartonKind = Literal["quark", "antiquark", "gluon"]
-Kind = PartonKind
 KINDS: tuple[PartonKind, ...] = ("quark", "antiquark", "gluon")
 CHARGES_IN_THIRDS = (2, -1, -1, 2, -1, 2)
 """Of the flavours u, d, s, c, b and t."""
@@ -89,12 +88,13 @@ class QCDState:
 
 
 def check_transfer(name: str, given: object) -> tuple[int, ...]:
-    if not isinstance(given, Iterable) or len(given := tuple(given)) != 2:
+    pair = tuple(given) if isinstance(given, Iterable) else ()
+    if len(pair) != 2:
         raise ValueError(f"{name} must be a pair of integers, got {given!r}")
-    return tuple(integer(f"each of {name}", q, None) for q in given)
+    return tuple(integer(f"each of {name}", q, None) for q in pair)
 
 
-def _masses(name: str, given: object) -> tuple[float, ...]:
+def _masses(name: str, given: Iterable[float]) -> tuple[float, ...]:
     return tuple(real(f"each of {name}", mass, 0) for mass in instance(name, given, Iterable))
 
 
@@ -165,9 +165,9 @@ class QCD(BuiltIn):
     def space(self) -> FockSpace:
         return FockSpace(
             self.K,
-            self._labels.quarks,
-            self._labels.quarks,
-            self._labels.gluons,
+            tuple(self._labels.quarks),
+            tuple(self._labels.quarks),
+            tuple(self._labels.gluons),
             max_particles=self.max_particles,
             transverse_dimensions=2,
             transverse_cutoff=self.transverse_cutoff,

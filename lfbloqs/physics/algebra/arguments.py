@@ -100,7 +100,8 @@ def _argument(
 ) -> tuple[float, Signs | None] | None:
     def reduced(form: Sequence[float]) -> list[float]:
         """Without the last momentum, where the others fix it."""
-        return [w - conserved * form[-1] * ways[-1] * way for w, way in zip(form, ways)]
+        last = form[-1] * ways[-1] if conserved else 0
+        return [weight - last * way for weight, way in zip(form, ways)]
 
     target = reduced(weights)
     if not any(target):

@@ -73,11 +73,11 @@ def check_squares(form: SquaresForm, colors: Colors) -> None:
             generator[positions[after], positions[before]] += unit * value
     rotation = linalg.expm(generator)
 
-    fields = rng.normal(size=(3, len(positions), space.K + 1, 2)) @ [1, 1j]
+    fields = rng.normal(size=(3, len(positions), 2 * space.K + 2)).view(complex)
     transverse = rng.uniform(0.5, 1, 2) * space.transverse_reach
-    before, size = _classical(form, colors, fields, transverse)
-    after, _ = _classical(form, colors, rotation @ fields, transverse)
-    if (abs(after - before) > _TOLERANCE * size).any():
+    energy, size = _classical(form, colors, fields, transverse)
+    rotated, _ = _classical(form, colors, rotation @ fields, transverse)
+    if (abs(rotated - energy) > _TOLERANCE * size).any():
         raise _broken(
             colors,
             "under a rotation of the multiplets, its squares do not turn into one another or its "
@@ -124,5 +124,7 @@ def _classical(
         return total
 
     parts = [by_x([product], in_current=False) for product in form.products]
-    parts += [s.weights * abs(by_x(s.current, in_current=True)) ** 2 for s in form.squares]
+    for square in form.squares:
+        current = by_x(square.current, in_current=True)
+        parts.append(square.weights * current.conj() * current)
     return np.sum(parts, axis=0), np.abs(parts).sum(axis=0)

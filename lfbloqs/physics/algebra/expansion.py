@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.checks import fits_in_memory
+from lfbloqs.physics.algebra.normal_form import ROUNDING
 from lfbloqs.physics.algebra.ordering import (
-    ROUNDING,
     adjoint,
     adjoint_operators,
     merged,
@@ -71,7 +71,7 @@ def space_of(definition: Definition, K: int, transverse_cutoff: int = 0) -> Fock
                 raise ValueError("with majorana = true, b is its own antiparticle: there is no d")
     if not kinds:
         raise ValueError("a theory needs at least one term or square")
-    fermions, antifermions, bosons = ([label for s, label in kinds if s == own] for own in SPECIES)
+    fermions, antifermions, bosons = (tuple(i for s, i in kinds if s == own) for own in SPECIES)
     space = FockSpace(
         K,
         fermions,
@@ -86,7 +86,9 @@ def space_of(definition: Definition, K: int, transverse_cutoff: int = 0) -> Fock
     )
     present = {field_of(species) for species, _ in kinds}
     space = attrs.evolve(
-        space, antiperiodic=present & set(space.antiperiodic), even=present & set(space.even)
+        space,
+        antiperiodic=tuple(present & set(space.antiperiodic)),
+        even=tuple(present & set(space.even)),
     )
     space.check_has_states()
     return space

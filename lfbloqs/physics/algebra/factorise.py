@@ -105,7 +105,8 @@ class _Algebra:
         constant = [Summand(value.constant, {})]
         if (argument := self.momenta.argument(value.weights.tolist())) is None:
             singles = (self.momenta.argument(row.tolist()) for row in np.diag(value.weights))
-            tables = [{signs: s * self.momenta.grid} for s, signs in filter(None, singles) if signs]
+            grid = self.momenta.grid.astype(float)
+            tables = [{signs: scale * grid} for scale, signs in filter(None, singles) if signs]
             return _added(constant, [Summand(1.0, table) for table in tables])
         _, signs = argument
         return [Summand(1.0, {signs: self.tabulated(expression, signs)})] if signs else constant

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from lfbloqs.physics.states.fock import Kind, Species
 from lfbloqs.pickles import opens_older_pickles
 
+Integers = int | NDArray[np.integer]
+"""One momentum, or an array of them."""
 Powers = tuple[int, int]
 """Those of `kx` and `ky` in a monomial."""
 Polynomial = tuple[tuple[Powers, complex], ...]
@@ -46,7 +48,8 @@ class Factor:
     signs: tuple[int, ...]
     values: NDArray[np.float64] = attrs.field(repr=False)
 
-    def at(self, argument: Any) -> Any:
+    def at(self, argument: Integers) -> Any:
+        """A float, or an array of them."""
         return self.values[argument + len(self.values) // 2]
 
 
@@ -73,14 +76,15 @@ class Product:
     factors: tuple[Factor, ...]
     transverse: Polynomial = ONE
 
-    def coefficient(self, momenta: Sequence[Any]) -> Any:
+    def coefficient(self, momenta: Sequence[Integers]) -> Any:
         """At one momentum, or one array of them, for each operator. It omits `transverse`."""
         value = self.strength
         for factor in self.factors:
-            value = value * factor.at(sum(sign * n for sign, n in zip(factor.signs, momenta)))
+            argument = sum(sign * n for sign, n in zip(factor.signs, momenta) if sign)
+            value = value * factor.at(argument)
         return value
 
-    def transverse_factor(self, kx: Any, ky: Any) -> Any:
+    def transverse_factor(self, kx: Integers, ky: Integers) -> Any:
         """At one transverse momentum, or at arrays of them."""
         x, y = kx * 1.0, ky * 1.0  # powers of integers could wrap round
         return sum(size * x**px * y**py for (px, py), size in self.transverse)

@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lfbloqs.physics.algebra.arguments import Momenta
 from lfbloqs.physics.algebra.factorise import Linear, factorise
-from lfbloqs.physics.algebra.ordering import tidied
+from lfbloqs.physics.algebra.normal_form import tidied
 from lfbloqs.physics.algebra.products import ONE, Factor, Operator, Product, Square
 from lfbloqs.physics.algebra.transverse import by_powers, separated
 from lfbloqs.physics.language.definition import Definition
@@ -125,7 +126,7 @@ class Reader:
         self, text: str, names: Sequence[str], momenta: Momenta, in_current: bool
     ) -> list[Product]:
         """As products that still lack their operators."""
-        has_one_particle = len(names) == 1 or not in_current
+        has_one_particle = len(names) == (1 if in_current else 2)
         if self.space.is_transverse and has_one_particle:
             summands = self._polynomials(text, names, momenta, in_current)
         else:
@@ -155,7 +156,10 @@ class Reader:
         longitudinal = [*names, "x"] if in_current else names
         imaginary = [IMAGINARY_UNIT] if in_current else []
         expression = self.formula(text, [*longitudinal, *components, *imaginary])
-        values = {**self.constants, **dict.fromkeys(longitudinal, momenta.grid)}
+        values: dict[str, ArrayLike] = {
+            **self.constants,
+            **dict.fromkeys(longitudinal, momenta.grid),
+        }
         signs = (1, 0) if len(names) == 2 else (1,)
         read, (x, y) = momenta.reachable(signs), self.space.transverse_reach
         monomials = {}
@@ -164,14 +168,14 @@ class Reader:
             _check_size(largest_monomial, [(abs(table) * np.ones(len(read)))[read]], self.largest)
             if largest_monomial:
                 monomials[px, py] = table
-        for table, polynomial in separated(monomials, read):
+        for shape, polynomial in separated(monomials, read):
             (powers, size), *others = polynomial
             if others or any(powers) or size.imag:
                 strength = max(abs(size) for _, size in polynomial)
                 polynomial = tuple((powers, size / strength) for powers, size in polynomial)
             else:
                 strength, polynomial = size.real, ONE
-            yield Product("", (), strength, (Factor(signs, table),), polynomial)
+            yield Product("", (), strength, (Factor(signs, shape),), polynomial)
 
     def term(self, term: Term) -> list[Product]:
         """Without its adjoint."""

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lfbloqs.physics.algebra.ordering import proportion
+from lfbloqs.physics.algebra.normal_form import proportion
 from lfbloqs.physics.algebra.products import Polynomial, Powers
 from lfbloqs.physics.language.evaluation import Table, evaluate
 from lfbloqs.physics.language.expression import IMAGINARY_UNIT, Call, Expression, names_in

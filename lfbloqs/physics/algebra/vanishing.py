@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from lfbloqs.physics.algebra.expansion import nonzero
-from lfbloqs.physics.algebra.ordering import ROUNDING
+from lfbloqs.physics.algebra.normal_form import ROUNDING
 from lfbloqs.physics.algebra.reader import Reader
 from lfbloqs.physics.language.terms import Term, TypedSquare
 
@@ -48,6 +48,7 @@ def _vanishes(reader: Reader, term: Term, square: TypedSquare | None) -> bool:
     # A current removes two particles of one kind, so only one symmetry of its coefficient counts.
     momenta = np.array(reader.space.momenta(first.species)[:_MOST_SAMPLES])
     pair = np.meshgrid(momenta, momenta)
-    values = sum(product.coefficient(pair) for product in products) * (sum(pair) <= reader.space.K)
+    total = sum(product.coefficient(pair) for product in products)
+    values = np.where(pair[0] + pair[1] <= reader.space.K, total, 0.0)
     sign = 1 if first.species == "boson" else -1
     return bool((abs(values + sign * values.T) <= ROUNDING * abs(values)).all())

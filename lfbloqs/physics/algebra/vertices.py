@@ -6,19 +6,22 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import combinations, product
 from random import Random
-from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.algebra.ordering import ROUNDING, reorderings
-from lfbloqs.physics.algebra.products import Operator, Product
+from lfbloqs.physics.algebra.normal_form import ROUNDING
+from lfbloqs.physics.algebra.ordering import reorderings
+from lfbloqs.physics.algebra.products import Integers, Operator, Product
 from lfbloqs.physics.states.fock import Change, FockState, Kind, particles_of, state_of
 from lfbloqs.physics.states.space import FockSpace
 
 Side = tuple[Kind, ...]
 """The particles that are removed, or those that are created, sorted by species and label."""
+
+_SMALL_TOTAL = 64
+"""Up to this momentum, the ways to share it are few enough to keep, and to try one and all."""
 
 
 def side_of(particles: FockState) -> tuple[Side, tuple[int, ...]]:
@@ -31,19 +34,22 @@ def particles(side: Side, momenta: Sequence[int]) -> FockState:
     return state_of((s, (n, label)) for (s, label), n in zip(side, momenta))
 
 
-def in_order(side: Side, momenta: Any) -> Any:
+def in_order(side: Side, momenta: Sequence[int] | NDArray[np.int32]) -> NDArray[np.bool_]:
     """Whether these momenta are those that `side_of` gives for some particles."""
     ordered = np.ones(np.shape(momenta)[1:], bool)
     for i in range(1, len(momenta)):
         if side[i - 1] == side[i]:
-            ordered &= momenta[i - 1] + (side[i][0] != "boson") <= momenta[i]
+            least_gap = 0 if side[i][0] == "boson" else 1
+            ordered &= momenta[i - 1] + least_gap <= momenta[i]
     return ordered
 
 
 @lru_cache(maxsize=4096)
 def shares(space: FockSpace, side: Side, total: int) -> NDArray[np.int32]:
     """Each way for these particles to share a momentum, as a column."""
-    ranges = [np.arange(space.lowest(s), total, space.step(s), np.int32) for s, _ in side[:-1]]
+    ranges = [
+        np.arange(space.lowest(s), total, space.step(s), dtype=np.int32) for s, _ in side[:-1]
+    ]
     head = [grid.ravel() for grid in np.meshgrid(*ranges, indexing="ij")]
     momenta = np.array([*head, np.atleast_1d(total - sum(head))], np.int32)
     return _existing(space, side, momenta)
@@ -94,22 +100,30 @@ class Vertex:
         pairs = combinations(enumerate(self.operators), 2)
         return [(i, j) for (i, first), (j, second) in pairs if first[:2] == second[:2]]
 
-    def _summands(self, momenta: Sequence[Any]) -> Iterator[Any]:
+    def _weight(self, placed: Sequence[Integers]) -> NDArray[np.float64]:
+        """What the operators, with these momenta, are as a multiple of the `Change`."""
+        weight, n_alike = np.array(1.0), [np.array(1)] * len(placed)
+        for i, j in self._twins:
+            first, second = self.operators[i], self.operators[j]
+            if first.species != "boson":
+                # From left to right a `Change` has increasing modes: by momentum, then by label.
+                by_momentum, by_label = placed[j] - placed[i], np.sign(second.label - first.label)
+                weight = weight * np.where(by_momentum, np.sign(by_momentum), by_label)
+            elif first == second:
+                n_alike[j] = n_alike[j] + np.equal(placed[i], placed[j])
+        # The placements that only exchange bosons of one mode are one term of the sum, not several.
+        return weight / math.prod(n_alike)
+
+    def _summands(self, momenta: Sequence[Integers]) -> Iterator[NDArray[np.float64]]:
         for placement in self._placements:
-            placed, weight = [momenta[i] for i in placement], 1.0
-            repeats = [1] * len(placed)
-            for i, j in self._twins:
-                first, second = self.operators[i], self.operators[j]
-                if first.species != "boson":  # from left to right, a `Change` has increasing modes
-                    rise = 2 * (placed[j] - placed[i]) + (second.label > first.label)
-                    weight = weight * np.sign(rise - (second.label < first.label))
-                elif first == second:  # bosons of one mode are one placement, not several
-                    repeats[j] = repeats[j] + (placed[i] == placed[j])
-            weight = weight / math.prod(repeats)
+            placed = [momenta[i] for i in placement]
+            weight = self._weight(placed)
             for term in self.products:
                 yield weight * term.coefficient(placed)
 
-    def amplitude(self, removed: Sequence[Any], created: Sequence[Any]) -> Any:
+    def amplitude(
+        self, removed: Sequence[Integers], created: Sequence[Integers]
+    ) -> NDArray[np.float64]:
         """The coefficient of that `Change` in `H`. What cancels up to rounding is exactly zero."""
         momenta = [*removed, *created]
         total = size = np.zeros(np.broadcast(*momenta).shape)
@@ -125,8 +139,9 @@ class Vertex:
                 yield Change(gone, particles(self.created, momenta)), value
 
     def _shares(self, side: Side, total: int) -> NDArray[np.int32]:
-        is_small = total <= 64  # larger tables are not worth their memory in the cache
-        return (shares if is_small else shares.__wrapped__)(self.space, side, total)
+        if total <= _SMALL_TOTAL:
+            return shares(self.space, side, total)
+        return shares.__wrapped__(self.space, side, total)  # not worth its memory in the cache
 
     def removals(self) -> Iterator[list[int]]:
         """All the momenta that it can remove."""
@@ -156,12 +171,14 @@ class Vertex:
             particles(self.removed, removed), particles(self.created, created[:, 0].tolist())
         )
 
-    def _random_shares(self, side: Side, total: int, rng: Random, n_tries: int) -> Any:
+    def _random_shares(
+        self, side: Side, total: int, rng: Random, n_tries: int
+    ) -> NDArray[np.int32]:
         """Some columns of `shares`, at random, without listing them all."""
         generator = np.random.default_rng(rng.getrandbits(64))
         cuts = np.sort(generator.integers(0, total + 1, (len(side) - 1, n_tries)), axis=0)
         momenta = np.diff(cuts, axis=0, prepend=0, append=total)
-        return _existing(self.space, side, momenta)
+        return _existing(self.space, side, momenta.astype(np.int32))
 
     def nonzero_example(self) -> Change | None:
         """A change with an amplitude, if there is one.
@@ -169,15 +186,20 @@ class Vertex:
         All changes of a total momentum up to 64 are tried. Above that, a few thousand are tried at
         each of 64 totals.
         """
+        if not self.products:
+            return None
         K, rng = self.space.K, Random(0)
-        larger = np.unique(np.linspace(65, K, 64).astype(int)).tolist() if K > 64 else []
-        for total in [*range(1, min(K, 64) + 1), *larger] if self.products else ():
-            removed, created = (
-                self._shares(side, total)
-                if total <= 64
-                else np.unique(self._random_shares(side, total, rng, 300), axis=1)
-                for side in (self.removed, self.created)
-            )
+        totals = [*range(1, min(K, _SMALL_TOTAL) + 1)]
+        if K > _SMALL_TOTAL:
+            totals += np.unique(np.linspace(_SMALL_TOTAL + 1, K, 64).astype(int)).tolist()
+
+        def tried(side: Side, total: int) -> NDArray[np.int32]:
+            if total <= _SMALL_TOTAL:
+                return self._shares(side, total)
+            return np.unique(self._random_shares(side, total, rng, n_tries=300), axis=1)
+
+        for total in totals:
+            removed, created = tried(self.removed, total), tried(self.created, total)
             values = self.amplitude(list(removed[:, :, None]), list(created[:, None, :]))
             for i, j in np.argwhere(values)[:1]:
                 return Change(

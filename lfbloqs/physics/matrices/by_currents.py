@@ -1,153 +1,265 @@
-"""The matrix of a Hamiltonian with transverse momenta, from its squares as they stand.
+"""Single entries and rows of a Hamiltonian with transverse momenta, on a grid of any size.
 
-Each current is a sparse matrix `J`, from the states to whatever it makes of them, and adds
-`J^dagger J`. Multiplying QCD's squares out would give hundreds of thousands of products.
+An entry is the overlap of what each current makes of the two states. A current can create a
+particle anywhere on the grid, but all the modes that neither state occupies count alike, and are
+summed at once.
 """
 
-from collections.abc import Iterable, Sequence
-from functools import cache
+import math
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import product as every
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from lfbloqs.checks import fits_in_memory
 from lfbloqs.physics.algebra.expansion import SquaresForm
-from lfbloqs.physics.algebra.products import Product, Square
-from lfbloqs.physics.matrices.matrix import check_entries_fit
-from lfbloqs.physics.matrices.table import Progress, StateTable, Takings, matches, runs
-from lfbloqs.physics.states.fock import FockState, Kind
+from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.matrices.images import matrix_of_squares
+from lfbloqs.physics.matrices.table import Progress
+from lfbloqs.physics.states.fock import SPECIES, FockState, Kind, Species, state_of
 from lfbloqs.physics.states.space import FockSpace
 
-_ROUNDING = 8 * np.finfo(float).eps
-_WORKING_COPIES = 6
-"""While a current is applied, each of its entries takes the memory of this many finished ones."""
+_FROM_THE_RIGHT = SPECIES[::-1]
+_MOST_DIFFERENCES = 4
+_BYTES_PER_ENTRY = 1000
 
 
-class Images:
-    """What products of one or two operators make of the states of a table.
+class _Quantum(NamedTuple):
+    """One particle. These sort as the creators of a state stand, from right to left."""
 
-    In each result, the `spectators` are the whole new state and the `factors` its amplitude.
-    """
+    rank: int
+    n: int
+    kx: int
+    ky: int
+    label: int
 
-    def __init__(self, table: StateTable) -> None:
-        self.table = table
-        self._without_one = cache(lambda kind: table.take(table.whole(), kind))
+    @classmethod
+    def of(cls, kind: Kind, n: int, kx: int, ky: int) -> "_Quantum":
+        return cls(_FROM_THE_RIGHT.index(kind[0]), n, kx, ky, kind[1])
 
-    def of_one_body(self, product: Product) -> Takings:
-        """Of a term that gives a particle another label, or the same."""
-        table, (creator, annihilator) = self.table, product.operators
-        taken: Takings = self._without_one(annihilator.kind)
-        (codes,) = taken.codes
-        n = table.momenta(codes)
-        size = product.coefficient([n, n]) * product.transverse_factor(
-            *table.transverse_momenta(codes)
-        )
-        return _scaled(table.put(taken, table.code(creator.kind, n, table.sites(codes))), size)
+    @property
+    def species(self) -> Species:
+        return _FROM_THE_RIGHT[self.rank]
 
-    def of_current(self, product: Product, weights: NDArray[np.float64]) -> Takings:
-        """Times the root of the weight."""
-        table, first, last = self.table, product.operators[0], product.operators[-1]
-        taken: Takings = self._without_one(last.kind)
-        if len(product.operators) == 1:
-            x = table.momenta(taken.codes[0])
-            transverse = product.transverse_factor(*table.transverse_momenta(taken.codes[0]))
-            size = product.coefficient([x]) * transverse
-        elif first.creates:
-            taken, k = self._with_any(taken, first.kind, is_zero_mode=bool(weights[0]))
-            n = table.momenta(taken.codes[0])
-            x, size = n - k, product.coefficient([k, n])
-        else:
-            taken = table.take(taken, first.kind)
-            n, k = table.momenta(taken.codes)
-            x, size = n + k, product.coefficient([k, n])
-            if "boson" not in (first.species, last.species):
-                # The second to go need not pass the first, if that stood to its left.
-                size = size * np.where(taken.codes[0] > taken.codes[1], -1, 1)
-        return _scaled(taken, size * np.sqrt(weights[x]))
-
-    def _with_any(
-        self, taken: Takings, kind: Kind, *, is_zero_mode: bool
-    ) -> tuple[Takings, NDArray[np.int64]]:
-        """With a particle created in each mode that can follow the one taken, and its momentum."""
-        table, space = self.table, self.table.space
-        momenta, n = np.array(space.momenta(kind[0]), int), table.momenta(taken.codes[0])
-        below, up_to = (np.searchsorted(momenta, n, side) for side in ("left", "right"))
-        starts, stops = (below, up_to) if is_zero_mode else (0 * below, below)
-        n_entries = float((stops - starts).sum()) * space.grid_size
-        check_entries_fit(space, table.count, _WORKING_COPIES * n_entries / max(table.count, 1))
-        sources, modes = runs(starts * space.grid_size, stops * space.grid_size)
-        places, sites = np.divmod(modes, space.grid_size)
-        return table.put(taken.at(sources), table.code(kind, momenta[places], sites)), momenta[
-            places
-        ]
-
-    def as_matrix(self, images: Iterable[Takings]) -> sparse.csr_array:
-        """Their sum, with a row for each distinct result."""
-        states, factors, results = _joined(self.table, images)
-        order = np.lexsort(results)
-        ordered = results[:, order]
-        is_new = np.ones(len(order), bool)
-        is_new[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
-        rows, shape = np.cumsum(is_new) - 1, (int(is_new.sum()), self.table.count)
-        return sparse.csr_array((factors[order], (rows, states[order])), shape=shape)
-
-    def within_table(self, images: Iterable[Takings]) -> sparse.csr_array:
-        """Their sum, as a square matrix on the states."""
-        states, factors, results = _joined(self.table, images)
-        targets = self.table.whole().sorted()
-        i, j = matches(results, targets.spectators)
-        shape = (self.table.count,) * 2
-        return sparse.csr_array((factors[i], (targets.states[j], states[i])), shape=shape)
+    @property
+    def kind(self) -> Kind:
+        return self.species, self.label
 
 
-def _scaled(takings: Takings, sizes: NDArray[np.inexact]) -> Takings:
-    factors = takings.factors * sizes
-    return takings._replace(factors=factors).at(factors != 0)
+Quanta = tuple[_Quantum, ...]
+"""A state, in increasing order."""
+Image = tuple[int, Quanta]
+"""The number of a square, and a state that its current makes."""
 
 
-def _joined(
-    table: StateTable, images: Iterable[Takings]
-) -> tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.uint64]]:
-    parts = [table.whole().at(slice(0))]
-    n_entries = 0
-    for image in images:
-        parts.append(image)
-        n_entries += len(image.states)
-        check_entries_fit(
-            table.space, table.count, _WORKING_COPIES * n_entries / (table.count or 1)
-        )
-    return (
-        np.concatenate([part.states for part in parts]),
-        np.concatenate([part.factors for part in parts]),
-        np.concatenate([part.spectators for part in parts], axis=1),
+def _quanta(state: FockState) -> Quanta:
+    return tuple(
+        _Quantum(rank, *mode)
+        for rank, species in enumerate(_FROM_THE_RIGHT)
+        for mode in reversed(state.grid_modes(species))
     )
 
 
-def _squared(images: Images, square: Square, n_known: int) -> sparse.csr_array:
-    current = images.as_matrix(images.of_current(p, square.weights) for p in square.current)
-    count = images.table.count
-    # The states that share an image are all joined to one another.
-    n_entries = min((np.diff(current.indptr).astype(float) ** 2).sum(), count**2)
-    check_entries_fit(images.table.space, count, (n_known + n_entries) / (count or 1))
-    return sparse.csr_array(current.T.conj()) @ current
+def _removals(state: Quanta) -> Iterator[tuple[_Quantum, Quanta, float]]:
+    """For each occupied mode, the state without one of its particles, and the factor."""
+    for particle, count in Counter(state).items():
+        i = state.index(particle)
+        factor = math.sqrt(count) if particle.species == "boson" else (-1) ** (len(state) - 1 - i)
+        yield particle, state[:i] + state[i + 1 :], factor
 
 
-def matrix_of_squares(
-    form: SquaresForm, space: FockSpace, states: Sequence[FockState], progress: Progress | None
-) -> sparse.csr_array:
-    images = Images(StateTable(states, space))
-    total = sparse.csr_array((len(states), len(states)), dtype=complex)
-    for i, square in enumerate(form.squares):
-        if progress:
-            progress(i / len(form.squares))
-        total += _squared(images, square, total.nnz)
-    # No summand of an entry is above the geometric mean of the two diagonals.
-    roots = np.sqrt(total.diagonal().real)
-    limits = _ROUNDING * np.repeat(roots, np.diff(total.indptr)) * roots[total.indices]
-    total.data[abs(total.data) <= limits] = 0
-    total += images.within_table(map(images.of_one_body, form.products))
-    total.eliminate_zeros()
-    total.sort_indices()
-    if progress:
-        progress(1.0)
-    return total
+def _created(state: Quanta, particle: _Quantum) -> tuple[Quanta, float]:
+    i = bisect_right(state, particle)
+    count = i - bisect_left(state, particle)
+    if particle.species == "boson":
+        factor = math.sqrt(count + 1)
+    else:
+        factor = 0 if count else (-1) ** (len(state) - i)
+    return (*state[:i], particle, *state[i:]), factor
+
+
+class ByCurrents:
+    """`H` as one-body terms and squares, with each product filed under its operators' kinds."""
+
+    def __init__(self, form: SquaresForm, space: FockSpace) -> None:
+        self.form, self.space = form, space
+        self._weights = [square.weights for square in form.squares]
+        self._one_body: dict[Kind, list[Product]] = defaultdict(list)
+        for product in form.products:
+            self._one_body[product.operators[1].kind].append(product)
+        # A current takes one particle, or takes a pair, or takes one and creates another.
+        self._takes: dict[Kind, list[tuple[int, Product]]] = defaultdict(list)
+        self._pairs: dict[tuple[Kind, Kind], list[tuple[int, Product]]] = defaultdict(list)
+        self._moves: dict[tuple[Kind, Kind], list[tuple[int, Product]]] = defaultdict(list)
+        for number, square in enumerate(form.squares):
+            for product in square.current:
+                first, last = product.operators[0], product.operators[-1]
+                if len(product.operators) == 1:
+                    self._takes[last.kind].append((number, product))
+                else:
+                    filed = self._moves if first.creates else self._pairs
+                    filed[first.kind, last.kind].append((number, product))
+
+    def matrix(self, states: Sequence[FockState], progress: Progress | None) -> sparse.csr_array:
+        return matrix_of_squares(self.form, self.space, states, progress)
+
+    def _after_one_body(self, state: Quanta) -> Iterator[tuple[Quanta, complex]]:
+        for particle, rest, factor in _removals(state):
+            _, n, kx, ky, _ = particle
+            for product in self._one_body.get(particle.kind, ()):
+                after, other = _created(rest, _Quantum.of(product.operators[0].kind, n, kx, ky))
+                size = product.coefficient([n, n]) * product.transverse_factor(kx, ky)
+                yield after, factor * other * size
+
+    def _images(
+        self, state: Quanta, creatable: Callable[[_Quantum], Iterable[_Quantum]]
+    ) -> dict[Image, complex]:
+        """The currents on a state, creating only what `creatable` offers for the particle taken."""
+        found: dict[Image, complex] = defaultdict(complex)
+        for taken, rest, factor in _removals(state):
+            for number, product in self._takes.get(taken.kind, ()):
+                size = product.coefficient([taken.n]) * product.transverse_factor(
+                    taken.kx, taken.ky
+                )
+                found[number, rest] += factor * size
+            for second, after, other in _removals(rest):
+                for number, product in self._pairs.get((second.kind, taken.kind), ()):
+                    found[number, after] += (
+                        factor * other * product.coefficient([second.n, taken.n])
+                    )
+            for new in creatable(taken):
+                moves = self._moves.get((new.kind, taken.kind), ()) if new.n <= taken.n else ()
+                for number, product in moves:
+                    if self._weights[number][taken.n - new.n]:
+                        after, other = _created(rest, new)
+                        found[number, after] += (
+                            factor * other * product.coefficient([new.n, taken.n])
+                        )
+        return {image: value for image, value in found.items() if value}
+
+    def _weight(self, image: Image) -> float:
+        number, state = image
+        return self._weights[number][self.space.K - sum(particle.n for particle in state)]
+
+    def entry(self, row: FockState, column: FockState) -> complex:
+        bra, ket = _quanta(row), _quanta(column)
+        differences = Counter(bra)
+        differences.subtract(ket)
+        if sum(map(abs, differences.values())) > _MOST_DIFFERENCES:
+            return 0j
+        occupied = list(differences)
+        left, right = (self._images(state, lambda _: occupied) for state in (bra, ket))
+        parts = [value for after, value in self._after_one_body(ket) if after == bra]
+        parts += [
+            self._weight(image) * left[image].conjugate() * value
+            for image, value in right.items()
+            if image in left
+        ]
+        by_spectators = {rest: (particle, factor) for particle, rest, factor in _removals(bra)}
+        for before, rest, factor in _removals(ket):
+            if rest in by_spectators:
+                after, other = by_spectators[rest]
+                parts += (factor * other * x for x in self._through_empty(after, before, occupied))
+        return _total(parts)
+
+    def _through_empty(
+        self, after: _Quantum, before: _Quantum, occupied: Sequence[_Quantum]
+    ) -> Iterator[float]:
+        """A current moves a particle to a mode that is empty, and its adjoint moves it back."""
+        for kind in self.space.kinds:
+            ways = every(*(self._moves.get((kind, p.kind), ()) for p in (after, before)))
+            for (number, back), (other, forth) in ways:
+                if number == other:
+                    k = np.array(self.space.momenta(kind[0]), int)
+                    k = k[k <= before.n]
+                    n_empty = self.space.grid_size - sum(
+                        k == p.n for p in occupied if p.kind == kind
+                    )
+                    both = back.coefficient([k, before.n]) * forth.coefficient([k, before.n])
+                    yield float(np.sum(self._weights[number][before.n - k] * n_empty * both))
+
+    def row(self, state: FockState) -> dict[FockState, complex]:
+        """The adjoint currents on every image give a column, and the row is its conjugate."""
+        space, start = self.space, _quanta(state)
+        self._check_row_fits(state, start)
+
+        def creatable(taken: _Quantum) -> Iterator[_Quantum]:
+            for kind in (kind for kind in space.kinds if (kind, taken.kind) in self._moves):
+                momenta = (n for n in space.momenta(kind[0]) if n <= taken.n)
+                yield from (_Quantum.of(kind, n, *k) for n, k in every(momenta, space.grid))
+
+        parts: dict[Quanta, list[complex]] = defaultdict(list, {start: []})
+        for after, value in self._after_one_body(start):
+            parts[after].append(value)
+        for image, value in self._images(start, creatable).items():
+            if weight := self._weight(image):
+                for after, other in self._after_adjoint(*image):
+                    parts[after].append(weight * value * other)
+        totals = ((after, _total(values).conjugate()) for after, values in parts.items())
+        return {
+            state_of((p.species, p[1:]) for p in after): value
+            for after, value in totals
+            if value or after == start
+        }
+
+    def _check_row_fits(self, state: FockState, start: Quanta) -> None:
+        """Most entries come from a move and then a split, where there is room for a split."""
+        space = self.space
+        n_moves: Counter[int] = Counter()
+        for taken, kind in every(set(start), space.kinds):
+            for number, _ in self._moves.get((kind, taken.kind), ()):
+                n_moves[number] += taken.n * space.grid_size
+        n_splits = Counter(number for pairs in self._pairs.values() for number, _ in pairs)
+        mean_momentum = space.K / len(start)
+        per_split = mean_momentum * space.grid_size / 6 if len(start) < space.most_particles else 0
+        size = sum(count * (len(start) + n_splits[i] * per_split) for i, count in n_moves.items())
+        fits_in_memory(
+            f"The row of {state} (about {size:.1e} entries)",
+            size * _BYTES_PER_ENTRY,
+            "Ask for single entries with model.entry, or lower K or the transverse cutoff.",
+        )
+
+    def _after_adjoint(self, number: int, state: Quanta) -> Iterator[tuple[Quanta, complex]]:
+        """The adjoint of a current, which gives back the momentum that a state lacks."""
+        x = self.space.K - sum(p.n for p in state)
+        kx, ky = -sum(p.kx for p in state), -sum(p.ky for p in state)
+        room = self.space.most_particles - len(state)
+        removals = list(_removals(state))
+        for product in self.form.squares[number].current:
+            first, last = product.operators[0], product.operators[-1]
+            if len(product.operators) == 1:
+                if room > 0 and (new := self._existing(last.kind, x, kx, ky)):
+                    after, factor = _created(state, new)
+                    size = product.coefficient([x]) * product.transverse_factor(kx, ky)
+                    yield after, factor * size.conjugate()
+                continue
+            # What the adjoint does first, and the momentum that this takes up.
+            steps: list[tuple[_Quantum, Quanta, float]] = []
+            if first.creates:
+                steps = [removal for removal in removals if removal[0].kind == first.kind]
+            elif room > 1:
+                momenta = (n for n in self.space.momenta(first.species) if n < x)
+                modes = (_Quantum.of(first.kind, n, *k) for n, k in every(momenta, self.space.grid))
+                steps = [(mode, *_created(state, mode)) for mode in modes]
+            way = 1 if first.creates else -1
+            for p, middle, factor in steps:
+                if new := self._existing(
+                    last.kind, x + way * p.n, kx + way * p.kx, ky + way * p.ky
+                ):
+                    after, other = _created(middle, new)
+                    yield after, factor * other * product.coefficient([p.n, new.n])
+
+    def _existing(self, kind: Kind, n: int, kx: int, ky: int) -> _Quantum | None:
+        x, y = self.space.transverse_reach
+        exists = abs(kx) <= x and abs(ky) <= y and n in self.space.momenta(kind[0])
+        return _Quantum.of(kind, n, kx, ky) if exists else None
+
+
+def _total(parts: Sequence[complex]) -> complex:
+    """What cancels up to rounding is exactly zero."""
+    total = complex(sum(parts))
+    return total if abs(total) > 16 * math.ulp(sum(map(abs, parts))) else 0j

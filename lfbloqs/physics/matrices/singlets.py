@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 from lfbloqs.checks import fits_in_memory
 from lfbloqs.physics.algebra.products import Operator, Product
-from lfbloqs.physics.matrices.by_currents import Images
+from lfbloqs.physics.matrices.images import Images
 from lfbloqs.physics.matrices.matrix import blocks_of
 from lfbloqs.physics.matrices.table import StateTable
 from lfbloqs.physics.states.colors import Colors

@@ -8,7 +8,7 @@ bits for each particle's mode.
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import chain
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,10 +66,15 @@ class Takings(NamedTuple):
     factors: NDArray[np.float64]
     spectators: Fingerprints
 
-    def at(self, columns: NDArray[np.integer] | NDArray[np.bool_] | slice) -> Self:
-        return self._make(array[..., columns] for array in self)
+    def at(self, columns: NDArray[np.integer] | NDArray[np.bool_] | slice) -> "Takings":
+        return Takings(
+            self.states[columns],
+            self.codes[:, columns],
+            self.factors[columns],
+            self.spectators[:, columns],
+        )
 
-    def sorted(self) -> Self:
+    def sorted(self) -> "Takings":
         return self.at(np.argsort(self.spectators[0]))
 
 

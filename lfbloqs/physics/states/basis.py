@@ -10,6 +10,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import product
+from operator import itemgetter
 from typing import NamedTuple
 
 from lfbloqs.physics.states.fields import Fields
@@ -93,7 +94,7 @@ def list_states(space: Fields, charge: int | None) -> tuple[FockState, ...]:
             rests = lists(species, _Share(n_rest, share.n - n, share.kx - kx, share.ky - ky))
             for label in space.labels(species):
                 first = (n, kx, ky, label)
-                n_below = cut(rests, (first,), key=lambda rest: rest[:1])
+                n_below = cut(rests, first, key=itemgetter(0)) if n_rest else 1
                 found += [(first, *rest) for rest in rests[:n_below]]
         return found
 

@@ -89,7 +89,7 @@ class Colors:
 
     def action(self, generator: Matrix) -> dict[tuple[Kind, Kind], float]:
         """The entries `(after, before)` of a generator, on the creators of single particles."""
-        entries = {}
+        entries: dict[tuple[Kind, Kind], float] = {}
         for representation, kinds in self.multiplets:
             matrix = represented(generator, representation)
             entries |= {(kinds[i], kinds[j]): float(matrix[i, j]) for i, j in np.argwhere(matrix)}

@@ -34,7 +34,8 @@ def count_states(space: Fields, charge: int | None) -> int:
     if space.K > _LARGEST_COUNTED_K:
         raise TooLargeToCountError(space)
     if space.transverse_cutoff:
-        colorless = {species: {(0,): len(space.labels(species))} for species in SPECIES}
+        no_color: Weight = (0,)
+        colorless = {species: {no_color: len(space.labels(species))} for species in SPECIES}
         return count_by_cycles(space, charge, colorless)
     with np.errstate(over="ignore", invalid="ignore"):
         total = _count_by_modes(space, charge)
@@ -132,20 +133,32 @@ def count_by_cycles(
             for key, series in grown.items():
                 found[key] = found.get(key, 0) + series
 
+    by_cycles: dict[tuple[int, ...], int] = defaultdict(int)
+    for key, series in found.items():
+        if key.color == singlet and charge in (None, key.charge):
+            by_cycles[key.cycles] += int(series[space.K])
+    return _sum_at_rest(space, by_cycles) // math.factorial(most)
+
+
+def _sum_at_rest(space: Fields, by_cycles: Mapping[tuple[int, ...], int]) -> int:
+    """Each count, times the ways for its cycles to have no net transverse momentum."""
+    cutoff = space.transverse_cutoff
+    several = {cycles: count for cycles, count in by_cycles.items() if len(cycles) > 1 and count}
+    if sum(map(sum, several)) * cutoff > _MOST_STEPS:
+        raise TooLargeToCountError(space)
+
     @cache
     def along_one_axis(cycles: tuple[int, ...]) -> fmpz_poly:
         """The ways by the sum of one component, with each measured from the edge of the grid."""
         if not cycles:
             return fmpz_poly([1])
-        one_cycle = fmpz_poly([1] * (2 * space.transverse_cutoff + 1)).inflate(cycles[-1])
-        return along_one_axis(cycles[:-1]) * one_cycle
+        return along_one_axis(cycles[:-1]) * fmpz_poly([1] * (2 * cutoff + 1)).inflate(cycles[-1])
 
-    total = 0
-    for key, series in found.items():
-        if key.color == singlet and charge in (None, key.charge) and series[space.K]:
-            at_rest = along_one_axis(key.cycles)[key.size * space.transverse_cutoff]
-            total += int(series[space.K] * at_rest**space.transverse_dimensions)
-    return total // math.factorial(most)
+    total = sum(count for cycles, count in by_cycles.items() if len(cycles) <= 1)  # all at rest
+    for cycles, count in several.items():
+        ways = int(along_one_axis(cycles)[sum(cycles) * cutoff])
+        total += count * ways**space.transverse_dimensions
+    return total
 
 
 def _with_cycle(
@@ -191,9 +204,9 @@ def count_quark_singlets(space: Fields, n_colors: int, charge: int) -> int:
     By Weyl's character formula, the determinant of `g[charge / n_colors + i - j]` counts the
     singlets. A series is held as one integer, with a field of bits for each power.
     """
-    if charge % n_colors or not space.dimension(charge):
+    if charge % n_colors or not count_states(space, charge):
         return 0
-    width = space.dimension().bit_length() + 1
+    width = count_states(space, None).bit_length() + 1
     mask = (1 << width * (space.K + 1)) - 1
     series = Counter({0: 1})
     for species in FERMIONIC:

@@ -16,8 +16,8 @@ from lfbloqs.physics.states.fields import Fields
 from lfbloqs.physics.states.fock import FockState
 from lfbloqs.pickles import opens_older_pickles
 
-_QUICKLY_COUNTED = 8
-"""With transverse momenta, the states of up to this many particles take no time to count."""
+_QUICKLY_COUNTED = (2, 4, 8, 16)
+"""With transverse momenta a count is slow, so we first count the states with few particles."""
 
 
 @opens_older_pickles
@@ -66,9 +66,10 @@ class FockSpace(Fields):
         )
 
     def check_fits(self, charge: int | None, what: str, bytes_per_state: float) -> None:
-        if self.transverse_cutoff and self.most_particles > _QUICKLY_COUNTED:
-            few = attrs.evolve(self, max_particles=_QUICKLY_COUNTED)
-            few._check_count(charge, what, "over ", bytes_per_state)
+        for limit in _QUICKLY_COUNTED if self.transverse_cutoff else ():
+            if limit < self.most_particles:
+                few = attrs.evolve(self, max_particles=limit)
+                few._check_count(charge, what, "over ", bytes_per_state)
         self._check_count(charge, what, "", bytes_per_state)
 
     def _check_count(self, charge: int | None, what: str, over: str, bytes_each: float) -> None:
