@@ -18,6 +18,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate, chain, compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,17 +53,11 @@ def _by_output(bits: Bits, flips: Iterable[int], width: int) -> list[Bits]:
     return [list(compress(bits, table[output::width])) for output in range(width)]
 
 
-def _xor_product(c: Circuit, target: Bit, first: Bits, second: Bits) -> None:
-    """XOR in the product of the parities of two lists of bits."""
-    with c.record() as summing:
-        a, b = c.zeros(2)
-        fan_in(c, a, first)
-        fan_in(c, b, second)
-    with c.record() as joining:
-        product = c.and_(a, b)
-    c.xor(target, product)
-    c.release(joining)
-    c.undo(summing)
+class _Factor(NamedTuple):
+    """For each output bit: one bit, XOR a group's function of the low address bits."""
+
+    selector: Bit
+    group: Terms
 
 
 class _TableWriter:
@@ -109,10 +104,31 @@ class _TableWriter:
     def _child(self, parent: Bit, product: int) -> Bit:
         return self.c.and_(parent, self.address[lowest_place(product)])
 
-    def _functions(self, high: int) -> list[Bits]:
-        """For each output bit, the low products whose XOR is this group's function."""
-        group = self.groups[high]
-        return _by_output([self.lows[low] for low in group], group.values(), len(self.target))
+    def _changes(self, group: Terms) -> list[Bits]:
+        """The low products that take a group's function from each output bit to the next.
+
+        The first list leads from zero, and the last leads back there.
+        """
+        differences = [flips ^ flips << 1 for flips in group.values()]
+        return _by_output([self.lows[low] for low in group], differences, len(self.target) + 1)
+
+    def _xor_products(self, first: _Factor, second: _Factor) -> None:
+        """XOR the product of the two factors into each output bit that either flips."""
+        c, used = self.c, flipped_outputs(first.group) | flipped_outputs(second.group)
+        with c.record() as selecting:
+            a, b = c.zeros(2)
+            c.xor_each([a, b], [first.selector, second.selector])
+        for output, (into_a, into_b) in enumerate(
+            zip(self._changes(first.group), self._changes(second.group))
+        ):
+            fan_in(c, a, into_a)
+            fan_in(c, b, into_b)
+            if used >> output & 1:
+                with c.record() as joining:
+                    product = c.and_(a, b)
+                c.xor(self.target[output], product)
+                c.release(joining)
+        c.undo(selecting)
 
     def _visit(self, high: int, selector: Bit) -> None:
         """Join a group, whose product of high bits is `selector`, and then its descendants."""
@@ -132,9 +148,7 @@ class _TableWriter:
         """With an `And` for each output bit or for each term, whichever are fewer."""
         c, group = self.c, self.groups[high]
         if high and flipped_outputs(group).bit_count() < len(group.keys() - {0}):
-            for target, function in zip(self.target, self._functions(high)):
-                if function:
-                    _xor_product(c, target, [selector], function)
+            self._xor_products(_Factor(selector, {}), _Factor(ZERO, group))
             return
         for low, flips in zip(group, _bit_rows(group.values(), len(self.target)).tolist()):
             with c.record() as joining:
@@ -146,10 +160,10 @@ class _TableWriter:
         c = self.c
         with c.record() as forming:
             both = H if parent_of(second) == first else c.and_(h, H)
-        for target, f, F in zip(self.target, self._functions(first), self._functions(second)):
-            if f or F:
-                _xor_product(c, target, [h, *F], [H, *f])
-                c.xor(target, both)
+        f, F = self.groups[first], self.groups[second]
+        self._xor_products(_Factor(h, F), _Factor(H, f))
+        used = flipped_outputs(f) | flipped_outputs(F)
+        fan_out(c, both, [target for i, target in enumerate(self.target) if used >> i & 1])
         c.release(forming)
 
 

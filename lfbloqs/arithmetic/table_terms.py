@@ -4,7 +4,7 @@ A product is named by the mask of its bits. It is formed with one `And` from its
 lacks its lowest bit. `lookup.py` has the method and the gates.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from itertools import chain, repeat
 from operator import mod, or_
@@ -133,36 +133,26 @@ class _Groups(NamedTuple):
     n_low: int
     outputs: dict[int, int]
     """The output bits that any of its terms flips."""
-    sizes: dict[int, int]
-    """Its number of terms."""
+    join_costs: dict[int, int]
+    """An `And` for each term that has low bits, or one for each output bit."""
 
-    def merged(self) -> "_Groups":
-        """With one more low bit."""
-        outputs: dict[int, int] = {}
-        sizes: dict[int, int] = {}
-        still_high = -2 << self.n_low
-        for (high, flips), size in zip(self.outputs.items(), self.sizes.values()):
-            high &= still_high
-            if high in outputs:
-                outputs[high] |= flips
-                sizes[high] += size
-            else:
-                outputs[high], sizes[high] = flips, size
-        return _Groups(self.n_low + 1, outputs, sizes)
+    @classmethod
+    def of(cls, products: Words, flips: Words, n_low: int) -> "_Groups":
+        """From the terms, in increasing order of their products."""
+        highs = products >> n_low << n_low
+        starts = np.flatnonzero(np.concatenate([[True], highs[1:] != highs[:-1]]))
+        outputs = np.bitwise_or.reduceat(flips, starts).tolist()
+        n_with_low_bits = np.add.reduceat(products != highs, starts, dtype=int).tolist()
+        join_costs = map(min, n_with_low_bits, map(int.bit_count, outputs))
+        names = highs[starts].tolist()
+        return cls(n_low, dict(zip(names, outputs)), dict(zip(names, join_costs)))
 
-    def join_costs(self, terms: Terms) -> dict[int, int]:
-        """An `And` for each term that has low bits, or one for each output bit."""
-        return {
-            high: min(size - (high in terms), flips.bit_count())
-            for (high, flips), size in zip(self.outputs.items(), self.sizes.values())
-        }
-
-    def pairs(self, join_costs: Mapping[int, int]) -> dict[tuple[int, int], int]:
+    def pairs(self) -> dict[tuple[int, int], int]:
         """The pairs that pay, and what each saves.
 
         A group goes with its child by the lowest high bit, and that bit with one that is left over.
         """
-        lowest, outputs = 1 << self.n_low, self.outputs
+        lowest, outputs, join_costs = 1 << self.n_low, self.outputs, self.join_costs
 
         def saving(pair: tuple[int, int]) -> int:
             first, second = pair
@@ -180,30 +170,39 @@ class _Groups(NamedTuple):
         return savings
 
 
-def _all_groups(terms: Terms, most_low_bits: int) -> Iterator[_Groups]:
-    groups = _Groups(0, dict(terms), dict.fromkeys(terms, 1))
-    for _ in range(most_low_bits + 1):
-        yield groups
-        groups = groups.merged()
+def _n_distinct(ordered: Words) -> int:
+    return 1 + int((ordered[1:] != ordered[:-1]).sum())
 
 
 def cheapest_split(terms: Terms, most_low_bits: int) -> Split:
     """The split with the fewest Toffolis. Ties go to one without pairs, then to fewer low bits."""
-    every_product, n_bits = with_parents(terms), max(terms, default=0).bit_length()
-    if most_low_bits == 0 or _n_ands(every_product, n_bits) == 0:
+    if most_low_bits == 0 or max(map(int.bit_count, terms), default=0) < 2:
         return Split(0)
+    ordered, n_bits = sorted(terms), max(terms).bit_length()
+    products = words(ordered, n_bits + 1)
+    flips = words(map(terms.__getitem__, ordered), flipped_outputs(terms).bit_length())
+
+    # The distinct low products of each split, each found from the next's.
+    lows = {n_bits: products}
+    for n_low in reversed(range(n_bits)):
+        lows[n_low] = np.unique(lows[n_low + 1] % (1 << n_low))
+
+    # Each group and each low product takes an `And`, but for single bits and empty products.
+    least_costs = {
+        n_low: _n_distinct(products >> n_low) + len(lows[n_low]) - n_bits - 2
+        for n_low in range(min(most_low_bits, n_bits) + 1)
+    }
     offers: list[tuple[int, bool, Split]] = []
-    for groups in _all_groups(terms, most_low_bits):
-        n_low, low_mask = groups.n_low, (1 << groups.n_low) - 1
-        every_product = {product for product in every_product if not product & low_mask}
-        join_costs = groups.join_costs(terms) if n_low else {}
-        high_cost = _n_ands(every_product, n_bits) + sum(join_costs.values()) - join_costs.get(0, 0)
-        lows = with_parents({address & low_mask for address in terms})
-        offers.append((high_cost + _n_ands(lows, n_low), False, Split(n_low)))
-        if n_low and low_mask + 1 < len(terms) and (savings := groups.pairs(join_costs)):
-            every_low = low_mask - n_low
+    for n_low in sorted(least_costs, key=least_costs.__getitem__):
+        if offers and least_costs[n_low] > min(offers)[0]:
+            break
+        groups = _Groups.of(products, flips, n_low)
+        joins = sum(groups.join_costs.values()) - groups.join_costs.get(0, 0)
+        high_cost = _n_ands(with_parents(groups.outputs), n_bits) + joins
+        low_cost = _n_ands(with_parents(lows[n_low].tolist()), n_low)
+        offers.append((high_cost + low_cost, False, Split(n_low)))
+        if n_low and 1 << n_low < len(terms) and (savings := groups.pairs()):
+            every_low = 2**n_low - n_low - 1
             paired_cost = high_cost + every_low - sum(savings.values())
             offers.append((paired_cost, True, Split(n_low, tuple(savings))))
-        if _n_ands(lows, n_low) > min(offers)[0]:  # and more low bits only add to their products
-            break
     return min(offers)[-1]

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from functools import cached_property, lru_cache, wraps
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeGuard, TypeVar, cast
 
 import attrs
@@ -30,7 +30,11 @@ copyreg.pickle(DanglingT, repr)
 
 
 def _is_flat(nest: Sequence[Nest]) -> TypeGuard[Bits]:
-    return {int}.issuperset(map(type, nest))
+    try:
+        sum(cast(Bits, nest))  # far quicker than asking each item for its type
+    except TypeError:
+        return False
+    return True
 
 
 def _map_bits(function: Callable[[Bit], Bit], nest: Nest, sequence: type) -> Nest:
@@ -75,7 +79,7 @@ def _left_alive(steps: Iterable[Step]) -> dict[int, None]:
             continue
         if outs[: len(ins)] == ins:  # the usual case: it only adds registers
             for qubits in outs[len(ins) :]:
-                alive.update(dict.fromkeys(qubits))
+                alive.update(zip(qubits, repeat(None)))
             continue
         # A register that passes through unchanged is on both sides, and can be skipped whole.
         made = dict.fromkeys([q for qubits in outs if qubits not in ins for q in qubits])

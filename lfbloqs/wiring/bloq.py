@@ -126,8 +126,13 @@ class WiredBloq(TracedBloq):
     def adjoint(self) -> Bloq:
         return Inverse(self)
 
+    @property
+    def can_be_controlled(self) -> bool:
+        """Whether `wire` does nothing where `c.control` is not set."""
+        return self.signature.thru_registers_only
+
     def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> tuple[Bloq, AddControlledT]:
-        if not self.signature.thru_registers_only:
+        if not self.can_be_controlled:
             raise ValueError(
                 f"{self} allocates or consumes registers, so it cannot be controlled; "
                 "control lfbloqs.XorOutputs(bloq) instead"

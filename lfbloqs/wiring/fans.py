@@ -5,7 +5,7 @@ counting and scheduling it take no longer than for a single gate.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache
 
 from qualtran import Bloq
 
@@ -16,6 +16,7 @@ from lfbloqs.wiring.circuit import ONE, Bit, Bits, Circuit, Step
 _Fan = Callable[[Circuit, Bit, Bits], None]
 
 _SHORTEST_FAN = 3  # fewer CNOTs are as quick one by one
+_LONGEST_FAN = 128  # longer ones are cut, so that few lengths are traced
 
 
 def _fan_in(c: Circuit, shared: Bit, others: Bits) -> None:
@@ -26,7 +27,7 @@ def _fan_out(c: Circuit, shared: Bit, others: Bits) -> None:
     c.flip_if(shared, others)
 
 
-@lru_cache(maxsize=1 << 12)
+@cache
 def _fan(function: _Fan, length: int) -> Block:
     name = "FanIn" if function is _fan_in else "FanOut"
     arguments = ("shared", 1), ("others", tuple(range(2, length + 2)))
@@ -39,8 +40,9 @@ def is_fan(bloq: Bloq) -> bool:
 
 
 def _append_fan(c: Circuit, function: _Fan, shared: int, others: Bits) -> None:
-    qubits = (shared,), tuple(others)
-    c.steps.append(Step(_fan(function, len(others)), qubits, qubits))
+    for start in range(0, len(others), _LONGEST_FAN):
+        qubits = (shared,), tuple(others[start : start + _LONGEST_FAN])
+        c.steps.append(Step(_fan(function, len(qubits[1])), qubits, qubits))
 
 
 def _add_fan(c: Circuit, function: _Fan, shared: int, others: Bits) -> None:
