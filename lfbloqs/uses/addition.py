@@ -13,8 +13,9 @@ from lfbloqs.arithmetic.signed import extended, signed_shift
 from lfbloqs.checks import checked, one_of
 from lfbloqs.simulation.registers import Integers, fraction_bits, is_signed, last_place, wrapped
 from lfbloqs.uses.base import Use, elements_of, output_error, output_field, sign_of
+from lfbloqs.uses.lending import computed
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Wires, block
-from lfbloqs.wiring.oracle import computed, outputs_of
+from lfbloqs.wiring.oracle import outputs_of
 from lfbloqs.wiring.specification import typed_value
 
 

@@ -30,12 +30,12 @@ from lfbloqs.checks import checked, real
 from lfbloqs.simulation.registers import last_place
 from lfbloqs.uses.amplification import Amplification, n_rounds_for
 from lfbloqs.uses.base import UseOfOneNumber, output_error
+from lfbloqs.uses.lending import computed
 from lfbloqs.uses.norm import InputGrid, Norm, check_is_defined, norm_of
 from lfbloqs.uses.preparation import Preparation
 from lfbloqs.uses.rotations import rotate_y, shift_phase
 from lfbloqs.uses.weigh import n_places, weigh
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Wires, block, constant
-from lfbloqs.wiring.oracle import computed
 
 _MOST_ROUNDS = 1000
 _LEAST_EPSILON = 1e-10  # the angles are floats, and a thousand rounds lose a tenth of this

@@ -28,6 +28,8 @@ def any_oracle(name: str, bloq: Bloq) -> Bloq:
     names = [register.name for register in bloq.signature]
     if not outputs_of(bloq) or len(set(names)) < len(names):
         raise ValueError(f"{name} must allocate an output under a name of its own: {bloq}")
+    if not list(bloq.signature.lefts()):
+        raise ValueError(f"{name} must compute a function of its inputs, and {bloq} has none")
     has_classical_action = type(bloq).on_classical_vals is not Bloq.on_classical_vals
     if isinstance(bloq, WiredBloq) and not has_classical_action:
         raise ValueError(f"{name} must compute a function of its inputs, and {bloq} does not")

@@ -7,8 +7,8 @@ import attrs
 from lfbloqs.algorithms.block_encodings.base import SelfInverseEncoding
 from lfbloqs.algorithms.block_encodings.entries import Entries
 from lfbloqs.uses.base import UseOfOneNumber, output_error
+from lfbloqs.uses.lending import computed
 from lfbloqs.wiring import Bit, Bits, Circuit
-from lfbloqs.wiring.oracle import computed
 
 
 @attrs.frozen(slots=False, getstate_setstate=True)

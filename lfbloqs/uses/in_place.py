@@ -20,9 +20,10 @@ from lfbloqs.arithmetic.signed import extended, signed_shift
 from lfbloqs.checks import checked
 from lfbloqs.simulation.registers import dtype_values, fraction_bits, is_signed, last_place
 from lfbloqs.uses.base import Use, any_oracle, elements_of, output_error, sign_of
+from lfbloqs.uses.lending import computed
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, WiredBloq, Wires, output, pieces
 from lfbloqs.wiring.circuit import raw_dtype
-from lfbloqs.wiring.oracle import computed, outputs_of
+from lfbloqs.wiring.oracle import outputs_of
 from lfbloqs.wiring.specification import typed_value
 
 

@@ -16,9 +16,9 @@ from lfbloqs.checks import checked, integer, optional, real
 from lfbloqs.simulation.registers import is_signed, last_place
 from lfbloqs.uses.base import UseOfOneNumber, output_error, sign_of
 from lfbloqs.uses.gradient import GradientProduct, add_to_gradient
+from lfbloqs.uses.lending import computed, keeps_scratch
 from lfbloqs.uses.rotations import shift_phase
 from lfbloqs.wiring import Bit, Bits, Circuit, block
-from lfbloqs.wiring.oracle import computed, keeps_scratch
 
 _MOST_GRADIENT_BITS = 512
 _SIMPLE_MULTIPLE_BITS = 24

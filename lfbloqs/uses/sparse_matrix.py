@@ -19,10 +19,11 @@ from lfbloqs.checks import checked, integer, real
 from lfbloqs.functions.oracle import oracle
 from lfbloqs.simulation.registers import fraction_bits, is_signed, last_place, wrapped
 from lfbloqs.uses.base import any_oracle, output_error, sign_of
+from lfbloqs.uses.lending import computed, keeps_scratch
 from lfbloqs.uses.rotations import rotate_y
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, WiredBloq, block, constant, padded
 from lfbloqs.wiring.bloq import hint
-from lfbloqs.wiring.oracle import computed, keeps_scratch, leaves_scratch
+from lfbloqs.wiring.oracle import leaves_scratch
 
 _RENAMED = {"row": "i", "column": "j"}
 _MOST_INDICES = 64  # the Toffolis grow as their square

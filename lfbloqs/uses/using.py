@@ -13,8 +13,9 @@ from lfbloqs.checks import checked, instance
 from lfbloqs.simulation.registers import fraction_bits, is_signed, wrapped
 from lfbloqs.uses.base import Use, elements_of, output_error, sign_of
 from lfbloqs.uses.control import controllable
+from lfbloqs.uses.lending import computed
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Wires, padded
-from lfbloqs.wiring.oracle import computed, outputs_of
+from lfbloqs.wiring.oracle import outputs_of
 from lfbloqs.wiring.specification import typed_value
 
 

@@ -1,7 +1,6 @@
 """Bloqs that compute outputs from inputs, and the ways to use one inside another."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from random import Random
 from typing import TypeGuard
@@ -61,13 +60,13 @@ def leaves_scratch(bloq: Bloq) -> TypeGuard[WiredBloq]:
     return is_wired(bloq) and (isinstance(bloq, Oracle) or (is_arithmetic and has_own_wire))
 
 
-def _run_bloq(c: Circuit, *wires: Bits, bloq: WiredBloq, alone: bool = False) -> list[Bits]:
+def _run_bloq(c: Circuit, *wires: Bits, bloq: WiredBloq) -> list[Bits]:
     inputs = {
         reg.name: c.copy(bits) if reg.side is Side.LEFT else bits
         for reg, bits in zip(bloq.signature.lefts(), wires)
     }
     if isinstance(bloq, Oracle):
-        results = bloq.compute_alone(c, **inputs) if alone else bloq.compute(c, **inputs)
+        results = bloq.compute(c, **inputs)
     else:
         results = bloq.wire(c, **inputs) or {}
     return [padded(results[reg.name], reg.total_bits()) for reg in outputs_of(bloq)]
@@ -82,29 +81,6 @@ def call(c: Circuit, bloq: WiredBloq, /, **wires: Bits) -> dict[str, Bits]:
     arguments = {r.name: padded(wires[r.name], r.total_bits()) for r in bloq.signature.lefts()}
     results = apply_block(c, str(bloq), _run_bloq, arguments, {"bloq": bloq})
     return {register.name: bits for register, bits in zip(outputs_of(bloq), results)}
-
-
-def keeps_scratch(bloq: Bloq) -> bool:
-    return bloq.keeps_scratch if isinstance(bloq, Oracle) else leaves_scratch(bloq)
-
-
-@contextmanager
-def computed(c: Circuit, bloq: Bloq, wires: Wires) -> Iterator[Wires]:
-    """Lend the outputs of any bloq to the body, and then undo it.
-
-    One of ours keeps its scratch meanwhile, and so is paid for once. The body must leave the
-    outputs as they are, and keep off the inputs, which may hold something else until it ends.
-    """
-    inputs = {register.name: wires[register.name] for register in bloq.signature.lefts()}
-    names = [register.name for register in outputs_of(bloq)]
-    with c.record(keep=keeps_scratch(bloq)) as computation:
-        if leaves_scratch(bloq):
-            options = {"bloq": bloq, "alone": isinstance(bloq, Oracle)}
-            outputs = dict(zip(names, apply_block(c, str(bloq), _run_bloq, inputs, options)))
-        else:
-            outputs = c.add(bloq, **inputs)
-    yield {name: outputs[name] for name in names}
-    c.undo(computation)
 
 
 @block

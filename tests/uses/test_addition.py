@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import sympy
-from qualtran import QAny, QBit, QFxp, QInt, QUInt
-from qualtran.bloqs.basic_gates import CNOT
+from qualtran import Bloq, BloqBuilder, QAny, QBit, QFxp, QInt, QUInt
+from qualtran.bloqs.arithmetic import LessThanEqual
+from qualtran.bloqs.basic_gates import CNOT, CSwap
 
 import lfbloqs as lf
 from lfbloqs.examples import EXAMPLES
@@ -10,11 +11,14 @@ from lfbloqs.wiring.oracle import outputs_of
 from tests.helpers import assert_verified, gate_paths, grid, mutant
 from tests.uses.oracles import RAW, X, compiled, forms, integers, on_bits, toffolis, wave
 
+BLOQS = {name: example.make() for name, example in EXAMPLES.items()}
 ORACLES = [
     name
-    for name, example in EXAMPLES.items()
-    if outputs_of(example.make()) and hasattr(example.make(), "compute")
-] + ["DivMod", "IntegerSqrt", "Product", "FixedPointDivide", "FixedPointSqrt"]
+    for name, bloq in BLOQS.items()
+    if outputs_of(bloq)
+    and type(bloq).on_classical_vals is not Bloq.on_classical_vals
+    and name != "PrepareFockState"  # which has no input
+]
 
 
 @pytest.mark.parametrize("minimize", ["toffolis", "qubits"])
@@ -54,11 +58,23 @@ def test_several_outputs_and_arrays():
 
 @pytest.mark.parametrize("name", ORACLES)
 def test_the_librarys_oracles_are_paid_for_once(name):
-    f = EXAMPLES[name].make()
+    f = BLOQS[name]
     bloq = lf.AddOutputs(f, QFxp(3, 1), output=outputs_of(f)[-1].name)
     n_numbers = len(list(outputs_of(f)[-1].all_idxs()))
     assert toffolis(bloq) <= toffolis(f) + 2 * n_numbers
     assert_verified(bloq, samples=50)
+
+
+def test_a_plain_qualtran_bloq_is_paid_for_once_too():
+    bb = BloqBuilder()
+    a, b, flag = bb.add_register("a", 4), bb.add_register("b", 4), bb.add_register("flag", 1)
+    flag, a, b = bb.add(CSwap(4), ctrl=flag, x=a, y=b)
+    a, b, is_less = bb.add(LessThanEqual(4, 4), x=a, y=b, target=bb.allocate(1))
+    f = bb.finalize(a=a, b=b, flag=flag, is_less=is_less)
+    bloq, inputs = lf.AddOutputs(f, QBit()), grid(a=range(16), b=range(16), flag=[0, 1])
+    found, (a, b, flag) = lf.simulate(bloq, **inputs, value=0), map(np.array, inputs.values())
+    assert (found["value"] == np.where(flag, b <= a, a <= b)).all() and (found["a"] == a).all()
+    assert toffolis(bloq) == toffolis(f)
 
 
 def test_a_fault_in_the_adder_is_found():
@@ -73,7 +89,7 @@ def test_a_fault_in_the_adder_is_found():
         (lambda: lf.AddOutputs(compiled(), QInt(20)), "cannot hold value .* give a QFxp"),
         (lambda: lf.AddOutputs(compiled(), QAny(4)), "dtype must be a QBit, QUInt"),
         (lambda: lf.AddOutputs(wave, QInt(4)), "compile the function with lfbloqs.oracle"),
-        (lambda: lf.AddOutputs(EXAMPLES["MassEstimation"].make(), QInt(4)), "compute a function"),
+        (lambda: lf.AddOutputs(BLOQS["MassEstimation"], QInt(4)), "compute a function"),
         (lambda: lf.AddOutputs(CNOT(), QInt(4)), "f must allocate an output"),
         (lambda: lf.AddOutputs(lf.Square(sympy.Symbol("n")), QInt(4)), "must not be symbolic"),
         (lambda: lf.AddOutputs(integers(), QInt(4), output="sum"), "output must be one of 'value'"),
