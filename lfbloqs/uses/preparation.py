@@ -1,10 +1,9 @@
 """A state preparation that can be controlled, although it allocates its registers."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
-from qualtran import AddControlledT, Bloq, BloqBuilder, CtrlSpec, QBit, Register, Signature, SoquetT
+from qualtran import AddControlledT, Bloq, CtrlSpec, QBit, Register, Signature
 
 from lfbloqs.wiring import Bits, Circuit, WiredBloq, Wires
 from lfbloqs.wiring.bloq import Inverse
@@ -12,6 +11,10 @@ from lfbloqs.wiring.bloq import Inverse
 
 class Preparation(WiredBloq):
     """A bloq whose `wire` leaves its new registers at zero where `c.control` is not set."""
+
+    @property
+    def can_be_controlled(self) -> bool:
+        return True
 
     def adjoint(self) -> Bloq:
         return Unpreparation(self)
@@ -22,16 +25,7 @@ class Preparation(WiredBloq):
     def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> tuple[Bloq, AddControlledT]:
         if ctrl_spec != CtrlSpec():
             raise ValueError(f"{self} takes one control at a time, which is on at 1")
-        controlled = self.singly_controlled()
-
-        def add(
-            bb: BloqBuilder, ctrl_soqs: Sequence[SoquetT], in_soqs: dict[str, SoquetT]
-        ) -> tuple[list[SoquetT], list[SoquetT]]:
-            control = {controlled.signature[0].name: ctrl_soqs[0]}
-            ctrl, *rest = bb.add_t(controlled, **control, **in_soqs)
-            return [ctrl], rest
-
-        return controlled, add
+        return super().get_ctrl_system(ctrl_spec)
 
 
 @attrs.frozen
