@@ -11,14 +11,20 @@ a second qubit, the *helper*, carries the odd powers, moved over by one.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import attrs
 import sympy
 from qualtran import QBit, Register, Signature
 from qualtran.bloqs.basic_gates import Hadamard, Ry, Rz, SGate
+from qualtran.bloqs.block_encoding import BlockEncoding
+from qualtran.symbolics import SymbolicFloat
 
-from lfbloqs.algorithms.hamiltonians import encoded_within, hamiltonian_field, offset_of
+from lfbloqs.algorithms.hamiltonians import (
+    Hamiltonian,
+    encoded_within,
+    offset_of,
+    theory_or_encoding,
+)
 from lfbloqs.algorithms.signal_processing import Layer, series_degree, signal_angles, step_count
 from lfbloqs.algorithms.walk import QubitizedWalk, add_controlled, signal_prepared
 from lfbloqs.checks import checked, real
@@ -26,19 +32,16 @@ from lfbloqs.wiring import ONE, Bit, Bits, Circuit, WiredBloq, block
 from lfbloqs.wiring.circuit import Step
 
 SMALLEST_EPSILON = 1e-12
-_ANY_ANGLES: Any = sympy.symbols("theta:2")
+_ANY_ANGLES = sympy.symbols("theta:2")
 
 
-def error_field() -> Any:
-    def check(name: str, value: Any) -> float:
-        if not SMALLEST_EPSILON <= real(name, value) < 1:
-            raise ValueError(f"{name} must be from {SMALLEST_EPSILON} to below 1, got {value!r}")
-        return float(value)
-
-    return checked(check)
+def allowed_error(name: str, value: float) -> float:
+    if not SMALLEST_EPSILON <= real(name, value) < 1:
+        raise ValueError(f"{name} must be from {SMALLEST_EPSILON} to below 1, got {value!r}")
+    return float(value)
 
 
-def _rotate(c: Circuit, target: Bit, angle: Any, about: Any = Ry) -> None:
+def _rotate(c: Circuit, target: Bit, angle: SymbolicFloat, about: type[Ry | Rz] = Ry) -> None:
     """A rotation, under the circuit's control."""
     if c.control == ONE:
         c.gate(about(angle), target)
@@ -48,7 +51,7 @@ def _rotate(c: Circuit, target: Bit, angle: Any, about: Any = Ry) -> None:
         c.xor(target, c.control)
 
 
-def _rotate_by(c: Circuit, chooser: Bit, target: Bit, angles: Sequence[Any]) -> None:
+def _rotate_by(c: Circuit, chooser: Bit, target: Bit, angles: Sequence[SymbolicFloat]) -> None:
     """A rotation about Y by the first angle where `chooser` is zero, and else by the second."""
     if_zero, if_one = angles
     for angle in ((if_zero + if_one) / 2, (if_zero - if_one) / 2):
@@ -71,7 +74,7 @@ class SignalProcessing(WiredBloq):
     of the ancilla serves both places.
     """
 
-    block_encoding: Any
+    block_encoding: BlockEncoding
     tau: float
     epsilon: float
 
@@ -80,7 +83,7 @@ class SignalProcessing(WiredBloq):
         return Signature([*Signature.build(signal=1, helper=1), *self.block_encoding.signature])
 
     def _stretches(
-        self, c: Circuit, start: Sequence[Any], layers: Sequence[Layer], **wires: Bits
+        self, c: Circuit, start: Sequence[SymbolicFloat], layers: Sequence[Layer], **wires: Bits
     ) -> list[list[Step]]:
         """Add the circuit, and return it cut into one stretch for each layer."""
         (signal,), (helper,), stretches = wires.pop("signal"), wires.pop("helper"), []
@@ -124,7 +127,8 @@ class TimeEvolution(WiredBloq):
 
     Args:
         hamiltonian: A theory, for which a `HamiltonianBlockEncoding` of the precision needed is
-            made; or any block encoding that `QubitizedWalk` takes and that is exact enough.
+            made, or a `SquaresBlockEncoding` if it has transverse momenta; or any block encoding
+            that `QubitizedWalk` takes and that is exact enough.
         time: In units of `1 / H`.
         epsilon: The error in operator norm. Half goes to the block encoding.
 
@@ -138,15 +142,15 @@ class TimeEvolution(WiredBloq):
     `degree`, that of the series for the exponential, is a little above `alpha * time`.
     """
 
-    hamiltonian: Any = hamiltonian_field()
+    hamiltonian: Hamiltonian = checked(theory_or_encoding)
     time: float = checked(real)
-    epsilon: float = error_field()
+    epsilon: float = checked(allowed_error)
 
     def __attrs_post_init__(self) -> None:
         QubitizedWalk(self.block_encoding)
 
     @cached_property
-    def block_encoding(self) -> Any:
+    def block_encoding(self) -> BlockEncoding:
         return encoded_within(
             self.hamiltonian, self.epsilon / max(2 * abs(self.time), self.epsilon)
         )

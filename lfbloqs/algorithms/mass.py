@@ -2,18 +2,20 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from qualtran.bloqs.block_encoding import BlockEncoding
 
 from lfbloqs.algorithms.hamiltonians import (
-    METHODS,
+    Hamiltonian,
     Method,
     encoded_within,
     energy_at,
-    hamiltonian_field,
+    method_field,
     offset_of,
+    theory_or_encoding,
 )
 from lfbloqs.algorithms.phase_estimation import PhaseEstimation
 from lfbloqs.algorithms.walk import QubitizedWalk
@@ -24,20 +26,21 @@ from lfbloqs.physics.theory import Theory
 _ENCODING_SHARE = 0.05  # of the error; its cost is logarithmic, where the walk's is linear
 
 
-def energy_accuracy(K: int, accuracy: float, mass: Any) -> Any:
+def energy_accuracy(K: int, accuracy: float, mass: ArrayLike) -> NDArray[np.float64]:
     """The root-mean-square error in `H = M**2 / K` that gives the mass within `accuracy`.
 
     To first order it is `2 * mass * accuracy / K`. The rest allows for the tails of the sine
     window, where the square root is steeper; the tests hold it to their exact distribution.
     """
-    return accuracy * np.maximum(1.5 * accuracy, 2 * (mass - accuracy)) / K
+    return accuracy * np.maximum(1.5 * accuracy, 2 * np.subtract(mass, accuracy)) / K
 
 
 def _lightest_particle(estimation: "MassEstimation") -> float:
-    model, squares = estimation.model, []
-    for kind in model.space.kinds:
-        n = model.space.momenta(kind[0])[-1]
-        squares += [model.masses_squared[kind], n * model.energies[kind][n - 1]]
+    model = estimation.model
+    squares = [model.masses_squared[kind] for kind in model.space.kinds]
+    for species, label in () if model.space.is_transverse else model.space.kinds:
+        for n in model.space.momenta(species)[-1:]:
+            squares.append(n * model.energies[species, label][n - 1])
     return math.sqrt(max(0, min(squares)))
 
 
@@ -54,6 +57,7 @@ class MassEstimation(PhaseEstimation):
             Binding can make a state lighter still.
         method: Which encoding is made of a theory. `"plain"` is `HamiltonianBlockEncoding`.
             `"squares"` is `SquaresBlockEncoding`, whose walk turns far faster at low energies.
+            For a theory with transverse momenta it is the only one, and the default.
         minimize: That of the encoding that is made.
 
     Registers:
@@ -66,12 +70,12 @@ class MassEstimation(PhaseEstimation):
     nothing.
     """
 
-    hamiltonian: Any = hamiltonian_field()
+    hamiltonian: Hamiltonian = checked(theory_or_encoding)
     accuracy: float = checked(real, 0, strict=True)
     mass: float = checked(
         real, 0, default=attrs.Factory(_lightest_particle, takes_self=True), kw_only=True
     )
-    method: Method = option(METHODS)
+    method: Method = method_field()
     minimize: Minimize = option(MINIMIZE)
 
     def __attrs_post_init__(self) -> None:
@@ -85,9 +89,9 @@ class MassEstimation(PhaseEstimation):
         return model
 
     @cached_property
-    def block_encoding(self) -> Any:
+    def block_encoding(self) -> BlockEncoding:
         K = self.model.K
-        tolerance = _ENCODING_SHARE * energy_accuracy(K, self.accuracy, self.mass)
+        tolerance = _ENCODING_SHARE * float(energy_accuracy(K, self.accuracy, self.mass))
         energy = max(self.mass, self.accuracy) ** 2 / K
         return encoded_within(
             self.hamiltonian,

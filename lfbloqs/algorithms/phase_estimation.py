@@ -8,10 +8,10 @@
 """
 
 from functools import cached_property
-from typing import Any
 
 import attrs
 from qualtran import QUInt, Register, Signature
+from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.qft import QFTTextBook
 
 from lfbloqs.algorithms.walk import (
@@ -35,7 +35,7 @@ def exponent_bitsize(n_steps: int) -> int:
 class WalkPowers(WiredBloq):
     """`W**(k - n_steps + 1)` for `k` below `2 * n_steps`, in `n_steps` steps: at least two."""
 
-    block_encoding: Any
+    block_encoding: BlockEncoding
     n_steps: int
 
     @cached_property
@@ -64,11 +64,17 @@ class WalkPowers(WiredBloq):
 class PhaseEstimation(WiredBloq):
     """The circuit. A subclass chooses its `block_encoding` and `n_steps`, and may set the rest."""
 
-    block_encoding: Any
-    n_steps: Any
-    _window_power: Any = 1
+    block_encoding: BlockEncoding
     _n_extra_bits = 0
     """They make the outcomes finer, but no more exact."""
+
+    @property
+    def n_steps(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def _window_power(self) -> int:
+        return 1
 
     @property
     def n_phase_bits(self) -> int:

@@ -9,11 +9,13 @@
 
 import math
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 from qualtran import QBit, Signature
+from qualtran.bloqs.block_encoding import BlockEncoding
 from scipy.special import rgamma
 
 from lfbloqs.algorithms.block_encodings.reflection import flag_nonzero
@@ -42,7 +44,7 @@ class Filter(NamedTuple):
     """The chance that the wanted phase gives one of those outcomes."""
 
 
-def _cumulative_chances(power: int) -> Any:
+def _cumulative_chances(power: int) -> NDArray[np.float64]:
     """The chance of an error up to each point of the grid, from the window's Fourier transform."""
     x = np.linspace(-_FARTHEST, _FARTHEST, 2 * _FARTHEST * _POINTS_PER_UNIT + 1)
     density = (rgamma(1 + (power + x) / 2) * rgamma(1 + (power - x) / 2)) ** 2
@@ -73,7 +75,7 @@ def cheapest_filter(leak: float) -> Filter:
 class FilteredPhaseEstimation(PhaseEstimation):
     """Tells the eigenvalue `energy` from all that are `gap` away or more, but for a `leak`."""
 
-    block_encoding: Any
+    block_encoding: BlockEncoding
     energy: float
     gap: float
     leak: float

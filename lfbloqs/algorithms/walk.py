@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
 
 import attrs
 from qualtran import Bloq, Signature
@@ -31,7 +30,7 @@ def add_controlled(c: Circuit, control: Bit, bloq: Bloq, **wires: Bits) -> None:
     c.undo(made_plain)
 
 
-def signal_preparation(block_encoding: Any) -> Bloq | None:
+def signal_preparation(block_encoding: BlockEncoding) -> Bloq | None:
     """PREPARE, which takes the zero ancilla to the signal state; None if that is zero itself."""
     try:
         prepare = block_encoding.signal_state
@@ -48,7 +47,7 @@ def signal_preparation(block_encoding: Any) -> Bloq | None:
 
 @contextmanager
 def signal_prepared(
-    c: Circuit, block_encoding: Any, ancilla: Bits, *, inverse: bool = False
+    c: Circuit, block_encoding: BlockEncoding, ancilla: Bits, *, inverse: bool = False
 ) -> Iterator[None]:
     """PREPARE, the body, and then its adjoint; or with `inverse` the other way round."""
     with c.record() as preparation:
@@ -58,7 +57,9 @@ def signal_prepared(
     c.undo(preparation)
 
 
-def reflect_about_signal(c: Circuit, control: Bit, block_encoding: Any, ancilla: Bits) -> None:
+def reflect_about_signal(
+    c: Circuit, control: Bit, block_encoding: BlockEncoding, ancilla: Bits
+) -> None:
     with signal_prepared(c, block_encoding, ancilla, inverse=True):
         reflect(c, control, ancilla)
 
@@ -83,7 +84,7 @@ class QubitizedWalk(WiredBloq):
     state other than zero is unmade and made again.
     """
 
-    block_encoding: Any = checked(instance, BlockEncoding)
+    block_encoding: BlockEncoding = checked(instance, BlockEncoding)
 
     def __attrs_post_init__(self) -> None:
         if {register.name for register in self.signature} != {"system", "ancilla"}:

@@ -16,6 +16,7 @@ from lfbloqs.checks import fits_in_memory, instance, one_of
 from lfbloqs.simulation.block import BlockReader, block_reader
 from lfbloqs.simulation.program import compile_bloq
 from lfbloqs.simulation.reflected import ReflectedReader, reflected_reader
+from lfbloqs.verification.particles import matrix_of_particles
 from lfbloqs.verification.report import Counterexample, ShardResult
 from lfbloqs.verification.rows import CodedRow, RowPlan
 from lfbloqs.verification.self_inverse import square_flaw
@@ -44,11 +45,12 @@ def _n_branches(block_encoding: Any) -> int:
 
 def encoded_matrix(
     block_encoding: ModelBlockEncoding | OracleBlockEncoding, charge: int | None = None
-) -> NDArray[np.float64]:
+) -> NDArray[np.float64 | np.complex128]:
     """The matrix that one of our block encodings stands for, read from its gates.
 
     That is `alpha` times the block, plus any `offset`. It is dense, in the order of
-    `model.basis(charge)`, or of the rows of a `sparse_block_encoding`.
+    `model.basis(charge)`, or of the rows of a `sparse_block_encoding`. With transverse momenta it
+    is complex.
 
     >>> import lfbloqs as lf
     >>> model = lf.Yukawa(K=3)
@@ -64,6 +66,11 @@ def encoded_matrix(
     fits_in_memory(
         f"A dense matrix of {size:,} states", 8 * size**2, "Lower K, or use lfbloqs.verify."
     )
+    if (
+        isinstance(block_encoding, SquaresBlockEncoding)
+        and block_encoding.model.space.is_transverse
+    ):
+        return matrix_of_particles(block_encoding, charge).toarray()
     _n_branches(block_encoding)
     codes = [block_encoding.encoding.encode(state) for state in block_encoding.model.basis(charge)]
     place, matrix = {code: i for i, code in enumerate(codes)}, np.zeros((size, size))

@@ -6,6 +6,7 @@ from qualtran import Bloq
 
 from lfbloqs.algorithms.block_encodings.base import ModelBlockEncoding, SelfInverseEncoding
 from lfbloqs.algorithms.block_encodings.from_oracles import OracleBlockEncoding
+from lfbloqs.algorithms.block_encodings.squares import SquaresBlockEncoding
 from lfbloqs.oracles.changes.enumeration import EnumerationOracle
 from lfbloqs.oracles.elements.matrix_element import DiagonalOracle, OnPairs, SparseAccessOracle
 from lfbloqs.oracles.measurement.partons import CutoffOracle
@@ -21,6 +22,7 @@ from lfbloqs.verification.block_encoding import BlockEncodingPlan
 from lfbloqs.verification.cases import name_of_specification
 from lfbloqs.verification.enumeration import EnumerationPlan
 from lfbloqs.verification.matrix_element import MatrixElementPlan, value_flaw
+from lfbloqs.verification.particles import ParticlesPlan
 from lfbloqs.verification.report import Plan
 from lfbloqs.verification.sparse_matrix import SparseMatrixPlan
 from lfbloqs.verification.specification import SpecificationPlan
@@ -67,6 +69,8 @@ def plan_for(bloq: Bloq, exhaustive: bool | None, samples: int | None, seed: int
         return AmplitudesPlan(*arguments)
     if isinstance(bloq, OracleBlockEncoding):
         return SparseMatrixPlan(*arguments)
+    if isinstance(bloq, SquaresBlockEncoding) and bloq.model.space.is_transverse:
+        return ParticlesPlan(*arguments)
     if isinstance(bloq, ModelBlockEncoding):
         return BlockEncodingPlan(*arguments)
     if isinstance(bloq, EnumerationOracle):

@@ -1,0 +1,178 @@
+"""The terms of all the currents, as takes, splits and merges, with the root of each weight in."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfbloqs.algorithms.block_encodings.particles.one_body import (
+    Annihilator,
+    Profile,
+    annihilators_of,
+    one_body_squares,
+)
+from lfbloqs.encodings.particles import ParticleEncoding
+from lfbloqs.physics.algebra.ordering import ROUNDING
+from lfbloqs.physics.algebra.products import Operator, Product, Square
+from lfbloqs.physics.states.space import FockSpace
+
+
+class Transition(NamedTuple):
+    """One change of labels, with an amplitude that is `strength` times a profile for each momentum.
+
+    A label is a particle's `kind_code` or the number of a current. A merge is written as the split
+    that undoes it, so its `source` is the current.
+
+    Attributes:
+        source, target: The label in the register, before and after.
+        partner: That of the particle that a split makes; zero in a take.
+        strength: Real, or in a take imaginary.
+        profiles: Their numbers in `Move.profiles`.
+    """
+
+    source: int
+    target: int
+    partner: int
+    strength: complex
+    profiles: tuple[int, ...]
+
+
+class Move(NamedTuple):
+    """All the transitions of one kind.
+
+    Attributes:
+        profiles: For each factor, the distinct functions, whose largest size is one. A take has
+            factors of `n`, `kx` and `ky`. A split has one, of the source's `n` and the partner's.
+    """
+
+    transitions: list[Transition]
+    profiles: tuple[list[Profile], ...]
+
+    @property
+    def is_split(self) -> bool:
+        return len(self.profiles) == 1
+
+
+class Moves(NamedTuple):
+    """`H + shift` is the sum of the squares of `n_currents` currents, which make these moves."""
+
+    take: Move
+    split: Move
+    merge: Move
+    n_currents: int
+    shift: float
+
+
+class _Profiles:
+    """Numbers functions, so that those that differ by a constant factor share a table."""
+
+    def __init__(self) -> None:
+        self.distinct: list[Profile] = []
+        self._alike: dict[bytes, list[int]] = defaultdict(list)
+
+    def add(self, values: Profile) -> tuple[int, float]:
+        """The number of its profile, and the factor by which it differs."""
+        first_nonzero = values.flat[np.argmax(abs(values) > ROUNDING * abs(values).max())]
+        scale = float(np.copysign(abs(values).max(), first_nonzero))
+        profile = values / scale
+        alike = self._alike[(profile.round(8) + 0.0).tobytes()]  # adding zero turns -0 to 0
+        for number in alike:
+            if abs(profile - self.distinct[number]).max() <= ROUNDING:
+                return number, scale
+        alike.append(len(self.distinct))
+        self.distinct.append(profile)
+        return alike[-1], scale
+
+
+def _total(parts: Sequence[Profile]) -> Profile:
+    """The sum, with zeros where it cancels but for rounding."""
+    total = np.sum(parts, axis=0)
+    return np.where(abs(total) > ROUNDING * np.abs(parts).sum(axis=0), total, 0.0)
+
+
+def _takes(currents: Sequence[Sequence[Annihilator]], encoding: ParticleEncoding) -> Move:
+    transitions, profiles = [], (_Profiles(), _Profiles(), _Profiles())
+    for number, current in enumerate(currents):
+        alike = defaultdict(list)  # terms that differ only in their function of n
+        for term in current:
+            alike[term.kind, term.phase, term.kx.tobytes(), term.ky.tobytes()].append(term)
+        for terms in alike.values():
+            first = terms[0]
+            factors = _total([term.n for term in terms]), first.kx, first.ky
+            if all(values.any() for values in factors):
+                numbers, scales = zip(*map(_Profiles.add, profiles, factors))
+                strength = first.phase * np.prod(scales)
+                source = encoding.kind_code(first.kind)
+                transitions.append(Transition(source, number, 0, strength, numbers))
+    return Move(transitions, tuple(found.distinct for found in profiles))
+
+
+class _TwoOperators(NamedTuple):
+    """A term of a current, in which the operator at `partner` is the second particle's."""
+
+    product: Product
+    weights: NDArray[np.float64]
+    partner: int
+    factor: float
+
+    def profile(self, space: FockSpace) -> Profile:
+        """By the momentum that is shared, and the partner's part of it."""
+        whole, part = np.tril_indices(space.K + 1)
+        if self.product.operators[0].creates:
+            x, momenta = whole - part, [part, whole]
+        else:
+            x, momenta = whole, [whole - part, part] if self.partner else [part, whole - part]
+        values = self.factor * np.sqrt(self.weights[x]) * self.product.coefficient(momenta)
+        for operator, n in zip(self.product.operators, momenta):
+            values = values * np.isin(n, space.momenta(operator.species))
+        table = np.zeros((space.K + 1, space.K + 1))
+        table[whole, part] = values
+        return table
+
+
+def _orders_of_taking(first: Operator, second: Operator) -> list[tuple[int, float]]:
+    """Which of two annihilators is the partner, and acts last; and the factor of that order.
+
+    The circuit takes each pair in both orders, so each order carries half of the term.
+    """
+    exchange = 1 if "boson" in (first.species, second.species) else -1
+    return [(0, 0.5), (1, 0.5 * exchange)]
+
+
+def _splits(terms: dict[tuple[int, int, int], list[_TwoOperators]], space: FockSpace) -> Move:
+    transitions, profiles = [], _Profiles()
+    for labels, parts in terms.items():
+        if (values := _total([part.profile(space) for part in parts])).any():
+            number, scale = profiles.add(values)
+            transitions.append(Transition(*labels, scale, (number,)))
+    return Move(transitions, (profiles.distinct,))
+
+
+def _one_operator(square: Square, space: FockSpace) -> list[Annihilator]:
+    return [
+        term._replace(n=term.n * np.sqrt(square.weights))
+        for product in square.current
+        if len(product.operators) == 1
+        for term in annihilators_of(product, space)
+    ]
+
+
+def moves_of(encoding: ParticleEncoding) -> Moves:
+    space, form = encoding.space, encoding.model.as_squares()
+    splits, merges = defaultdict(list), defaultdict(list)
+    for number, square in enumerate(form.squares):
+        for product in (product for product in square.current if len(product.operators) == 2):
+            codes = [encoding.kind_code((o.species, o.label)) for o in product.operators]
+            if product.operators[0].creates:
+                term = _TwoOperators(product, square.weights, 0, 1)
+                splits[codes[1], number, codes[0]].append(term)
+                continue
+            for partner, factor in _orders_of_taking(*product.operators):
+                term = _TwoOperators(product, square.weights, partner, factor)
+                merges[number, codes[1 - partner], codes[partner]].append(term)
+    one_body, shift = one_body_squares(form.products, space)
+    currents = [*(_one_operator(square, space) for square in form.squares), *one_body]
+    takes = _takes(currents, encoding)
+    return Moves(takes, _splits(splits, space), _splits(merges, space), len(currents), shift)
