@@ -13,7 +13,6 @@ from lfbloqs.algorithms.evolution import TimeEvolution as TimeEvolution
 from lfbloqs.algorithms.mass import MassEstimation as MassEstimation
 from lfbloqs.algorithms.references import PrepareFockState as PrepareFockState
 from lfbloqs.algorithms.references import PrepareSuperposition as PrepareSuperposition
-from lfbloqs.algorithms.references import hadron_reference as hadron_reference
 from lfbloqs.algorithms.walk import QubitizedWalk as QubitizedWalk
 from lfbloqs.analysis.costs.counts import CostReport as CostReport
 from lfbloqs.analysis.costs.counts import cost as cost
@@ -40,6 +39,7 @@ from lfbloqs.arithmetic.triangular import TriangularEncoder as TriangularEncoder
 from lfbloqs.encodings.change import ChangeEncoding as ChangeEncoding
 from lfbloqs.encodings.compact import CompactEncoding as CompactEncoding
 from lfbloqs.encodings.direct import DirectEncoding as DirectEncoding
+from lfbloqs.encodings.particles import ParticleEncoding as ParticleEncoding
 from lfbloqs.functions.oracle import call as call
 from lfbloqs.functions.oracle import oracle as oracle
 from lfbloqs.models.adjoint_qcd2 import AdjointQCD2 as AdjointQCD2
@@ -74,6 +74,7 @@ from lfbloqs.physics.states.fock import FockState as FockState
 from lfbloqs.physics.theory import Theory as Theory
 from lfbloqs.qcd.encoding import QCDEncoding as QCDEncoding
 from lfbloqs.qcd.form_factor import FormFactorMap as FormFactorMap
+from lfbloqs.qcd.hadrons import hadron_reference as hadron_reference
 from lfbloqs.qcd.meson import PrepareMesonReference as PrepareMesonReference
 from lfbloqs.qcd.observables import QCDWaveFunction as QCDWaveFunction
 from lfbloqs.qcd.oracles import QCDCutoffOracle as QCDCutoffOracle

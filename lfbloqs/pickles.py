@@ -111,8 +111,8 @@ def opens_older_pickles(kind: Class) -> Class:
             kind.__init__(self, **state)  # type: ignore[misc]
         elif restore:
             restore(self, state)
-        else:  # a class without slots
-            vars(self).update(state)
+        else:  # a class without slots, whose pickle also has what it had cached
+            vars(self).update({name: state[name] for name in names})
 
     kind.__setstate__ = restore_or_rebuild  # type: ignore[attr-defined]
     return kind

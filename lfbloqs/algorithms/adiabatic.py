@@ -5,8 +5,8 @@ from functools import cached_property
 import attrs
 from qualtran import QAny, QBit, Register, Signature
 
-from lfbloqs.algorithms.evolution import SMALLEST_EPSILON, TimeEvolution, error_field
-from lfbloqs.algorithms.references import Reference, reference_for, state_or_reference
+from lfbloqs.algorithms.evolution import SMALLEST_EPSILON, TimeEvolution, allowed_error
+from lfbloqs.algorithms.references import Reference, reference_for
 from lfbloqs.checks import checked, integer, real
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.base import model_field
@@ -42,12 +42,17 @@ class AdiabaticPreparation(WiredBloq):
     """
 
     model: Theory = model_field()
-    state: FockState | Reference = checked(state_or_reference)
+    state: FockState | Reference = checked(lambda name, given: given)
     time: float = checked(real, 0, strict=True)
     n_steps: int = checked(integer, 1, 10000)
-    epsilon: float = error_field()
+    epsilon: float = checked(allowed_error)
 
     def __attrs_post_init__(self) -> None:
+        if self.model.space.is_transverse:
+            raise ValueError(
+                "a ramp is not modelled with transverse momenta: project a reference state on the "
+                "eigenstate, as estimate_distribution does"
+            )
         reference_for(self.model, "state", self.state)
         if self.epsilon < (least := SMALLEST_EPSILON * self.n_steps**2):
             raise ValueError(

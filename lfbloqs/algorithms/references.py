@@ -1,36 +1,61 @@
 """Reference states: simple ones that overlap an eigenstate, for an algorithm to start from."""
 
+import cmath
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+import numbers
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal
+from typing import TypeVar
 
 import attrs
 import numpy as np
 from qualtran import QAny, Signature
-from qualtran.bloqs.basic_gates import Ry
-from sympy.utilities.iterables import multiset_permutations
+from qualtran.bloqs.basic_gates import Ry, ZPowGate
 
-from lfbloqs.checks import checked, instance, integer, one_of, optional, real
+from lfbloqs.checks import checked, instance, integer, optional
 from lfbloqs.encodings.compact import LAYOUTS, CompactEncoding, Layout
+from lfbloqs.encodings.particles import StateEncoding, walk_encoding
 from lfbloqs.oracles.base import model_field, option
-from lfbloqs.physics.states.fock import FockState, exchange_sign
+from lfbloqs.physics.language.terms import naming
+from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, WiredBloq, Wires, block, constant, output
 
-_MOST_TERMS = 100_000
+MOST_TERMS = 100_000
+"""Of a superposition that the library lists for the user."""
+
+Key = TypeVar("Key")
+
+
+class Reference(WiredBloq):
+    """A bloq that allocates the register `state`, with these `amplitudes` in this `encoding`."""
+
+    encoding: StateEncoding
+    amplitudes: tuple[tuple[FockState, complex], ...]
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature([output("state", QAny(self.encoding.n_qubits))])
+
+    @property
+    def charges(self) -> set[int]:
+        return {self.encoding.space.conserved(state.charge) for state, _ in self.amplitudes}
+
+
+def _check_state(model: Theory, name: str, state: FockState) -> None:
+    with naming(name):
+        model.space.check(model.to_fock(state))
 
 
 @attrs.frozen
-class PrepareFockState(WiredBloq):
+class PrepareFockState(Reference):
     """Allocates a register that holds one Fock state.
 
     Args:
         state: The state. Its momentum is the `K` of the encoding.
         model: The theory whose encoding is wanted. The default has all three species, as
             `CompactEncoding(K)` does.
-        layout: That of the `CompactEncoding`.
+        layout: That of the `encoding`, which is the one that the theory's algorithms use.
 
     Registers:
         state: The output.
@@ -40,59 +65,91 @@ class PrepareFockState(WiredBloq):
     Cost: `0` Toffolis, or `0` T.
     """
 
-    state: FockState = checked(instance, FockState)
+    state: FockState
     model: Theory | None = checked(optional(instance), Theory, default=None, kw_only=True)
     layout: Layout = option(LAYOUTS)
 
     def __attrs_post_init__(self) -> None:
-        integer("the momentum of state", self.state.momentum)
-        self.encoding.space.check(self.state)
+        if self.model:
+            _check_state(self.model, "state", self.state)
+        else:
+            self.encoding.encode(self.state)
 
     @property
-    def encoding(self) -> CompactEncoding:
-        return CompactEncoding(self.model or self.state.momentum, layout=self.layout)
+    def encoding(self) -> StateEncoding:  # type: ignore[override]
+        if self.model:
+            return walk_encoding(self.model, self.layout)
+        K = integer("the momentum of state", instance("state", self.state, FockState).momentum)
+        return CompactEncoding(K, layout=self.layout)
 
     @property
-    def amplitudes(self) -> tuple[tuple[FockState, float], ...]:
+    def amplitudes(self) -> tuple[tuple[FockState, complex], ...]:  # type: ignore[override]
         return ((self.state, 1.0),)
-
-    @cached_property
-    def signature(self) -> Signature:
-        return Signature([output("state", QAny(self.encoding.n_qubits))])
 
     def wire(self, c: Circuit) -> Wires:
         return {"state": c.copy(constant(self.encoding.encode(self.state), self.encoding.n_qubits))}
 
-    def on_classical_vals(self) -> dict[str, Any]:
+    def on_classical_vals(self) -> dict[str, int]:
         return {"state": self.encoding.encode(self.state)}
 
 
-def _normalised(name: str, given: Any) -> tuple[tuple[FockState, float], ...]:
+def amplitude_of(name: str, value: object) -> complex:
+    """A finite number, which is a float unless it has an imaginary part."""
+    is_number = isinstance(value, numbers.Complex) and not isinstance(value, bool)
+    if not is_number or not cmath.isfinite(number := complex(value)):  # type: ignore[call-overload]
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    return number if number.imag else number.real
+
+
+def normalised(name: str, given: Mapping[Key, complex]) -> tuple[tuple[Key, complex], ...]:
     try:
         pairs = dict(given).items()
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must map Fock states to real numbers, got {given!r}") from None
-    terms = [(instance(f"each key of {name}", s, FockState), real(name, a)) for s, a in pairs]
-    norm = math.hypot(*(amplitude for _, amplitude in terms))
+        raise ValueError(f"{name} must map states to numbers, got {given!r}") from None
+    terms = [(key, amplitude_of(name, amplitude)) for key, amplitude in pairs]
+    norm = math.hypot(*(abs(amplitude) for _, amplitude in terms))
     if not norm:
         raise ValueError(f"{name} must not all be zero")
     norm = 1.0 if math.isclose(norm, 1, rel_tol=1e-14) else norm  # so that a copy is equal
-    return tuple((state, amplitude / norm) for state, amplitude in terms if amplitude)
+    return tuple((key, amplitude / norm) for key, amplitude in terms if amplitude)
 
 
 @block
-def branch_off(c: Circuit, ones: Bits, pending: Bit, *, angle: float) -> None:
-    """Rotate `pending` where all of `ones` are set."""
+def branch_off(c: Circuit, ones: Bits, pending: Bit, *, angle: float, phase: float = 0) -> None:
+    """Rotate `pending` where all of `ones` are set, and give the part that clears it a phase."""
     with c.record() as test:
         is_newest = c.all_(ones)
     for half in (angle / 2, -angle / 2):
         c.gate(Ry(half), pending)
         c.xor(pending, is_newest)
+    if phase:
+        with c.record() as marking:
+            (has_left,) = c.copy([c.and_(is_newest, ~pending)])
+        c.gate(ZPowGate(exponent=phase / math.pi), has_left)
+        c.undo(marking)
     c.undo(test)
 
 
+def superposition(c: Circuit, by_code: Mapping[int, complex], width: int) -> list[Bit]:
+    """A new register with these normalised amplitudes, by the method of `PrepareSuperposition`."""
+    codes = sorted(by_code, key=int.bit_count)
+    still_due = np.hypot.accumulate([0, *(abs(by_code[code]) for code in codes[:0:-1])])[::-1]
+    register, (pending,) = c.zeros(width), c.copy([ONE])
+
+    def ones_of(code: int) -> Bits:
+        return [register[i] for i in range(code.bit_length()) if code >> i & 1]
+
+    for previous, code, rest in zip([0, *codes], codes, still_due):
+        amplitude = by_code[code]
+        size, phase = cmath.polar(amplitude) if amplitude.imag else (amplitude.real, 0.0)
+        c.flip_if(pending, ones_of(previous ^ code))
+        branch_off(c, ones_of(code), pending, angle=-2 * math.atan2(size, rest), phase=phase)
+    c.free([pending])
+    return register
+
+
 @attrs.frozen(cache_hash=True, repr=False)
-class PrepareSuperposition(WiredBloq):
+class PrepareSuperposition(Reference):
     """Allocates a register that holds a superposition of a few Fock states.
 
     A flag marks the branch whose amplitude is still to be given out. For each state in turn, that
@@ -101,8 +158,8 @@ class PrepareSuperposition(WiredBloq):
 
     Args:
         model: The theory.
-        amplitudes: A real number for each state. They are normalised, and kept as pairs.
-        layout: That of the `CompactEncoding`.
+        amplitudes: A number for each state. They are normalised, and kept as pairs.
+        layout: That of the `encoding`, which is the one that the theory's algorithms use.
 
     Registers:
         state: The output.
@@ -110,133 +167,35 @@ class PrepareSuperposition(WiredBloq):
     Domain: It has no input.
 
     Cost: For each state, two rotations and a Toffoli (4 T) for each one in its code but the first.
+    A complex amplitude adds one of each.
     """
 
     model: Theory = model_field()
-    amplitudes: Any = checked(_normalised)
+    amplitudes: tuple[tuple[FockState, complex], ...] = checked(normalised)
     layout: Layout = option(LAYOUTS)
 
     def __attrs_post_init__(self) -> None:
         for state, _ in self.amplitudes:
-            self.model.space.check(state)
-
-    @property
-    def encoding(self) -> CompactEncoding:
-        return CompactEncoding(self.model, layout=self.layout)
+            _check_state(self.model, "each key of amplitudes", state)
 
     @cached_property
-    def signature(self) -> Signature:
-        return Signature([output("state", QAny(self.encoding.n_qubits))])
+    def encoding(self) -> StateEncoding:  # type: ignore[override]
+        return walk_encoding(self.model, self.layout)
 
     def wire(self, c: Circuit) -> Wires:
-        encoding = self.encoding
-        by_code = {encoding.encode(state): amplitude for state, amplitude in self.amplitudes}
-        codes = sorted(by_code, key=int.bit_count)
-        still_due = np.hypot.accumulate([0, *(by_code[code] for code in codes[:0:-1])])[::-1]
-        state, (pending,) = c.zeros(encoding.n_qubits), c.copy([ONE])
-
-        def ones_of(code: int) -> Bits:
-            return [state[i] for i in range(code.bit_length()) if code >> i & 1]
-
-        for previous, code, rest in zip([0, *codes], codes, still_due):
-            c.flip_if(pending, ones_of(previous ^ code))
-            branch_off(c, ones_of(code), pending, angle=-2 * math.atan2(by_code[code], rest))
-        c.free([pending])
-        return {"state": state}
+        by_code = {self.encoding.encode(state): amplitude for state, amplitude in self.amplitudes}
+        return {"state": superposition(c, by_code, self.encoding.n_qubits)}
 
     def __repr__(self) -> str:
         states = f"<{len(self.amplitudes):,} states>"
         return f"PrepareSuperposition({self.model!r}, {states}, layout={self.layout!r})"
 
 
-Reference = PrepareFockState | PrepareSuperposition
-
-
-def state_or_reference(name: str, given: Any) -> FockState | Reference:
-    if not isinstance(given, FockState | Reference):
-        raise ValueError(f"{name} must be a FockState or a PrepareSuperposition, got {given!r}")
+def reference_for(model: Theory, name: str, given: FockState | Reference) -> Reference:
+    """The bloq that prepares a state, or the given bloq, in the encoding of the theory's walk."""
+    if not isinstance(given, Reference):
+        _check_state(model, f"{name} must be a FockState or a PrepareSuperposition", given)
+        return PrepareFockState(given, model=model)
+    if given.encoding != walk_encoding(model):
+        raise ValueError(f"{name} is in {given.encoding}, and not {walk_encoding(model)}")
     return given
-
-
-def reference_for(model: Theory, name: str, given: Any) -> Reference:
-    """The bloq that prepares a state, or the given bloq, in the theory's default encoding."""
-    if isinstance(state_or_reference(name, given), FockState):
-        return PrepareFockState(model.space.check(given), model=model)
-    if given.encoding != CompactEncoding(model):
-        raise ValueError(f"{name} is in {given.encoding}, and not {CompactEncoding(model)}")
-    return given
-
-
-def _shares(total: int, momenta: range, n_partons: int) -> Iterator[tuple[int, ...]]:
-    """The ways to share a momentum among distinct partons."""
-    if n_partons == 1:
-        yield from [(total,)] * (total in momenta)
-        return
-    for first in range(1, total - n_partons + 2, momenta.step):
-        yield from ((first, *rest) for rest in _shares(total - first, momenta, n_partons - 1))
-
-
-def _singlet(
-    momenta: Sequence[int], flavors: Sequence[int], n_colors: int, is_meson: bool
-) -> Iterator[tuple[FockState, int]]:
-    """The signed terms of a singlet. A baryon's need summing over the orders of `momenta`."""
-    if is_meson:
-        for color in range(n_colors):
-            quark, antiquark = ((n, f * n_colors + color) for n, f in zip(momenta, flavors))
-            yield FockState([quark], [antiquark]), 1
-        return
-    for order in multiset_permutations(flavors):
-        quarks = [(n, f * n_colors + color) for color, (n, f) in enumerate(zip(momenta, order))]
-        yield FockState(quarks), exchange_sign(reversed(quarks))
-
-
-def hadron_reference(
-    model: Theory,
-    kind: Literal["meson", "baryon"],
-    *,
-    flavors: Sequence[int] | None = None,
-    exponent: float = 1.0,
-) -> PrepareSuperposition:
-    """A colour singlet of valence quarks, with the wave function `prod(x**exponent)`.
-
-    `H` keeps colour, so an algorithm that starts from it stays among the singlets.
-
-    Args:
-        model: A theory with fermions. Its `n_colors` is the number of quarks in a baryon.
-        kind: A meson has a quark and an antiquark, and a baryon one quark of each colour.
-        flavors: That of each quark, the antiquark last. The default is 0 for all.
-        exponent: Heavy quarks share the momentum evenly, and want a large one.
-
-    >>> from lfbloqs import QCD2
-    >>> [round(a, 3) for _, a in hadron_reference(QCD2(K=2, n_colors=2), "meson").amplitudes]
-    [0.707, 0.707]
-    """
-    space, n_colors = instance("model", model, Theory).space, model.n_colors
-    is_meson = one_of("kind", kind, ("meson", "baryon")) == "meson"
-    n_partons, n_flavors = 2 if is_meson else n_colors, space.n_labels("fermion") // n_colors
-    if not n_flavors:
-        raise ValueError(f"model has no fermions, and so no {kind}")
-    flavors = [0] * n_partons if flavors is None else instance("flavors", flavors, Sequence)
-    if len(flavors) != n_partons:
-        raise ValueError(f"flavors must have {n_partons} entries for a {kind}, got {flavors!r}")
-    flavors = [integer("each of flavors", flavor, 0, n_flavors - 1) for flavor in flavors]
-    real("exponent", exponent, 0)
-    n_spare, is_uneven = divmod(model.K - n_partons, space.step("fermion"))
-    if n_spare < 0 or is_uneven:
-        raise ValueError(f"{n_partons} partons of this theory cannot share K={model.K}")
-    n_orders = math.factorial(n_partons) // math.prod(
-        map(math.factorial, Counter(flavors).values())
-    )
-    n_terms = math.comb(n_spare + n_partons - 1, n_spare) * (n_colors if is_meson else n_orders)
-    if n_terms > _MOST_TERMS:
-        raise ValueError(
-            f"this {kind} has {n_terms:,} valence terms, and the limit is {_MOST_TERMS:,}. "
-            "Lower K, or give PrepareSuperposition fewer of them"
-        )
-
-    amplitudes: dict[FockState, float] = defaultdict(float)
-    for momenta in _shares(model.K, space.momenta("fermion"), n_partons):
-        weight = math.prod(n * n_partons / model.K for n in momenta) ** exponent
-        for state, sign in _singlet(momenta, flavors, n_colors, is_meson):
-            amplitudes[state] += sign * weight
-    return PrepareSuperposition(model, amplitudes)

@@ -8,7 +8,7 @@ import attrs
 
 from lfbloqs.checks import checked, instance
 from lfbloqs.encodings.compact import Lists, join_codes, split_bits, split_code
-from lfbloqs.qcd.states import KINDS, QCD, Kind, Parton, QCDState
+from lfbloqs.qcd.states import KINDS, QCD, Parton, PartonKind, QCDState
 from lfbloqs.registers.layout import SlotLayout
 
 
@@ -39,7 +39,7 @@ class QCDEncoding:
 
     qcd: QCD = checked(instance, QCD)
 
-    def _label_widths(self, kind: Kind) -> list[int]:
+    def _label_widths(self, kind: PartonKind) -> list[int]:
         """Of the labels after `n`."""
         return [(len(values) - 1).bit_length() for values in self.qcd.label_ranges(kind)[1:]]
 
@@ -75,13 +75,13 @@ class QCDEncoding:
         n, kx, ky, *others = map(sum, zip(*widths))
         return dict(zip(self.qcd.paper_qubits(), [n, kx + ky, *others]))
 
-    def key(self, parton: Parton, kind: Kind) -> int:
+    def key(self, parton: Parton, kind: PartonKind) -> int:
         key, ranges = self.qcd.check_parton(parton, kind).n, self.qcd.label_ranges(kind)
         for label, values, width in zip(parton[1:], ranges[1:], self._label_widths(kind)):
             key = key << width | values.index(label)
         return key
 
-    def _parton(self, key: int, kind: Kind) -> Parton:
+    def _parton(self, key: int, kind: PartonKind) -> Parton:
         labels: list[int] = []
         for values, width in reversed(
             list(zip(self.qcd.label_ranges(kind)[1:], self._label_widths(kind)))
@@ -110,7 +110,7 @@ class QCDEncoding:
     def split(self, bits: Sequence[int]) -> Lists:
         return split_bits(bits, self.layouts)
 
-    def split_key(self, bits: Sequence[int], kind: Kind) -> KeyBits:
+    def split_key(self, bits: Sequence[int], kind: PartonKind) -> KeyBits:
         fields: list[Sequence[int]] = []
         for width in reversed(self._label_widths(kind)):
             fields.insert(0, bits[:width])

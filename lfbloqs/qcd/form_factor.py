@@ -8,7 +8,7 @@ KeepIf       zero the results if a parton left the grid or the quark's new mode 
 
 from functools import cached_property
 from random import Random
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 from qualtran import QAny, QBit, QInt, QUInt, Register, Signature
@@ -16,14 +16,17 @@ from qualtran import QAny, QBit, QInt, QUInt, Register, Signature
 from lfbloqs.arithmetic.addition import add, less_than
 from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.checks import checked
+from lfbloqs.encodings.particles import ParticleBits, ParticleEncoding
 from lfbloqs.oracles.base import MINIMIZE, Minimize, option
+from lfbloqs.physics.states.fock import grid_particles_of
 from lfbloqs.qcd.encoding import KeyBits, QCDEncoding
 from lfbloqs.qcd.observables import strike
 from lfbloqs.qcd.oracles import OnQCDStates
-from lfbloqs.qcd.states import CHARGES_IN_THIRDS, KINDS, QCD, check_transfer
+from lfbloqs.qcd.slots import parton_lists
+from lfbloqs.qcd.states import CHARGES_IN_THIRDS, KINDS, QCD, PartonKind, QCDState, check_transfer
 from lfbloqs.registers.ladders import insert_key
 from lfbloqs.registers.moves import empty_slot, from_first, pull
-from lfbloqs.wiring import Bit, Bits, Circuit, Wires, block, constant, output, pieces
+from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Wires, block, constant, output, pieces
 
 
 class Struck(NamedTuple):
@@ -33,38 +36,57 @@ class Struck(NamedTuple):
 
 
 @block
-def shift_mode(c: Circuit, key: KeyBits, *, qcd: QCD, steps: tuple[int, int], absorbed: int) -> Bit:
+def shift_mode(
+    c: Circuit, n: Bits, kx: Bits, ky: Bits, *, qcd: QCD, steps: tuple[int, int], absorbed: int
+) -> Bit:
     """Add `(absorbed - n) * steps` to the transverse momentum, and say if it stays on the grid."""
     top, inside = 2 * qcd.transverse_cutoff, []
-    for field, step in zip((key.kx, key.ky), steps):
+    for field, step in zip((kx, ky), steps):
         if step:
             # Any shift beyond the grid's width leaves it, so one spare bit tells.
             shifts = {
-                n: max(-top - 1, min(top + 1, (absorbed - n) * step)) for n in range(qcd.K + 1)
+                k: max(-top - 1, min(top + 1, (absorbed - k) * step)) for k in range(qcd.K + 1)
             }
             wide = [*field, *c.zeros(1)]
-            add(c, wide, lookup(c, key.n, shifts, len(wide)))
+            add(c, wide, lookup(c, n, shifts, len(wide)))
             inside.append(~less_than(c, constant(top), wide))
     return c.all_(inside)
 
 
-@block
-def strike_quark(
-    c: Circuit, state: Bits, struck: Bits, *, encoding: QCDEncoding, steps: tuple[int, int]
+def _shift_all(
+    c: Circuit, state: Bits, quark: KeyBits | ParticleBits, *, oracle: "FormFactorMap"
+) -> list[Bit]:
+    """Whether the struck quark, which is out of its list, and each spectator stay on the grid.
+
+    Spectators of equal `n` move together and stay in order, so only the quark needs sorting.
+    """
+    qcd, steps = oracle.qcd, oracle.qcd.spectator_steps(oracle.transfer)
+    lists = parton_lists(qcd, oracle.encoding, state)
+    partons = [(quark, qcd.K), *((slot, 0) for slots, _ in lists for slot in slots)]
+    return [
+        shift_mode(c, p.n, p.kx, p.ky, qcd=qcd, steps=steps, absorbed=absorbed)
+        for p, absorbed in partons
+    ]
+
+
+def _charge(kind: PartonKind, flavor: int) -> int:
+    return {"quark": 1, "antiquark": -1, "gluon": 0}[kind] * CHARGES_IN_THIRDS[flavor]
+
+
+def _one_hot(c: Circuit, number: Bits, width: int) -> Bits:
+    return lookup(c, number, {i: 1 << i for i in range(2 ** len(number))}, width)
+
+
+def _strike_in_lists(
+    c: Circuit, state: Bits, struck: Bits, encoding: QCDEncoding, oracle: "FormFactorMap"
 ) -> Struck:
-    """Spectators of equal `n` move together and stay in order, so only the struck quark moves."""
     qcd, lists = encoding.qcd, encoding.split(state)
-    one_hot = lookup(c, struck, {i: 1 << i for i in range(2 ** len(struck))}, 2 * qcd.K)
-    by_kind = pieces(one_hot, [qcd.K, qcd.K])
+    by_kind = pieces(_one_hot(c, struck, 2 * qcd.K), [qcd.K, qcd.K])
     quark = empty_slot(c, lists.fermions[0])
     for slots, flags in zip(lists, by_kind):
         pull(c, slots, from_first(c, flags), quark)
-
     key = encoding.split_key(quark.key, "quark")
-    checks = [c.any_(key.n), shift_mode(c, key, qcd=qcd, steps=steps, absorbed=qcd.K)]
-    for kind, slots in zip(KINDS, lists):
-        keys = (encoding.split_key(slot.key, kind) for slot in slots)
-        checks += [shift_mode(c, spectator, qcd=qcd, steps=steps, absorbed=0) for spectator in keys]
+    checks = [c.any_(key.n), *_shift_all(c, state, key, oracle=oracle)]
 
     crossings = [flag for flags in by_kind for flag in flags[1::2]]
     is_kind = [c.parity(flags) for flags in by_kind]
@@ -73,13 +95,40 @@ def strike_quark(
         checks.append(is_free)
         crossings += [*moved, *[enabled] * len(moved)]
     charges = {
-        2 * f + anti: (-1) ** anti * CHARGES_IN_THIRDS[f]
-        for f in range(qcd.n_flavors)
-        for anti in (0, 1)
+        2 * flavor + is_anti: _charge(kind, flavor)
+        for flavor in range(qcd.n_flavors)
+        for is_anti, kind in enumerate(KINDS[:2])
     }
-    return Struck(
-        c.all_(checks), c.parity(crossings), lookup(c, [is_kind[1], *key.flavor], charges, 3)
-    )
+    charge = lookup(c, [is_kind[1], *key.flavor], charges, 3)
+    return Struck(c.all_(checks), c.parity(crossings), charge)
+
+
+def _strike_in_one_list(
+    c: Circuit, state: Bits, struck: Bits, encoding: ParticleEncoding, oracle: "FormFactorMap"
+) -> Struck:
+    slots = encoding.split(state)
+    quark, was_from = empty_slot(c, slots[0]), from_first(c, _one_hot(c, struck, len(slots)))
+    pull(c, slots, was_from, quark)
+    key, species = encoding.split_key(quark.key), encoding.species_flags(quark.key)
+    checks = [c.parity(species.values()), *_shift_all(c, state, key, oracle=oracle)]
+
+    others = [encoding.species_flags(slot.key) for slot in slots]
+    is_like = [
+        c.choose(species["fermion"], [flags["fermion"]], [flags["antifermion"]]) for flags in others
+    ]
+    is_like = [c.copy(flag) for flag in is_like]  # the list is about to change
+    is_free, is_from = insert_key(c, slots, quark.key, ONE, trial=True)
+    crossings = [c.and_differ(like, *ends) for (like,), *ends in zip(is_like, was_from, is_from)]
+    ((_, tags),) = parton_lists(oracle.qcd, encoding, state)
+    charge = lookup(c, key.kind, {tag: _charge(*labels) for tag, labels in tags.items()}, 3)
+    return Struck(c.all_([*checks, is_free]), c.parity(crossings), charge)
+
+
+@block
+def strike_quark(c: Circuit, state: Bits, struck: Bits, *, oracle: "FormFactorMap") -> Struck:
+    if isinstance(oracle.encoding, QCDEncoding):
+        return _strike_in_lists(c, state, struck, oracle.encoding, oracle)
+    return _strike_in_one_list(c, state, struck, oracle.encoding, oracle)
 
 
 @block
@@ -99,10 +148,12 @@ class FormFactorMap(OnQCDStates):
         qcd: The grid.
         transfer: Two components in grid steps, each a multiple of `K`.
         minimize: `"toffolis"` or `"qubits"`, as for `EnumerationOracle`.
+        encoding: `QCDEncoding(qcd)` by default. The walk uses `ParticleEncoding(qcd)`.
 
     Registers:
         state: In `encoding`. Kept.
-        struck: A quark's slot, or `K` plus an antiquark's. Kept.
+        struck: A quark's slot, or `K` plus an antiquark's. In a `ParticleEncoding` it is just the
+            slot. Kept.
         shifted: The new state, sorted.
         sign: Set if sorting it was an odd permutation.
         charge: That of the struck quark, in thirds of the proton's.
@@ -120,12 +171,26 @@ class FormFactorMap(OnQCDStates):
     def __attrs_post_init__(self) -> None:
         self.qcd.spectator_steps(self.transfer)
 
+    @property
+    def _n_places(self) -> int:
+        return 2 * self.qcd.K if isinstance(self.encoding, QCDEncoding) else self.encoding.n_slots
+
+    def _quarks(self, state: QCDState) -> dict[int, tuple[PartonKind, int]]:
+        """For each value of `struck` that names one, its kind and its position among those."""
+        quarks = [(kind, i) for kind in KINDS[:2] for i in range(len(state.by_kind[kind]))]
+        if isinstance(self.encoding, QCDEncoding):
+            return {KINDS.index(kind) * self.qcd.K + i: (kind, i) for kind, i in quarks}
+        fock = self.qcd.to_fock(state)
+        keys = [self.encoding.key(*particle) for particle in grid_particles_of(fock)]
+        in_slots = sorted(keys, reverse=True)
+        return {in_slots.index(key): quark for key, quark in zip(keys, quarks)}
+
     @cached_property
     def signature(self) -> Signature:
         return Signature(
             [
                 self._state,
-                Register("struck", QUInt((2 * self.qcd.K - 1).bit_length())),
+                Register("struck", QUInt(max(1, self._n_places - 1).bit_length())),
                 output("shifted", QAny(self.encoding.n_qubits)),
                 output("sign", QBit()),
                 output("charge", QInt(3)),
@@ -134,17 +199,14 @@ class FormFactorMap(OnQCDStates):
         )
 
     def compute(self, c: Circuit, state: Bits, struck: Bits) -> Wires:
-        steps = self.qcd.spectator_steps(self.transfer)
-        succeeded, sign, charge = strike_quark(
-            c, state, struck, encoding=self.encoding, steps=steps
-        )
+        succeeded, sign, charge = strike_quark(c, state, struck, oracle=self)
         values = {"shifted": state, "sign": [sign], "charge": charge}
         return {name: keep_if(c, succeeded, bits) for name, bits in values.items()} | {
             "blocked": [~succeeded]
         }
 
-    def on_classical_vals(self, state: int, struck: int) -> dict[str, Any]:
-        fock, (side, position) = self.encoding.decode(state), divmod(int(struck), self.qcd.K)
+    def on_classical_vals(self, state: int, struck: int) -> dict[str, int]:
+        partons = self.encoding.decode(state)
         results = {
             "state": state,
             "struck": struck,
@@ -153,8 +215,8 @@ class FormFactorMap(OnQCDStates):
             "charge": 0,
             "blocked": 1,
         }
-        exists = side < 2 and position < len(fock.by_kind[KINDS[side]])
-        if exists and (outcome := strike(self.qcd, fock, KINDS[side], position, self.transfer)):
+        quark = self._quarks(partons).get(int(struck))
+        if quark and (outcome := strike(self.qcd, partons, *quark, self.transfer)):
             shifted, sign, charge = outcome
             results.update(
                 shifted=self.encoding.encode(shifted), sign=int(sign < 0), charge=charge, blocked=0
@@ -163,6 +225,6 @@ class FormFactorMap(OnQCDStates):
 
     def sample_input(self, rng: Random) -> dict[str, int]:
         state = self.qcd.random_state(rng)
-        quarks = [*range(len(state.quarks)), *range(self.qcd.K, self.qcd.K + len(state.antiquarks))]
+        quarks = list(self._quarks(state))
         struck = {"struck": rng.choice(quarks)} if quarks and rng.random() < 0.9 else {}
         return {"state": self.encoding.encode(state)} | struck

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from itertools import combinations, product
-from typing import Any
 
 import attrs
 import numpy as np
@@ -11,17 +10,17 @@ from numpy.typing import NDArray
 
 from lfbloqs.checks import checked, instance, integer, one_of, real
 from lfbloqs.physics.matrices.distributions import BOUNDARY_SLACK, nothing_kept
-from lfbloqs.qcd.states import CHARGES_IN_THIRDS, KINDS, QCD, Kind, Parton, QCDState
+from lfbloqs.qcd.states import CHARGES_IN_THIRDS, KINDS, QCD, Parton, PartonKind, QCDState
 
 
-def check_flavor(qcd: QCD, kind: Kind, flavor: Any) -> None:
+def check_flavor(qcd: QCD, kind: PartonKind, flavor: int | None) -> None:
     if flavor is not None and one_of("kind", kind, KINDS) == "gluon":
         raise ValueError(f"flavor must be None for a gluon, got {flavor!r}")
     integer("flavor", 0 if flavor is None else flavor, 0, qcd.n_flavors - 1)
 
 
 def strike(
-    qcd: QCD, state: QCDState, kind: Kind, position: int, transfer: tuple[int, int]
+    qcd: QCD, state: QCDState, kind: PartonKind, position: int, transfer: tuple[int, int]
 ) -> tuple[QCDState, int, int] | None:
     """After a quark absorbs a photon: the state, the sign of sorting it, and the charge in thirds.
 
@@ -61,7 +60,7 @@ def check_meson(qcd: QCD, quark_flavor: int, antiquark_flavor: int) -> None:
     integer("antiquark_flavor", antiquark_flavor, 0, qcd.n_flavors - 1)
 
 
-def _amplitudes(name: str, given: Any) -> dict[QCDState, complex]:
+def _amplitudes(name: str, given: Mapping[QCDState, complex]) -> dict[QCDState, complex]:
     amplitudes = {state: complex(a) for state, a in instance(name, given, Mapping).items()}
     norm = math.hypot(*map(abs, amplitudes.values()))
     if not 0 < norm < math.inf:
@@ -109,7 +108,7 @@ class QCDWaveFunction:
         return cls(qcd, amplitudes)
 
     def distribution(
-        self, kind: Kind, flavor: int | None = None, *, scale_squared: float | None = None
+        self, kind: PartonKind, flavor: int | None = None, *, scale_squared: float | None = None
     ) -> NDArray[np.float64]:
         """The mean number of partons at `n = 1..K`. After a cut the state is normalised again."""
         check_flavor(self.qcd, one_of("kind", kind, KINDS), flavor)

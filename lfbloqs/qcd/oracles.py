@@ -12,32 +12,56 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from random import Random
-from typing import Any
 
 import attrs
 from qualtran import QAny, QBit, QUInt, Register, Signature
 
 from lfbloqs.arithmetic.addition import add, add_if, equal, less_than
+from lfbloqs.arithmetic.columns import lookup_bit
 from lfbloqs.arithmetic.division import DivMod
 from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.arithmetic.multiplication import multiply
 from lfbloqs.arithmetic.signed import scaled
 from lfbloqs.checks import checked, instance, integer, one_of, optional, real
+from lfbloqs.encodings.compact import LAYOUTS
+from lfbloqs.encodings.particles import ParticleEncoding
 from lfbloqs.oracles.base import MINIMIZE, Minimize, option, precision_field
 from lfbloqs.physics.matrices.distributions import BOUNDARY_SLACK, cutoff_band
-from lfbloqs.qcd.encoding import KeyBits, QCDEncoding
+from lfbloqs.qcd.encoding import QCDEncoding
 from lfbloqs.qcd.observables import check_flavor
-from lfbloqs.qcd.states import KINDS, QCD, Kind
-from lfbloqs.wiring import ONE, Bits, Circuit, Oracle, Wires, block, call, constant, output, padded
+from lfbloqs.qcd.slots import PartonBits, PartonEncoding, parton_lists
+from lfbloqs.qcd.states import KINDS, QCD, PartonKind
+from lfbloqs.wiring import (
+    ONE,
+    Bit,
+    Bits,
+    Circuit,
+    Oracle,
+    Wires,
+    block,
+    call,
+    constant,
+    output,
+    padded,
+)
 
 
 @attrs.frozen(slots=False)
 class OnQCDStates(Oracle):
     qcd: QCD = checked(instance, QCD)
+    encoding: PartonEncoding = attrs.field(
+        default=attrs.Factory(lambda oracle: QCDEncoding(oracle.qcd), takes_self=True),
+        kw_only=True,
+        repr=lambda encoding: type(encoding).__name__,
+    )
 
-    @cached_property
-    def encoding(self) -> QCDEncoding:
-        return QCDEncoding(self.qcd)
+    @encoding.validator
+    def _check_encoding(self, field: object, encoding: object) -> None:
+        in_one_list = (ParticleEncoding(self.qcd, layout=layout) for layout in LAYOUTS)
+        if encoding not in (QCDEncoding(self.qcd), *in_one_list):
+            raise ValueError(
+                f"encoding must be a QCDEncoding or a ParticleEncoding of qcd, got {encoding!r}"
+            )
 
     @property
     def _state(self) -> Register:
@@ -65,6 +89,7 @@ class QCDOccupationOracle(OnQCDStates):
         momentum: From 1 to `K`.
         kind: `"quark"`, `"antiquark"` or `"gluon"`.
         flavor: One flavour, or None for all of them and for gluons.
+        encoding: `QCDEncoding(qcd)` by default. The walk uses `ParticleEncoding(qcd)`.
 
     Registers:
         state: In `encoding`. Kept.
@@ -76,7 +101,7 @@ class QCDOccupationOracle(OnQCDStates):
     """
 
     momentum: int = checked(integer)
-    kind: Kind = checked(one_of, KINDS)
+    kind: PartonKind = checked(one_of, KINDS)
     flavor: int | None = checked(optional(integer), 0, default=None)
 
     def __attrs_post_init__(self) -> None:
@@ -92,22 +117,31 @@ class QCDOccupationOracle(OnQCDStates):
     def compute(self, c: Circuit, state: Bits) -> Wires:
         return {"count": count_partons(c, state, oracle=self)}
 
-    def on_classical_vals(self, state: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int) -> dict[str, int]:
         count = self.encoding.decode(state).occupation(self.momentum, self.kind, self.flavor)
         return {"state": state, "count": count}
+
+
+def _has_tag(c: Circuit, tag: Bits, is_wanted: Mapping[int, bool], enabled: Bit) -> Bit:
+    wanted = [value for value, is_chosen in is_wanted.items() if is_chosen]
+    if len(wanted) == 1 < len(is_wanted):
+        return equal(c, tag, constant(wanted[0]), enabled)
+    return c.and_(enabled, lookup_bit(c, tag, is_wanted))
 
 
 @block
 def count_partons(c: Circuit, state: Bits, *, oracle: QCDOccupationOracle) -> Bits:
     most = oracle.qcd.K // oracle.momentum
-    count: list[int] = []
-    for i, slot in enumerate(oracle.encoding.split(state)[KINDS.index(oracle.kind)][:most]):
-        key = oracle.encoding.split_key(slot.key, oracle.kind)
-        hit = equal(c, key.n, constant(oracle.momentum))
-        if oracle.flavor is not None:
-            hit = equal(c, key.flavor, constant(oracle.flavor), hit)
-        count += c.zeros((most if slot.occupancy else i + 1).bit_length() - len(count))
-        add_if(c, hit, count, slot.occupancy or [ONE])
+    count: list[Bit] = []
+    for slots, tags in parton_lists(oracle.qcd, oracle.encoding, state):
+        is_wanted = {
+            value: kind == oracle.kind and oracle.flavor in (None, flavor)
+            for value, (kind, flavor) in tags.items()
+        }
+        for n_seen, slot in enumerate(slots[:most] if any(is_wanted.values()) else [], 1):
+            hit = _has_tag(c, slot.tag, is_wanted, equal(c, slot.n, constant(oracle.momentum)))
+            count += c.zeros((most if slot.occupancy else n_seen).bit_length() - len(count))
+            add_if(c, hit, count, slot.occupancy or [ONE])
     return count
 
 
@@ -123,6 +157,7 @@ class QCDCutoffOracle(OnQCDStates):
         scale_squared: The probing scale, squared.
         precision: `band` is about `2**-precision`.
         minimize: `"toffolis"` or `"qubits"`, as for `EnumerationOracle`.
+        encoding: `QCDEncoding(qcd)` by default. The walk uses `ParticleEncoding(qcd)`.
 
     Registers:
         state: In `encoding`. Kept.
@@ -155,7 +190,7 @@ class QCDCutoffOracle(OnQCDStates):
         unit = Fraction(self.qcd.transverse_unit)
         return tuple(self._times_k(unit * k) for k in self.qcd.label_ranges("quark")[1])
 
-    def _masses(self, kind: Kind) -> tuple[int, ...]:
+    def _masses(self, kind: PartonKind) -> tuple[int, ...]:
         return (0,) if kind == "gluon" else tuple(map(self._times_k, self.qcd.quark_masses))
 
     @property
@@ -167,13 +202,10 @@ class QCDCutoffOracle(OnQCDStates):
         return Signature([self._state, output("keep", QBit())])
 
     def compute(self, c: Circuit, state: Bits) -> Wires:
-        masses = tuple(map(self._masses, KINDS))
-        total = invariant_mass(
-            c, state, encoding=self.encoding, squares=self._squares, masses=masses
-        )
+        total = invariant_mass(c, state, oracle=self)
         return {"keep": [less_than(c, total, constant(self._threshold), ONE)]}
 
-    def on_classical_vals(self, state: int) -> dict[str, Any]:
+    def on_classical_vals(self, state: int) -> dict[str, int]:
         squares, cutoff = self._squares, self.qcd.transverse_cutoff
         total = sum(
             (self._masses(kind)[p.flavor] + squares[p.kx + cutoff] + squares[p.ky + cutoff]) // p.n
@@ -185,35 +217,29 @@ class QCDCutoffOracle(OnQCDStates):
 
 @block
 def mode_energy(
-    c: Circuit, key: KeyBits, occupancy: Bits, *, squares: tuple[int, ...], masses: tuple[int, ...]
+    c: Circuit, slot: PartonBits, *, squares: tuple[int, ...], masses: tuple[tuple[int, int], ...]
 ) -> Bits:
-    """`occupancy * ((m**2 + k**2) // n)`, and zero for an empty slot."""
-    width = max(1, (max(masses) + 2 * max(squares)).bit_length())
-    energy = c.copy(padded(lookup(c, key.kx, dict(enumerate(squares))), width))
-    add(c, energy, lookup(c, key.ky, dict(enumerate(squares))))
-    add(c, energy, lookup(c, key.flavor, dict(enumerate(masses))))
+    """`occupancy * ((m**2 + k**2) // n)`, and zero for an empty slot. `masses` are by the tag."""
+    width = max(1, (max(mass for _, mass in masses) + 2 * max(squares)).bit_length())
+    energy = c.copy(padded(lookup(c, slot.kx, dict(enumerate(squares))), width))
+    add(c, energy, lookup(c, slot.ky, dict(enumerate(squares))))
+    add(c, energy, lookup(c, slot.tag, dict(masses)))
     each: Bits = energy
-    if len(key.n) > 1:
-        each = call(c, DivMod(width, len(key.n)), dividend=energy, divisor=key.n)["quotient"]
-    return multiply(c, each, occupancy or [c.any_(key.n)])
+    if len(slot.n) > 1:
+        each = call(c, DivMod(width, len(slot.n)), dividend=energy, divisor=slot.n)["quotient"]
+    return multiply(c, each, slot.occupancy or [c.any_(slot.n)])
 
 
 @block
-def invariant_mass(
-    c: Circuit,
-    state: Bits,
-    *,
-    encoding: QCDEncoding,
-    squares: tuple[int, ...],
-    masses: tuple[tuple[int, ...], ...],
-) -> Bits:
-    largest = encoding.qcd.K * (max(map(max, masses)) + 2 * max(squares))
+def invariant_mass(c: Circuit, state: Bits, *, oracle: QCDCutoffOracle) -> Bits:
+    squares = oracle._squares
+    largest = oracle.qcd.K * (max(oracle._masses("quark")) + 2 * max(squares))
     total = c.zeros(max(1, largest.bit_length()))
-    for kind, slots, own_masses in zip(KINDS, encoding.split(state), masses):
+    for slots, tags in parton_lists(oracle.qcd, oracle.encoding, state):
+        masses = tuple((tag, oracle._masses(kind)[flavor]) for tag, (kind, flavor) in tags.items())
         for slot in slots:
             with c.record(keep=True) as computing:
-                key = encoding.split_key(slot.key, kind)
-                term = mode_energy(c, key, slot.occupancy, squares=squares, masses=own_masses)
+                term = mode_energy(c, slot, squares=squares, masses=masses)
             add(c, total, term)
             c.release(computing)
     return total

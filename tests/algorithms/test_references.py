@@ -63,7 +63,10 @@ def test_hadrons_from_the_gates_are_singlets_near_an_eigenstate(model, kind, fla
         (lambda: lf.PrepareFockState(lf.FockState([2]), model=lf.Phi4(2)), "fermion"),
         (lambda: lf.PrepareSuperposition(lf.Phi4(2), {}), "must not all be zero"),
         (lambda: lf.PrepareSuperposition(lf.Phi4(2), {lf.FockState(bosons=[3]): 1}), "K is 2"),
-        (lambda: lf.PrepareSuperposition(lf.Phi4(2), {lf.FockState(bosons=[2]): 1j}), "amplitudes"),
+        (
+            lambda: lf.PrepareSuperposition(lf.Phi4(2), {lf.FockState(bosons=[2]): "1"}),
+            "amplitudes",
+        ),
         (lambda: lf.hadron_reference(lf.Phi4(4), "meson"), "no fermions"),
         (lambda: lf.hadron_reference(lf.QCD2(6, 3), "baryon"), "cannot share K=6"),
         (lambda: lf.hadron_reference(lf.QCD2(64, 16), "baryon"), "valence terms, and the limit"),

@@ -1,4 +1,5 @@
 import math
+from itertools import product
 from random import Random
 
 import numpy as np
@@ -14,16 +15,20 @@ UP, DOWN = 0, 1
 
 def oracles(qcd, scale_squared):
     return [
-        lf.QCDOccupationOracle(qcd, 1, "quark", 0),
-        lf.QCDOccupationOracle(qcd, 2, "antiquark"),
-        lf.QCDOccupationOracle(qcd, 1, "gluon"),
-        lf.QCDCutoffOracle(qcd, scale_squared, 10),
-        lf.FormFactorMap(qcd, (qcd.K, 0)),
-        lf.FormFactorMap(qcd, (-qcd.K, qcd.K), minimize="qubits"),
+        oracle
+        for encoding in (lf.QCDEncoding(qcd), lf.SquaresBlockEncoding(qcd).encoding)
+        for oracle in (
+            lf.QCDOccupationOracle(qcd, 1, "quark", 0, encoding=encoding),
+            lf.QCDOccupationOracle(qcd, 2, "antiquark", encoding=encoding),
+            lf.QCDOccupationOracle(qcd, 1, "gluon", encoding=encoding),
+            lf.QCDCutoffOracle(qcd, scale_squared, 10, encoding=encoding),
+            lf.FormFactorMap(qcd, (qcd.K, 0), encoding=encoding),
+            lf.FormFactorMap(qcd, (-qcd.K, qcd.K), minimize="qubits", encoding=encoding),
+        )
     ]
 
 
-@pytest.mark.parametrize("oracle", oracles(TINY, 4.0), ids=str)
+@pytest.mark.parametrize("oracle", oracles(TINY, 4.0) + oracles(lf.QCD(3, 0, 1, 2), 4.0), ids=str)
 def test_every_state_of_a_tiny_grid(oracle):
     assert assert_verified(oracle).exhaustive
 
@@ -77,10 +82,11 @@ def test_sorted_insertion_and_removal_on_composite_keys(kind):
     assert_verified(lf.SortedInsert(layout), samples=200)
 
 
-def form_factor_from_gates(hadron, transfer):
-    oracle = lf.FormFactorMap(hadron.qcd, transfer)
+def form_factor_from_gates(hadron, transfer, encoding=lf.QCDEncoding):
+    oracle = lf.FormFactorMap(hadron.qcd, transfer, encoding=encoding(hadron.qcd))
+    places = range(2 ** oracle.signature.get_left("struck").bitsize)
     amplitudes = {oracle.encoding.encode(state): a for state, a in hadron.amplitudes.items()}
-    found = lf.simulate(oracle, **grid(state=amplitudes, struck=range(2 * hadron.qcd.K)))
+    found = lf.simulate(oracle, **grid(state=amplitudes, struck=places))
     return sum(
         (-1) ** sign * charge / 3 * np.conj(amplitudes.get(shifted, 0)) * amplitudes[state]
         for state, shifted, sign, charge in zip(
@@ -127,8 +133,10 @@ def test_a_meson_worked_by_hand():
 def test_gates_equal_the_classical_answers_on_a_random_wave_function():
     basis, rng = TINY.basis(), np.random.default_rng(0)
     hadron = lf.QCDWaveFunction(TINY, dict(zip(basis, rng.normal(size=(len(basis), 2)) @ [1, 1j])))
-    for transfer in ((0, 0), (2, 0), (2, -2)):
-        assert form_factor_from_gates(hadron, transfer) == pytest.approx(
+    for transfer, encoding in product(
+        ((0, 0), (2, 0), (2, -2)), (lf.QCDEncoding, lf.ParticleEncoding)
+    ):
+        assert form_factor_from_gates(hadron, transfer, encoding) == pytest.approx(
             hadron.form_factor(transfer), abs=1e-12
         )
     assert decay_constant_from_gates(hadron, UP, DOWN) == pytest.approx(
@@ -185,6 +193,8 @@ def test_the_reference_state_is_the_flat_pair_with_no_stray_phase(qcd):
             "color of a quark",
         ),
         (lambda: lf.QCDEncoding(TINY).decode(3), "no state"),
+        (lambda: lf.ParticleEncoding(TINY).decode(3), "no state"),
+        (lambda: lf.FormFactorMap(TINY, (0, 0), encoding=lf.QCDEncoding(PAPER)), "encoding must"),
         (lambda: lf.QCDWaveFunction(TINY, {}), "not all zero"),
         (lambda: lf.PrepareMesonReference(lf.QCD(1), 0, 0), "at least 2"),
         (PAPER.basis, "too many states"),

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
-from lfbloqs.algorithms.hamiltonians import METHODS, Method, encoded_within
+from lfbloqs.algorithms.hamiltonians import METHODS, Method, encoded_within, methods_for
 from lfbloqs.algorithms.projection import (
     EigenstateProjection,
     FilteredPhaseEstimation,
@@ -21,6 +22,7 @@ from lfbloqs.checks import instance, one_of, real
 from lfbloqs.oracles.base import MINIMIZE, Minimize
 from lfbloqs.physics.matrices.sectors import sector
 from lfbloqs.physics.matrices.spectrum import spectrum
+from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
 
 # The shares of the error that go to each bias. They are small, as they cost only logarithms.
@@ -51,7 +53,7 @@ class DistributionEstimate:
         per_run: The resources of one run.
     """
 
-    circuit: Any = attrs.field(repr=False)
+    circuit: EigenstateProjection = attrs.field(repr=False)
     method: Method
     mass: float
     gap: float
@@ -82,24 +84,30 @@ class DistributionEstimate:
         )
 
 
-def lightest_reached(model: Theory, reference: Reference) -> Target:
-    """The lightest level that the reference overlaps, and the gap to the next that it does."""
-    amplitudes = dict(reference.amplitudes)
-    charge, *others = {state.charge for state in amplitudes}
+def _reference_vector(model: Theory, reference: Reference) -> tuple[int, NDArray[np.complex128]]:
+    """The charge of the reference, and its amplitudes on the basis of that charge."""
+    charge, *others = reference.charges
     if others:
         raise ValueError("reference must have one charge")
     if (size := model.dimension(charge)) > _LARGEST_SOLVED:
         raise ValueError(
-            f"the sector has {size:,} states, too many to diagonalise. State your assumptions as "
-            "mass, gap and overlap; a smaller K suggests their values"
+            f"the sector has {size:,.10g} states, too many to diagonalise. State your assumptions "
+            "as mass, gap and overlap; a smaller K suggests their values"
         )
-    vector = np.array([amplitudes.get(state, 0) for state in model.basis(charge)])
+    amplitudes = {model.to_fock(state): value for state, value in reference.amplitudes}
+    vector = np.array([amplitudes.get(state, 0) for state in model.space.basis(charge)], complex)
     if model.n_colors > 1 and np.linalg.norm(vector @ sector(model, charge).vectors) < 1 - 1e-9:
         raise ValueError("reference must be a colour singlet, as hadron_reference makes")
+    return charge, vector
+
+
+def lightest_reached(model: Theory, reference: Reference) -> Target:
+    """The lightest level that the reference overlaps, and the gap to the next that it does."""
+    charge, vector = _reference_vector(model, reference)
     for count in _STATE_COUNTS:
         states = spectrum(model, charge, count)
         levels = {
-            square: sum(float(state.amplitudes @ vector) ** 2 for state in degenerate)
+            square: sum(float(abs(np.vdot(state.amplitudes, vector))) ** 2 for state in degenerate)
             for square, degenerate in groupby(states, lambda state: round(state.mass_squared, 9))
         }
         reached = [square for square, weight in levels.items() if weight > _NO_OVERLAP]
@@ -159,7 +167,7 @@ def _cheapest(
 
 def estimate_distribution(
     model: Theory,
-    reference: Any,
+    reference: FockState | Reference,
     error: float,
     *,
     mass: float | None = None,
@@ -178,7 +186,7 @@ def estimate_distribution(
 
     Args:
         model: The theory.
-        reference: A `FockState` or a `PrepareSuperposition`, such as `hadron_reference` gives.
+        reference: A state, a `PrepareSuperposition`, or what `hadron_reference` gives.
         error: The root-mean-square error, at most 0.1, of the mean of anything that lies between 0
             and 1: the share of the momentum in a range of x, or the occupancy of a fermion's mode.
         mass: That of the eigenstate.
@@ -191,7 +199,7 @@ def estimate_distribution(
     K = instance("model", model, Theory).K
     if real("error", error, 1e-6) > 0.1:
         raise ValueError(f"error must be at most 0.1, got {error}")
-    methods = METHODS if method is None else [one_of("method", method, METHODS)]
+    methods = methods_for(model) if method is None else [one_of("method", method, METHODS)]
     one_of("minimize", minimize, MINIMIZE)
     reference = reference_for(model, "reference", reference)
     target, assumptions = _target(model, reference, mass=mass, gap=gap, overlap=overlap)
