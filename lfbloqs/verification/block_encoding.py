@@ -16,11 +16,13 @@ from lfbloqs.checks import fits_in_memory, instance, one_of
 from lfbloqs.simulation.block import BlockReader, block_reader
 from lfbloqs.simulation.program import compile_bloq
 from lfbloqs.simulation.reflected import ReflectedReader, reflected_reader
+from lfbloqs.uses.diagonal import DiagonalBlockEncoding
 from lfbloqs.verification.particles import matrix_of_particles
 from lfbloqs.verification.report import Counterexample, ShardResult
 from lfbloqs.verification.rows import CodedRow, RowPlan
 from lfbloqs.verification.self_inverse import square_flaw
 from lfbloqs.verification.sparse_matrix import dense_block
+from lfbloqs.verification.uses.diagonal import dense_diagonal
 
 _MOST_BRANCHES = 1 << 26
 
@@ -44,13 +46,14 @@ def _n_branches(block_encoding: Any) -> int:
 
 
 def encoded_matrix(
-    block_encoding: ModelBlockEncoding | OracleBlockEncoding, charge: int | None = None
+    block_encoding: ModelBlockEncoding | OracleBlockEncoding | DiagonalBlockEncoding,
+    charge: int | None = None,
 ) -> NDArray[np.float64 | np.complex128]:
     """The matrix that one of our block encodings stands for, read from its gates.
 
     That is `alpha` times the block, plus any `offset`. It is dense, in the order of
-    `model.basis(charge)`, or of the rows of a `sparse_block_encoding`. With transverse momenta it
-    is complex.
+    `model.basis(charge)`, or of the unsigned values of `system` for an encoding of oracles. With
+    transverse momenta it is complex.
 
     >>> import lfbloqs as lf
     >>> model = lf.Yukawa(K=3)
@@ -59,6 +62,9 @@ def encoded_matrix(
     >>> bool(error <= block_encoding.epsilon)
     True
     """
+    if isinstance(block_encoding, DiagonalBlockEncoding):
+        one_of("charge", charge, (None,))
+        return dense_diagonal(block_encoding)
     if isinstance(block_encoding, OracleBlockEncoding):
         one_of("charge", charge, (None,))
         return dense_block(block_encoding)
