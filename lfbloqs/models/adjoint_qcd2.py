@@ -1,6 +1,5 @@
 """Quantum chromodynamics in 1+1 dimensions, with a Majorana fermion in the adjoint."""
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -13,7 +12,9 @@ from lfbloqs.models.gauge import COULOMB_WEIGHT, entries, transposed_colors
 from lfbloqs.physics.language.definition import Definition
 from lfbloqs.physics.language.terms import Term, TypedSquare, parameter
 from lfbloqs.physics.states.colors import Matrix, adjoint_basis, represented
-from lfbloqs.physics.states.fields import MOST_LABELS
+
+_MOST_COLORS = 7
+"""With more, the squares multiply out to more products than a theory may have."""
 
 
 def _current(generator: Matrix) -> Iterator[Term]:
@@ -36,7 +37,7 @@ class AdjointQCD2(BuiltIn):
 
     Args:
         K: The harmonic resolution: twice that of papers with half-integer momenta.
-        n_colors: N.
+        n_colors: N, from 2 to 7.
         mass: The bare mass of the fermion.
         coupling: The gauge coupling, for generators with `tr(T T') = delta / 2`.
 
@@ -45,7 +46,7 @@ class AdjointQCD2(BuiltIn):
     """
 
     K: int = checked(integer, default=6)
-    n_colors: int = checked(integer, 2, math.isqrt(MOST_LABELS + 1), default=3)
+    n_colors: int = checked(integer, 2, _MOST_COLORS, default=3)
     mass: float = checked(parameter, default=1.0)
     coupling: float = checked(parameter, default=1.0)
 

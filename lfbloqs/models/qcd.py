@@ -1,8 +1,15 @@
 """The Hamiltonian of QCD in 3+1 dimensions, in light-cone gauge and without zero modes.
 
 It is a sum of squares: one for each helicity and colour of the gluon, and one for each helicity,
-colour and flavour of the quark and of the antiquark. docs/theories.md has the currents as fields;
-here they are written out in creators and annihilators.
+colour and flavour of the quark and of the antiquark. With `Phi_s` the gluon's field of helicity
+`s`, `xi_s` the quark's, `rho_a` the quarks' colour charge, `k_s = u * (kx + i s ky)` and
+`g = coupling * u / sqrt(8 pi^3)`, the currents of momentum `p = (n, kx, ky)` are
+
+    G_s(p) = k_(-s) Phi_s(p) + (g / n) sum_q (n_q [Phi_(-s)(p - q), Phi_s(q)] - t[a] rho_a(p, q))
+    Q_s(p) = k_s xi_s(p) - s m xi_(-s)(p) + g sum_q Phi_s(p - q) xi_s(q)
+
+and `H` sums `2 tr(G^dagger G) + (Q(p)^dagger Q(p) + Q(-p) Q(-p)^dagger) / n` over `n > 0`. Here they
+are written out in creators and annihilators.
 """
 
 import math

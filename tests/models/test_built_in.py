@@ -9,7 +9,7 @@ from scipy import optimize
 
 import lfbloqs as lf
 from lfbloqs.physics.matrices.sectors import sector
-from tests.benchmarks import continuum
+from tests.benchmarks import adjoint, continuum
 from tests.helpers import ROOT
 
 DATA = ROOT / "tests" / "data"
@@ -51,6 +51,14 @@ def test_the_continuum_limit(case):
     limit, error = continuum.extrapolated(case, values)
     assert abs(limit - case.published) < error + case.published_error
     assert error < (limit - values[-1]) / 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("state", "expected"), [("fermion", 5.7), ("boson", 10.8)])
+def test_the_continuum_limit_of_the_adjoint(state, expected):
+    resolutions = adjoint.RESOLUTIONS[state]
+    limit, error = adjoint.extrapolated(resolutions, adjoint.masses_squared(resolutions))
+    assert round(limit, 1) == expected and error < 0.05
 
 
 def test_the_baryon_at_k21():

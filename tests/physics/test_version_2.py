@@ -297,7 +297,7 @@ def with_colors(*terms, **colors):
         (lambda: loaded(masses_squared={"b": 1}), "no such particle"),
         (lambda: loaded(masses_squared={"a": -1}), "not negative"),
         (lambda: loaded(squares_within=[{"weight": 1, "terms": [term("b(k)")]}]), "no particle b0"),
-        (lambda: lf.AdjointQCD2(7, 9), "n_colors must be an integer from 2 to 8"),
+        (lambda: lf.AdjointQCD2(7, 9), "n_colors must be an integer from 2 to 7"),
     ],
 )
 def test_refusals(call, message):

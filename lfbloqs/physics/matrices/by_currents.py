@@ -185,7 +185,7 @@ class ByCurrents:
     def row(self, state: FockState) -> dict[FockState, complex]:
         """The adjoint currents on every image give a column, and the row is its conjugate."""
         space, start = self.space, _quanta(state)
-        self._check_row_fits(state, start)
+        self._check_row_fits(start)
 
         def creatable(taken: _Quantum) -> Iterator[_Quantum]:
             for kind in (kind for kind in space.kinds if (kind, taken.kind) in self._moves):
@@ -206,19 +206,21 @@ class ByCurrents:
             if value or after == start
         }
 
-    def _check_row_fits(self, state: FockState, start: Quanta) -> None:
-        """Most entries come from a move and then a split, where there is room for a split."""
+    def _check_row_fits(self, state: Quanta) -> None:
+        """Each image leads to a few states by a move, and to many by a split if there is room."""
         space = self.space
-        n_moves: Counter[int] = Counter()
-        for taken, kind in every(set(start), space.kinds):
-            for number, _ in self._moves.get((kind, taken.kind), ()):
-                n_moves[number] += taken.n * space.grid_size
         n_splits = Counter(number for pairs in self._pairs.values() for number, _ in pairs)
-        mean_momentum = space.K / len(start)
-        per_split = mean_momentum * space.grid_size / 6 if len(start) < space.most_particles else 0
-        size = sum(count * (len(start) + n_splits[i] * per_split) for i, count in n_moves.items())
+        per_split = space.K / len(state) * space.grid_size / 2  # half of them leave the grid
+        size = 0.0
+        for number, _ in self._images(state, lambda _: ()):
+            size += len(state) + n_splits[number] * per_split
+        has_room = len(state) + 2 <= space.most_particles
+        for taken, kind in every(set(state), space.kinds):
+            for number, _ in self._moves.get((kind, taken.kind), ()):
+                n_images = np.count_nonzero(self._weights[number][: taken.n]) * space.grid_size
+                size += n_images * (len(state) + (n_splits[number] * per_split if has_room else 0))
         fits_in_memory(
-            f"The row of {state} (about {size:.1e} entries)",
+            f"This row of H (about {size:.0e} entries)",
             size * _BYTES_PER_ENTRY,
             "Ask for single entries with model.entry, or lower K or the transverse cutoff.",
         )

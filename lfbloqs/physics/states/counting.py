@@ -18,6 +18,8 @@ Weight = tuple[int, ...]
 """The charge of each colour."""
 
 _LARGEST_COUNTED_K = 4096
+_MOST_ADDITIONS = 10**11
+"""In a count by modes: about a minute."""
 _MOST_STEPS = 3_000_000
 """In a sum over cycles: several seconds."""
 _MOST_PARTICLES = 256
@@ -30,6 +32,18 @@ class TooLargeToCountError(ValueError):
         super().__init__(f"the basis at K={space.K} is too large to count")
 
 
+def _n_additions(space: Fields) -> int:
+    """Roughly, in a count by modes."""
+    return space.K**2 * sum(len(space.labels(s)) * space.most_modes(s) for s in SPECIES)
+
+
+def quick_truncations(space: Fields) -> tuple[int, ...]:
+    """Where a count is slow, the numbers of particles that give a lower bound on it at once."""
+    if space.transverse_cutoff:
+        return 8, 16
+    return (3,) if space.K <= _LARGEST_COUNTED_K and _n_additions(space) > 10**9 else ()
+
+
 def count_states(space: Fields, charge: int | None) -> int:
     if space.K > _LARGEST_COUNTED_K:
         raise TooLargeToCountError(space)
@@ -37,6 +51,8 @@ def count_states(space: Fields, charge: int | None) -> int:
         no_color: Weight = (0,)
         colorless = {species: {no_color: len(space.labels(species))} for species in SPECIES}
         return count_by_cycles(space, charge, colorless)
+    if _n_additions(space) > _MOST_ADDITIONS:
+        raise TooLargeToCountError(space)
     with np.errstate(over="ignore", invalid="ignore"):
         total = _count_by_modes(space, charge)
     if not np.isfinite(total):

@@ -11,13 +11,10 @@ import attrs
 from lfbloqs.checks import fits_in_memory, integer
 from lfbloqs.physics.states import sampling
 from lfbloqs.physics.states.basis import list_states
-from lfbloqs.physics.states.counting import TooLargeToCountError, count_states
+from lfbloqs.physics.states.counting import TooLargeToCountError, count_states, quick_truncations
 from lfbloqs.physics.states.fields import Fields
 from lfbloqs.physics.states.fock import FockState
 from lfbloqs.pickles import opens_older_pickles
-
-_QUICKLY_COUNTED = (2, 4, 8, 16)
-"""With transverse momenta a count is slow, so we first count the states with few particles."""
 
 
 @opens_older_pickles
@@ -66,7 +63,7 @@ class FockSpace(Fields):
         )
 
     def check_fits(self, charge: int | None, what: str, bytes_per_state: float) -> None:
-        for limit in _QUICKLY_COUNTED if self.transverse_cutoff else ():
+        for limit in quick_truncations(self):
             if limit < self.most_particles:
                 few = attrs.evolve(self, max_particles=limit)
                 few._check_count(charge, what, "over ", bytes_per_state)
