@@ -8,8 +8,8 @@ colour and flavour of the quark and of the antiquark. With `Phi_s` the gluon's f
     G_s(p) = k_(-s) Phi_s(p) + (g / n) sum_q (n_q [Phi_(-s)(p - q), Phi_s(q)] - t[a] rho_a(p, q))
     Q_s(p) = k_s xi_s(p) - s m xi_(-s)(p) + g sum_q Phi_s(p - q) xi_s(q)
 
-and `H` sums `2 tr(G^dagger G) + (Q(p)^dagger Q(p) + Q(-p) Q(-p)^dagger) / n` over `n > 0`. Here they
-are written out in creators and annihilators.
+and `H` sums `2 tr(G^dagger G) + (Q(p)^dagger Q(p) + Q(-p) Q(-p)^dagger) / n` over `n > 0`. Here
+they are written out in creators and annihilators.
 """
 
 import math
