@@ -6,7 +6,6 @@ from qualtran.bloqs.block_encoding import ChebyshevPolynomial, Product
 from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 
 import lfbloqs as lf
-from lfbloqs.verification.uses.diagonal import dense_diagonal
 from tests.helpers import assert_verified, gate_paths, mutant
 from tests.uses.oracles import RAW, X, compiled, integers, on_bits, toffolis, wave
 
@@ -49,10 +48,10 @@ def test_alpha_is_the_power_of_two_above_the_range(function, alpha):
 
 def test_the_first_input_is_highest():
     signed, unsigned = np.array([0, 1, 2, 3, -4, -3, -2, -1]), np.arange(4)
-    found = dense_diagonal(lf.DiagonalBlockEncoding(integers()))
+    found = lf.encoded_matrix(lf.DiagonalBlockEncoding(integers()))
     assert (found == np.diag(np.outer(signed, unsigned).ravel() - 3)).all()
     pair = lf.oracle(lambda v: v[0] - 3 * v[1], inputs={"v": (QUInt(1), 2)})
-    assert dense_diagonal(lf.DiagonalBlockEncoding(pair)).diagonal().tolist() == [0, -3, 1, -2]
+    assert lf.encoded_matrix(lf.DiagonalBlockEncoding(pair)).diagonal().tolist() == [0, -3, 1, -2]
 
 
 def test_the_librarys_oracles_are_encoded():
