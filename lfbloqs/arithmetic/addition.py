@@ -4,6 +4,8 @@ Qualtran's adders always clear their carries. These can keep them, which makes u
 they take constant and negated bits.
 """
 
+import math
+from itertools import accumulate
 from typing import Any
 
 from qualtran.symbolics import bit_length, is_symbolic
@@ -34,27 +36,75 @@ def majority(c: Circuit, x: Bit, y: Bit, z: Bit) -> Bit:
     return result
 
 
+def fewest_carries(n_carries: int) -> int:
+    """The least `most_carries` that `add` can keep to: `k` serve for `k + (k - 1) + ... + 1`."""
+    return (math.isqrt(8 * n_carries) + 1) // 2
+
+
+def adder_toffolis(width: int, most_carries: int | None = None) -> int:
+    """Of `add` on a target of this width."""
+    n_carries = max(0, width - 1)
+    if most_carries is None or most_carries >= n_carries:
+        return n_carries
+    return 2 * n_carries - max(most_carries, fewest_carries(n_carries))
+
+
+def _checkpoints(n_carries: int, most_carries: int) -> list[int]:
+    """The carries that stay while those below them are cleared. Each leaves room for one fewer."""
+    room = max(most_carries, fewest_carries(n_carries))
+    lengths = [room]
+    while sum(lengths) < n_carries:
+        lengths.append(lengths[-1] - 1)
+    lengths[0] -= sum(lengths) - n_carries  # the last stretch is computed only once, so is full
+    return list(accumulate(lengths[:-1]))
+
+
 @block
-def add(c: Circuit, target: Bits, addend: Bits, carry: Bit = ZERO) -> None:
-    """`target += addend + carry`, modulo the size of `target`."""
+def add(
+    c: Circuit, target: Bits, addend: Bits, carry: Bit = ZERO, *, most_carries: int | None = None
+) -> None:
+    """`target += addend + carry`, modulo the size of `target`.
+
+    To hold only `most_carries` at once, it clears the low ones on the way up and computes them
+    again on the way down. That costs a Toffoli for each qubit that it saves.
+    """
     addend = padded(addend, len(target))
+    is_limited = most_carries is not None and not c.keep
+    checkpoints = _checkpoints(len(target) - 1, most_carries or 0) if is_limited else []
     carries = [carry]
     computations: list[list[Step]] = [[]]
-    for x, y in zip(target[:-1], addend):
+    cleared: dict[int, list[Step]] = {}
+    for place, (x, y) in enumerate(zip(target[:-1], addend), 1):
         with c.record() as computation:
             carries.append(majority(c, x, y, carries[-1]))
         computations.append(computation)
-    for x, y, carry_in, computation in reversed(list(zip(target, addend, carries, computations))):
-        c.xor_each([x, x], [y, carry_in])
-        c.release(computation)
+        if place in checkpoints:
+            stretch = range(max(cleared, default=0) + 1, place)
+            # A carry may be the very qubit of an earlier one, if the bits between are constant.
+            spent = [i for i in stretch if qubit(carries[i]) != qubit(carries[place])]
+            cleared[place] = [step for i in spent for step in computations[i]]
+            c.undo(cleared[place])
+    for place in reversed(range(len(target))):
+        c.steps += cleared.get(place, ())
+        c.xor_each([target[place]] * 2, [addend[place], carries[place]])
+        c.release(computations[place])
 
 
 def add_or_subtract(
-    c: Circuit, subtract: Bit, target: Bits, operand: Bits, carry: Bit = ZERO
+    c: Circuit,
+    subtract: Bit,
+    target: Bits,
+    operand: Bits,
+    carry: Bit = ZERO,
+    *,
+    most_carries: int | None = None,
 ) -> None:
     """`target -= operand + carry` if `subtract`, else `+=`. It costs what adding does."""
     c.flip_if(subtract, target)
-    add(c, target, operand, carry)
+    if most_carries is None or most_carries >= len(target) - 1:
+        add(c, target, operand, carry)
+    else:
+        add(c, target, operand, carry, most_carries=most_carries)
     c.flip_if(subtract, target)
 
 

@@ -5,67 +5,117 @@ column into one there and one in the next, for one Toffoli. So a sum costs about
 dot, however its terms overlap, where adding them in turn also pays for every bit above each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from lfbloqs.arithmetic.addition import add, majority
 from lfbloqs.arithmetic.signed import own
-from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, constant, padded
+from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, constant, inverted, padded
 from lfbloqs.wiring.circuit import qubit
 
-Dot = tuple[Bit, ...]
-"""The XOR of these bits, which is formed only while it is needed."""
-Term = tuple[int, Sequence[Dot]]
-"""A shift, and the dots of an unsigned number."""
+Column = list[Bits]
 
 
-def _by_columns(c: Circuit, total: Bits, first: Bits, terms: Sequence[Term]) -> None:
-    columns: list[list[Dot]] = [[] for _ in range(len(total) + 1)]
-    for shift, dots in terms:
-        for column, dot in zip(columns[shift:-1], dots):
-            column += [dot] * (dot != (ZERO,))
+class Dot(NamedTuple):
+    """`2**place` times the XOR of some bits, which is formed only while it is needed."""
+
+    place: int
+    bits: Bits
+
+
+def dots_of(unsigned: Bits) -> list[Dot]:
+    return [Dot(place, (bit,)) for place, bit in enumerate(unsigned)]
+
+
+def dots_of_square(signed: Bits) -> Iterator[Dot]:
+    """They exceed the square by a constant, which is their total at zero.
+
+    Let `u` be the number with its sign flipped. They are `~u`, and a dot of weight `2**(i + j)` for
+    each two bits `i < j` of `u` that are equal.
+    """
+    u = [*signed[:-1], ~signed[-1]]
+    yield from dots_of(inverted(u))
+    for j, bit in enumerate(u):
+        for i, other in enumerate(u[:j]):
+            yield Dot(i + j, (other, ~bit) if qubit(bit) else (other ^ ~bit,))
+
+
+def square_dots_total(x: int, n_bits: int, cut: int = 0) -> int:
+    """What those dots come to from the column `cut` upwards, in units of that column."""
+    u = x + (1 << n_bits - 1)
+    rows = ((u if u >> j & 1 else ~u) % (1 << j) << j for j in range(n_bits))
+    return sum(row >> cut for row in [~u % (1 << n_bits), *rows])
+
+
+def _xor_dot(c: Circuit, target: Bit, dot: Bits) -> None:
+    c.xor_each([target] * len(dot), dot)
+
+
+def _by_columns(c: Circuit, total: Bits, first: Bits, columns: list[Column]) -> None:
+    """Full adders, whose carries stay until the whole is undone."""
     for place, (bit, dots) in enumerate(zip(total, columns)):
-        # The first dot of a column makes no carry, and the carries of the last do not matter.
-        n_free = len(dots) if place == len(total) - 1 else int(first[place] == ZERO)
+        n_free = 1 if first[place] == ZERO else 0  # the first dot of a column makes no carry
+        if place == len(total) - 1:  # and those of the last column do not matter
+            n_free = len(dots)
         for dot in dots[:n_free]:
-            c.xor_each([bit] * len(dot), dot)
+            _xor_dot(c, bit, dot)
         for i in range(n_free, len(dots), 2):
             with c.record() as forming:
-                x, y = (c.parity(dot) for dot in [*dots[i : i + 2], ()][:2])
+                x, y = padded([c.parity(dot) for dot in dots[i : i + 2]], 2)
             carry = majority(c, bit, x, y)
             if qubit(carry) and qubit(carry) in (bit, qubit(x), qubit(y)):
                 (carry,) = c.copy([carry])
             c.xor_each([bit, bit], [x, y])
             c.undo(forming)
-            columns[place + 1] += [(carry,)] * (carry != ZERO)
+            if carry != ZERO:
+                columns[place + 1].append((carry,))
 
 
-def _by_rows(c: Circuit, total: Bits, first: Bits, terms: Sequence[Term]) -> None:
-    def largest(bits: Bits, shift: int) -> int:
-        return sum(1 << place for place, bit in enumerate(bits, shift) if bit != ZERO)
+def _by_rows(c: Circuit, total: Bits, first: Bits, columns: list[Column]) -> None:
+    """Additions that clear their carries. A row takes a dot from every column that has one left.
 
-    bound = largest(first, 0)
-    for shift, dots in terms:
+    The short rows go first, so that the total is never much longer than the row that it gets.
+    """
+    bound = sum(1 << place for place, bit in enumerate(first) if bit != ZERO)
+    tallest = max(range(len(columns)), key=lambda place: len(columns[place]))
+    for place, column in enumerate(columns[: tallest + 1]):
+        if column and first[place] == ZERO:
+            _xor_dot(c, total[place], column.pop())
+            bound += 1 << place
+
+    rows = []
+    while row := {place: column.pop() for place, column in enumerate(columns) if column}:
+        lowest = columns[min(row)]
+        rows.append((row, lowest.pop() if lowest else ()))  # one more dot is the carry
+
+    for row, carry_dot in reversed(rows):
+        start = min(row)
         with c.record() as forming:
-            row = [c.parity(dot) for dot in dots[: max(0, len(total) - shift)]]
-        bound += largest(row, shift)
-        if any(row):
-            add(c, total[shift : bound.bit_length()], row)
+            addend = [c.parity(row.get(place, ())) for place in range(start, max(row) + 1)]
+            carry = c.parity(carry_dot)
+        bound += sum(1 << place for place in row) + (1 << start if carry_dot else 0)
+        add(c, total[start : bound.bit_length()], addend, carry)
         c.undo(forming)
 
 
 def add_up(
-    c: Circuit, first: Bits, terms: Sequence[Term], offset: int, width: int, *, in_place: bool
+    c: Circuit, first: Bits, dots: Iterable[Dot], offset: int, width: int, *, in_place: bool
 ) -> Bits:
-    """The sum of an unsigned number, the terms and a constant, modulo `2**width`.
+    """The sum of an unsigned number, the dots and a constant, modulo `2**width`.
 
-    With `in_place` it overwrites `first`. Unless scratch is kept, it adds the terms in turn.
+    With `in_place` it overwrites `first`.
     """
     offset += sum(1 << place for place, bit in enumerate(first) if bit == ONE)
-    first, variable = padded([ZERO if bit == ONE else bit for bit in first], width), []
-    for shift, dots in terms:
-        offset += sum(1 << place for place, dot in enumerate(dots, shift) if dot == (ONE,))
-        variable.append((shift, [(ZERO,) if dot == (ONE,) else dot for dot in dots]))
-    variable.append((0, [(bit,) for bit in constant(offset, width)]))
+    first = padded([ZERO if bit == ONE else bit for bit in first], width)
+    columns: list[Column] = [[] for _ in range(width)]
+    for place, bits in dots:
+        if bits == (ONE,):
+            offset += 1 << place
+        elif bits != (ZERO,) and place < width:
+            columns[place].append(bits)
+    for column, bit in zip(columns, constant(offset, width)):
+        if bit == ONE:
+            column.append((ONE,))
     total = own(c, first, in_place)
-    (_by_columns if c.keep else _by_rows)(c, total, first, variable)
+    (_by_columns if c.keep else _by_rows)(c, total, first, columns)
     return total

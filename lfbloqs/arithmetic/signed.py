@@ -65,14 +65,10 @@ def add_product(c: Circuit, total: Bits, count: Bits, signed: Bits) -> None:
     arXiv:2410.00899). Two more rows make up the other halves.
     """
 
-    def add_row(shift: int, subtracting: int, row: Bits) -> None:
-        if total[shift:]:
-            add_or_subtract(c, subtracting, total[shift:], extended(row, len(total) - shift))
-
     def add_masked_row(shift: int, subtracting: int, condition: int) -> None:
         with c.record() as masking:
             row = c.mask(condition, signed[: len(total) - shift])
-        add_row(shift, subtracting, row)
+        add_row(c, total, row, subtracting, shift)
         c.release(masking)
 
     count = count[: len(total)]
@@ -82,8 +78,8 @@ def add_product(c: Circuit, total: Bits, count: Bits, signed: Bits) -> None:
         return
     add_masked_row(0, ONE, ~count[0])
     for i, bit in enumerate(count[1:]):
-        add_row(i, ~bit, signed)
-    add_row(len(count) - 1, ZERO, signed)
+        add_row(c, total, signed, ~bit, i)
+    add_row(c, total, signed, ZERO, len(count) - 1)
 
 
 def signed_shift(signed: Bits, shift: int) -> list[Bit]:
@@ -118,16 +114,32 @@ def shift_down(c: Circuit, work: Bits, count: Bits, width: int) -> Bits:
     return work[:width]
 
 
+def row_size(largest: int, shift: int) -> int:
+    """A bound on a number of at most that size, shifted and rounded."""
+    return largest << shift if shift >= 0 else -(-largest >> -shift)
+
+
+def add_row(
+    c: Circuit, total: Bits, y: Bits, subtracting: Bit, shift: int, most_carries: int | None = None
+) -> None:
+    """`total ±= y * 2**shift`, rounded to the nearest by taking the first lost bit as the carry.
+
+    Adding or subtracting needs no masking, so it costs a Toffoli for each bit of the total.
+    """
+    if target := total[max(shift, 0) :]:
+        row = extended(signed_shift(y, min(shift, 0)), len(target))
+        carry = signed_shift(y, shift + 1)[0] if shift < 0 else ZERO
+        add_or_subtract(c, subtracting, target, row, carry, most_carries=most_carries)
+
+
 def sum_of_rows(
     c: Circuit, y: Bits, largest: int, rows: Iterable[tuple[Bit, int]], width: int, offset: int = 0
 ) -> Bits:
     """A sum of shifted copies of `y`, whose size is at most `largest`, in up to `width` bits.
 
-    A row is a bit that says whether to subtract, and a shift. Adding or subtracting needs no
-    masking, so it costs a Toffoli for each bit that it keeps. A row that is shifted down is
-    rounded to the nearest, for free, by taking its first lost bit as the carry. The shifts must
-    not decrease, so that the total widens as late as it can. An `offset`, a power of two, is added
-    as soon as the total is that wide, when it has only a bit or two to carry through.
+    A row is a bit that says whether to subtract, and a shift. The shifts must not decrease, so that
+    the total widens as late as it can. An `offset`, a power of two, is added as soon as the total
+    is that wide, when it has only a bit or two to carry through.
     """
     total: list[Bit] = []
     bound = 0
@@ -143,17 +155,16 @@ def sum_of_rows(
             add(c, high, [ONE])
 
     for subtracting, shift in rows:
-        size, is_first = largest << shift if shift >= 0 else -(-largest >> -shift), not total
-        if 0 < offset <= size:
+        if 0 < offset <= row_size(largest, shift):
             add_offset()
-            offset, is_first = 0, False
-        widen(size)
-        target, carry = total[max(shift, 0) :], signed_shift(y, shift + 1)[0] if shift < 0 else ZERO
-        row = extended(signed_shift(y, min(shift, 0)), len(target))
-        if is_first and subtracting == ZERO == carry:
-            c.xor_each(target, row)
-        elif target:
-            add_or_subtract(c, subtracting, target, row, carry)
+            offset = 0
+        is_first = not total
+        widen(row_size(largest, shift))
+        needs_no_rounding = shift >= 0 or signed_shift(y, shift + 1)[0] == ZERO
+        if is_first and subtracting == ZERO and needs_no_rounding:
+            c.xor_each(total, extended(signed_shift(y, shift), len(total)))
+        else:
+            add_row(c, total, y, subtracting, shift)
     if offset:
         add_offset()
     return total

@@ -85,6 +85,10 @@ class Graph:
     def results(self) -> list[int]:
         return [position for output in self.outputs for position in output.positions]
 
+    @property
+    def n_input_bits(self) -> int:
+        return sum(node.detail.width for node in self.nodes if node.op == "input")
+
     def __getitem__(self, position: int) -> Node:
         return self.nodes[position]
 

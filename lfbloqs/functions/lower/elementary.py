@@ -11,8 +11,10 @@ from lfbloqs.functions.bound.expression import Expression
 from lfbloqs.functions.bound.intervals import Interval
 from lfbloqs.functions.bound.ranges import Range, pole_of
 from lfbloqs.functions.bound.special import SPECIAL
-from lfbloqs.functions.fit.segments import Grid, fit
+from lfbloqs.functions.fit.pieces import Grid
+from lfbloqs.functions.fit.segments import fit
 from lfbloqs.functions.graph import Graph, Node, ValueKind
+from lfbloqs.functions.lower.estimates import fit_goal
 from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, unit
 from lfbloqs.functions.lower.operations import Root
 from lfbloqs.functions.lower.task import Rule, Task
@@ -123,9 +125,9 @@ def _fitted(task: Task) -> Rule:
     else:
         x = (yield from _operand(task, bearable)).within(used)
         expression = Expression(task.graph, task.position, task.node.args[0])
-    error = task.tolerance / 2 if x.error else EXACT
-    grid = Grid(x.low, x.high, x.places)
-    found = fit(expression, grid, task.tolerance - error, math.inf, few_qubits=task.few_qubits)
+    own, reserved = task.beside(task.tolerance / 2 if x.error else EXACT)
+    goal = fit_goal(task, task.node.args[0], own)
+    found = fit(expression, Grid(x.low, x.high, x.places), own, goal=goal, reserved=reserved)
     if not found:
         raise task.graph.refusal(
             task.position,
@@ -133,7 +135,7 @@ def _fitted(task: Task) -> Rule:
             f"polynomial that we try is within 2**-{places_for(task.tolerance)} of it. "
             "Lower `precision`, or narrow the inputs with `bounds`",
         )
-    return task.writer.emit(found, [x], found.places, task.tolerance, None, task.range)
+    return task.writer.emit(found, [x], found.places, task.alone, None, task.range)
 
 
 FUNCTION_RULES: dict[str, Callable[[Task], Rule]] = {

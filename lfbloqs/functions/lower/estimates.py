@@ -6,10 +6,13 @@ from fractions import Fraction
 
 from lfbloqs.arithmetic.lookup import full_table_cost
 from lfbloqs.functions.bound.ranges import Range
+from lfbloqs.functions.fit.costs import Goal
 from lfbloqs.functions.lower.fixed import places_for
 from lfbloqs.functions.lower.task import Task
 
 _GUARD_BITS = 2  # that a rounded node has beyond the tolerance
+_MOST_NODES_COUNTED = 200
+_VERY_MANY = 10**6  # in place of an estimate that is infinite
 
 
 def table_toffolis(n_entries: int, width: float) -> int:
@@ -82,3 +85,18 @@ def toffolis_one_by_one(task: Task, members: Sequence[int]) -> float:
             if task.bounds.origin[member] is not None:
                 total += _toffolis_of(task, member)
     return total
+
+
+def fit_goal(task: Task, variable: int, tolerance: Fraction) -> Goal | None:
+    """For a polynomial of this variable. The rest of the circuit is taken to be the variable's."""
+    if not task.few_qubits:
+        return None
+    graph = task.graph
+    earlier = graph.needed_for([variable], most=_MOST_NODES_COUNTED)
+    toffolis = sum(_toffolis_of(task, p) for p in earlier if task.bounds.origin[p] is not None)
+    qubits = graph.n_input_bits + width_of_node(task, task.position)
+    if graph[variable].op != "input":
+        qubits += width_of_node(task, variable)
+    is_rounded_for_it = task.final_places is not None and tolerance == task.alone
+    is_output = is_rounded_for_it and graph.results == [task.position]
+    return Goal(round(2 * min(toffolis, _VERY_MANY)), round(min(qubits, _VERY_MANY)), is_output)

@@ -14,7 +14,7 @@ from qualtran import Bloq
 
 from lfbloqs.arithmetic.addition import add_or_subtract, equal
 from lfbloqs.arithmetic.common_divisor import common_divisor
-from lfbloqs.arithmetic.dots import Term, add_up
+from lfbloqs.arithmetic.dots import Dot, add_up, dots_of, dots_of_square, square_dots_total
 from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.arithmetic.multiplication import multiply
 from lfbloqs.arithmetic.signed import (
@@ -29,16 +29,15 @@ from lfbloqs.arithmetic.signed import (
 )
 from lfbloqs.arithmetic.square_root import extract_root
 from lfbloqs.functions.graph import MAX_BITS
-from lfbloqs.functions.lower.program import Operation, shift_by
+from lfbloqs.functions.lower.program import Operation, shift_by, shift_to_nearest
 from lfbloqs.functions.registers import elements, flattened, grouped
 from lfbloqs.simulation.simulate import SimulationError, simulate
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, call, inverted, padded
-from lfbloqs.wiring.circuit import qubit
 from lfbloqs.wiring.oracle import leaves_scratch
 
 
 @attrs.frozen
-class Sum(Operation):
+class Addition(Operation):
     subtract: bool
     in_place: bool = False
 
@@ -78,12 +77,12 @@ class Total(Operation):
         for x, is_negated in zip(operands, self.subtracted):
             bits = inverted(x) if is_negated else x  # -x is ~x + 1
             unsigned.append([*bits[:-1], ~bits[-1]])
-            offset += is_negated - (1 << len(bits) - 1)
-        terms = [(0, [(bit,) for bit in bits]) for bits in unsigned[1:]]
-        return add_up(c, unsigned[0], terms, offset, width, in_place=self.in_place)
+            offset += (1 if is_negated else 0) - (1 << len(bits) - 1)
+        dots = [dot for bits in unsigned[1:] for dot in dots_of(bits)]
+        return add_up(c, unsigned[0], dots, offset, width, in_place=self.in_place)
 
 
-class Row(NamedTuple):
+class ProductRow(NamedTuple):
     """`±y * 2**shift`: plus where bit `digit` of `x` is set, or always if `digit` is None."""
 
     digit: int | None
@@ -98,7 +97,7 @@ class Rows(Operation):
     `offset`, which is zero or a power of two, is added to it.
     """
 
-    rows: tuple[Row, ...]
+    rows: tuple[ProductRow, ...]
     largest: int
     offset: int = 0
 
@@ -107,12 +106,13 @@ class Rows(Operation):
     def value(self, x: int, y: int) -> int:
         total = self.offset
         for digit, negated, shift in self.rows:
-            row = shift_by(y, shift + 1) + 1 >> 1
-            total += row if (digit is None or bool(x >> digit & 1)) != negated else -row
+            row = shift_to_nearest(y, shift)
+            is_set = digit is None or bool(x >> digit & 1)
+            total += -row if is_set == negated else row
         return total
 
     def wire(self, c: Circuit, width: int, x: Bits, y: Bits) -> Bits:
-        def subtracting(row: Row) -> Bit:
+        def subtracting(row: ProductRow) -> Bit:
             bit = ONE if row.digit is None else signed_shift(x, -row.digit)[0]
             return bit if row.negated else ~bit
 
@@ -130,7 +130,7 @@ class UnsignedProduct(Operation):
 
 
 @attrs.frozen
-class Square(Operation):
+class ExactSquare(Operation):
     makes_qubits = is_quadratic = True
 
     def value(self, x: int) -> int:
@@ -141,12 +141,25 @@ class Square(Operation):
 
 
 @attrs.frozen
+class SumOfSquares(Operation):
+    """The dots of all the squares go into one total, so no square needs a register."""
+
+    makes_qubits = is_quadratic = True
+
+    def value(self, *operands: int) -> int:
+        return sum(x * x for x in operands)
+
+    def wire(self, c: Circuit, width: int, *operands: Bits) -> Bits:
+        dots = [dot for x in operands for dot in dots_of_square(x)]
+        offset = -sum(square_dots_total(0, len(x)) for x in operands)
+        return [*add_up(c, [], dots, offset, width, in_place=False), ZERO]
+
+
+@attrs.frozen
 class TruncatedSquare(Operation):
     """About `x * x / 2**cut + offset`, for an `x` of `n_bits` with its sign.
 
-    Let `u` be `x` with its sign flipped. But for a constant, `x * x` is then `~u` plus a dot of
-    weight `2**(i + j)` for each two bits `i < j` of `u` that are equal. The dots below the cut are
-    replaced by their mean.
+    The dots of the square that lie below the cut are replaced by their mean.
     """
 
     n_bits: int
@@ -154,11 +167,6 @@ class TruncatedSquare(Operation):
     offset: int = 0
 
     makes_qubits = is_quadratic = True
-
-    def _dots(self, x: int, cut: int) -> int:
-        u = x + (1 << self.n_bits - 1)
-        rows = ((u if u >> j & 1 else ~u) % (1 << j) << j for j in range(self.n_bits))
-        return sum(row >> cut for row in [~u % (1 << self.n_bits), *rows])
 
     @property
     def _dropped(self) -> int:
@@ -168,7 +176,7 @@ class TruncatedSquare(Operation):
 
     @property
     def _constant(self) -> Fraction:
-        return (Fraction(self._dropped, 2) - self._dots(0, 0)) / (1 << self.cut)
+        return (Fraction(self._dropped, 2) - square_dots_total(0, self.n_bits)) / (1 << self.cut)
 
     @property
     def error(self) -> Fraction:
@@ -176,17 +184,12 @@ class TruncatedSquare(Operation):
         return Fraction(self._dropped, 2 << self.cut) + abs(self._constant - round(self._constant))
 
     def value(self, x: int) -> int:
-        return self._dots(x, self.cut) + round(self._constant) + self.offset
+        return square_dots_total(x, self.n_bits, self.cut) + round(self._constant) + self.offset
 
     def wire(self, c: Circuit, width: int, x: Bits) -> Bits:
-        *low, sign = extended(x, self.n_bits)
-        u, cut = [*low, ~sign], self.cut
-        terms: list[Term] = []
-        for j, bit in enumerate(u):
-            dots = [(other, ~bit) if qubit(bit) else (other ^ ~bit,) for other in u[:j]]
-            terms.append((max(0, j - cut), dots[max(0, cut - j) :]))
-        offset = round(self._constant) + self.offset
-        return add_up(c, inverted(u[cut:]), terms, offset, width, in_place=False)
+        dots = dots_of_square(extended(x, self.n_bits))
+        kept = [Dot(place - self.cut, bits) for place, bits in dots if place >= self.cut]
+        return add_up(c, [], kept, round(self._constant) + self.offset, width, in_place=False)
 
 
 @attrs.frozen
@@ -199,7 +202,9 @@ class Divide(Operation):
     is_quadratic = True
 
     def value(self, a: int, b: int) -> int | None:
-        return divmod(a, b)[self.remainder] if b else None
+        if not b:
+            return None
+        return a % b if self.remainder else a // b
 
     def wire(self, c: Circuit, width: int, a: Bits, b: Bits) -> Bits:
         return floor_divmod(c, a, b, self.n_bits, remainder=self.remainder)
@@ -272,9 +277,8 @@ class Bitwise(Operation):
     tolerates_undefined = True  # one truth value may guard the other
 
     def value(self, a: int | None, b: int | None) -> int:
-        return {"and": operator.and_, "or": operator.or_, "xor": operator.xor}[self.op](
-            a or 0, b or 0
-        )
+        operation = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}[self.op]
+        return operation(a or 0, b or 0)
 
     def wire(self, c: Circuit, width: int, a: Bits, b: Bits) -> Bits:
         gate = {"and": c.and_, "or": c.or_, "xor": lambda *bits: c.parity(bits)}[self.op]
@@ -286,7 +290,9 @@ class Select(Operation):
     is_modular = tolerates_undefined = True
 
     def value(self, condition: int | None, a: int | None, b: int | None) -> int | None:
-        return None if condition is None else a if condition else b
+        if condition is None:
+            return None
+        return a if condition else b
 
     def wire(self, c: Circuit, width: int, condition: Bits, a: Bits, b: Bits) -> Bits:
         return c.choose(condition[0], extended(a, width), extended(b, width))

@@ -3,9 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import attrs
+import numpy as np
+from numpy.typing import NDArray
 
 from lfbloqs.arithmetic.signed import extended, signed_shift, width_for, with_sign
 from lfbloqs.wiring import Bits, Circuit, constant
@@ -30,6 +32,9 @@ class Operation:
     tolerates_undefined: ClassVar[bool] = False
     """Whether `value` takes None for an operand that is undefined."""
 
+    adds_directly: ClassVar[bool] = False
+    """Whether it has `add_into(c, target, *signed_bits)`, which leaves no scratch."""
+
     value: Any
     """`value(*integers)`. Where it is undefined it returns None, and the gates give junk."""
 
@@ -37,8 +42,16 @@ class Operation:
     """`wire(c, width, *signed_bits)` returns signed bits, of which `width` are needed."""
 
 
+Integers = TypeVar("Integers", int, NDArray[np.int64])
+
+
 def shift_by(value: int, shift: int) -> int:
     return value << shift if shift >= 0 else value >> -shift
+
+
+def shift_to_nearest(value: Integers, shift: int) -> Integers:
+    """A half is rounded up."""
+    return value << shift if shift >= 0 else (value + (1 << -shift - 1)) >> -shift
 
 
 class View(NamedTuple):
@@ -83,6 +96,9 @@ class Operand(NamedTuple):
             n_needed = max(1, min(n_needed, view.width) - view.shift)
         return n_needed
 
+    def source_in(self, wires: Sequence[Bits]) -> Bits:
+        return [] if self.source is None else wires[self.source]
+
     def bits(self, source: Bits) -> Bits:
         for view in self.views:
             source = view.of_bits(source)
@@ -105,9 +121,29 @@ class Instruction(NamedTuple):
         return widths[-1] * (widths[0] if self.operation.is_quadratic else 1)
 
 
-def _box(c: Circuit, *sources: Bits, operation: Operation, views: Any, result: View) -> Bits:
-    operands = (Operand(None, its_views).bits(bits) for its_views, bits in zip(views, sources))
-    return result.of_bits(operation.wire(c, result.width, *operands))
+Views = tuple[tuple[View, ...], ...]
+"""Those of each operand."""
+
+
+def _operand_bits(views: Views, sources: Sequence[Bits]) -> list[Bits]:
+    return [Operand(None, its_views).bits(bits) for its_views, bits in zip(views, sources)]
+
+
+def _box(c: Circuit, *sources: Bits, operation: Operation, views: Views, result: View) -> Bits:
+    return result.of_bits(operation.wire(c, result.width, *_operand_bits(views, sources)))
+
+
+def _adding_box(c: Circuit, target: Bits, x: Bits, *, operation: Any, views: Views) -> None:
+    operation.add_into(c, target, *_operand_bits(views, [x]))
+
+
+def _wire_instruction(c: Circuit, instruction: Instruction, wires: Sequence[Bits]) -> Bits:
+    name, operation, operands, result = instruction
+    names = "ab" if len(operands) <= 2 else (f"a{i}" for i in range(len(operands)))
+    arguments = {name: operand.source_in(wires) for name, operand in zip(names, operands)}
+    views = tuple(operand.views for operand in operands)
+    options = {"operation": operation, "views": views, "result": result}
+    return apply_block(c, name, _box, arguments, options)
 
 
 @attrs.frozen
@@ -169,14 +205,23 @@ class Program:
     def wire(self, c: Circuit, inputs: Sequence[Bits], *, overwrite: bool = False) -> list[Bits]:
         """From signed inputs to signed outputs. To `overwrite` inputs, they must share no qubit."""
         wires = list(inputs)
+        for instruction in self._as_wired(len(inputs), overwrite):
+            wires.append(_wire_instruction(c, instruction, wires))
+        return [output.bits(output.source_in(wires)) for output in self.outputs]
 
-        def source(operand: Operand) -> Bits:
-            return [] if operand.source is None else wires[operand.source]
+    @property
+    def adds_directly(self) -> bool:
+        """Whether its last instruction gives its only output, and can add that into a target."""
+        return bool(self.instructions) and self.instructions[-1].operation.adds_directly
 
-        for name, operation, operands, result in self._as_wired(len(inputs), overwrite):
-            names = "ab" if len(operands) <= 2 else (f"a{i}" for i in range(len(operands)))
-            arguments = dict(zip(names, map(source, operands)))
-            views = tuple(operand.views for operand in operands)
-            options = {"operation": operation, "views": views, "result": result}
-            wires.append(apply_block(c, name, _box, arguments, options))
-        return [output.bits(source(output)) for output in self.outputs]
+    def add_into(self, c: Circuit, inputs: Sequence[Bits], target: Bits) -> None:
+        """Add the output, modulo the target, and leave no scratch. No inputs may share a qubit."""
+        *earlier, (name, operation, (operand,), _) = self._as_wired(len(inputs), overwrite=True)
+        wires = list(inputs)
+        with c.record() as computation:
+            for instruction in earlier:
+                wires.append(_wire_instruction(c, instruction, wires))
+        arguments = {"target": target, "a": operand.source_in(wires)}
+        options = {"operation": operation, "views": (operand.views,)}
+        apply_block(c, name, _adding_box, arguments, options)
+        c.undo(computation)

@@ -18,7 +18,7 @@ from lfbloqs.functions.lower.fixed import (
 from lfbloqs.functions.lower.integers import INTEGER_RULES
 from lfbloqs.functions.lower.operations import Call, Divide, Lookup
 from lfbloqs.functions.lower.program import Operand, View
-from lfbloqs.functions.lower.task import Rule, Task
+from lfbloqs.functions.lower.task import Demand, Rule, Task
 
 _SECOND_ORDER = Fraction(9, 8)  # covers the product of two errors, as each is capped at an eighth
 
@@ -44,10 +44,32 @@ def _terms(task: Task) -> list[tuple[int, bool]]:
     return terms
 
 
+def _exact_root(task: Task, term: Demand) -> int | None:
+    """The node of which a term is the square, if only the sum reads it, and needs it exactly."""
+    position, allowed = term
+    op, args, *_ = task.graph[position]
+    is_square = op == "multiply" and args[0] == args[1]
+    return args[0] if is_square and not allowed and task.bounds.n_readers[position] == 1 else None
+
+
 def _sum(task: Task) -> Rule:
     positions, signs = zip(*_terms(task))
     share = task.tolerance / (1 + sum(task.weights[position] for position in positions))
-    terms = yield [task.asking(p, share * task.weights[p]) for p in positions]
+    demands = [task.asking(position, share * task.weights[position]) for position in positions]
+    roots = {
+        i: root
+        for i, (demand, is_subtracted) in enumerate(zip(demands, signs))
+        if not is_subtracted and (root := _exact_root(task, demand)) is not None
+    }
+    if len(roots) < 2:
+        return task.writer.sum((yield demands), signs, task.range, task.final_places)
+
+    given = yield [(roots[i], EXACT) if i in roots else demand for i, demand in enumerate(demands)]
+    name, task.writer.name = task.writer.name, "sum of squares"
+    squares = task.writer.sum_of_squares([given[i] for i in roots])
+    task.writer.name = name
+    others = [i for i in range(len(given)) if i not in roots]
+    terms, signs = [squares, *(given[i] for i in others)], (False, *(signs[i] for i in others))
     return task.writer.sum(terms, signs, task.range, task.final_places)
 
 

@@ -84,6 +84,13 @@ class Task(NamedTuple):
         """The tolerance of a circuit that has exact operands, and rounds once at its end."""
         return self.tolerance if self.final_places is None else unit(self.final_places)
 
+    def beside(self, error: Fraction) -> tuple[Fraction, Fraction]:
+        """The tolerance of such a circuit whose operand costs this error, and the part reserved.
+
+        Its result is then off by less than `alone`.
+        """
+        return (self.tolerance - error, EXACT) if self.final_places is None else (self.alone, error)
+
     @property
     def has_short_operands(self) -> bool:
         places = [self.graph[arg].places for arg in self.node.args]

@@ -10,14 +10,21 @@ from lfbloqs.functions.bound.expression import Expression, evaluate
 from lfbloqs.functions.bound.intervals import EXACT_BITS, End, Interval, size_of, working_bits
 from lfbloqs.functions.bound.ranges import Range, greatest
 from lfbloqs.functions.bound.series import Series
-from lfbloqs.functions.fit.segments import Grid, fit
-from lfbloqs.functions.lower.estimates import table_toffolis, toffolis_one_by_one, width_of_node
+from lfbloqs.functions.fit.pieces import Grid
+from lfbloqs.functions.fit.segments import fit
+from lfbloqs.functions.lower.estimates import (
+    fit_goal,
+    table_toffolis,
+    toffolis_one_by_one,
+    width_of_node,
+)
 from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, raw_range, unit
 from lfbloqs.functions.lower.rules import tabulated
 from lfbloqs.functions.lower.task import Rule, Task
 
 _MAX_TABLE = 1 << 13
 _MAX_TABLE_WORK = 200_000  # operations on intervals
+_NEGLIGIBLE = Fraction(1, 32)  # of a tolerance
 _CHEAP = 100  # Toffolis: no polynomial is worth trying against less
 
 
@@ -115,20 +122,19 @@ def _polynomial(task: Task, expression: Expression, ceiling: float) -> Rule | No
     if not grid:
         return None
     grid, is_folded = _reading(task, expression, grid)
-    own = task.tolerance / 2 if margin else task.alone
-    fold, step, drift = task.writer.absolute if is_folded else None, unit(grid.places), EXACT
-    if is_folded and step < own:  # an argument that is one step short may do, and is free
+    own, reserved = task.beside(task.tolerance / 2 if margin else EXACT)
+    fold, step = task.writer.absolute if is_folded else None, unit(grid.places)
+    if is_folded and step < own and not reserved:  # one step short may do, and is free
         steepest = _steepest(expression, Range(0, grid.high * step))
-        if 0 <= steepest * step <= own / 32:
-            fold, drift = task.writer.inverted_if_negative, steepest * step
-    found = fit(expression, grid, own, ceiling, few_qubits=task.few_qubits, reserved=drift)
+        if 0 <= steepest * step <= own * _NEGLIGIBLE:
+            fold, reserved = task.writer.inverted_if_negative, steepest * step
+    goal = fit_goal(task, expression.variable, own)
+    found = fit(expression, grid, own, goal=goal, ceiling=ceiling, reserved=reserved)
     if not found:
         return None
-
-    def write(operands: Sequence[Fixed]) -> Fixed:
-        error = task.tolerance if margin else own
-        return task.writer.emit(found, operands, found.places, error, None, task.range)
-
+    write = partial(
+        task.writer.emit, found, places=found.places, error=task.alone, exact=task.range
+    )
     return _rule(task, {expression.variable: grid}, margin / 2, fold, write)
 
 
@@ -142,7 +148,9 @@ def _steps(task: Task, variable: int, ceiling: float) -> Rule | None:
         return None
     expression = Expression(task.graph, task.position, variable)
     grid, is_folded = _reading(task, expression, grid)
-    found = fit(expression, grid, unit(places), ceiling, few_qubits=task.few_qubits)
+    found = fit(
+        expression, grid, unit(places), goal=fit_goal(task, variable, EXACT), ceiling=ceiling
+    )
     if not found:
         return None
     write = partial(task.writer.emit, found, places=places, error=EXACT, exact=task.range)

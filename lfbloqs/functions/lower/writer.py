@@ -20,15 +20,23 @@ from lfbloqs.functions.lower.fixed import (
 )
 from lfbloqs.functions.lower.operations import (
     Absolute,
+    Addition,
+    ExactSquare,
     Extreme,
     Select,
-    Square,
-    Sum,
+    SumOfSquares,
     Total,
     TruncatedSquare,
     UnsignedProduct,
 )
 from lfbloqs.functions.lower.program import Instruction, Operand, Operation, Program, View
+
+_CUTS_TRIED = 20  # each halves the error of a truncated square
+
+
+def _unsigned_product_toffolis(narrow: int, wide: int) -> int:
+    """By signed digits or by the schoolbook method, as in `arithmetic.multiplication`."""
+    return min(narrow * wide + wide + 2 * narrow, 2 * narrow * wide - wide)
 
 
 class Writer:
@@ -52,7 +60,9 @@ class Writer:
         exact: Range | None = None,
     ) -> Fixed:
         """The result is within `raw`, and stands for a value within `exact`: give one or both."""
-        ranges = [*filter(None, [raw, exact and raw_range(exact, places, error)])]
+        ranges = [raw] if raw else []
+        if exact:
+            ranges.append(raw_range(exact, places, error))
         view = View(0, max(low for low, _ in ranges), min(high for _, high in ranges))
         if view.low >= view.high:
             return Fixed.constant(view.low, places, error)
@@ -101,16 +111,23 @@ class Writer:
 
         # Of two terms, the first is overwritten: it is best not a constant, and must be added.
         pairs = sorted((pair for pair in pairs if not pair[0].is_constant), key=lambda p: p[1])
-        if constant or not pairs or pairs[0][1]:
-            is_first = not pairs or pairs[0][1]
-            pairs.insert(0 if is_first else len(pairs), (Fixed.constant(constant, places), False))
+        if all(minus for _, minus in pairs):
+            pairs.insert(0, (Fixed.constant(constant, places), False))
+        elif constant:
+            pairs.append((Fixed.constant(constant, places), False))
         terms, subtracted = zip(*pairs)
         if len(terms) == 1:
             return terms[0]._replace(error=error)
         low = sum(-x.high if minus else x.low for x, minus in pairs)
         high = sum(-x.low if minus else x.high for x, minus in pairs)
-        operation = Sum(subtracted[1]) if len(terms) == 2 else Total(subtracted)
+        operation = Addition(subtracted[1]) if len(terms) == 2 else Total(subtracted)
         return self.emit(operation, terms, places, error, (low, high), exact)
+
+    def sum_of_squares(self, numbers: Sequence[Fixed]) -> Fixed:
+        """Of exact numbers."""
+        numbers = aligned(*numbers)
+        raw = 0, sum(x.largest**2 for x in numbers)
+        return self.emit(SumOfSquares(), numbers, 2 * numbers[0].places, EXACT, raw)
 
     def absolute(self, x: Fixed) -> Fixed:
         return x if x.low >= 0 else self.emit(Absolute(), [x], x.places, x.error, (0, x.largest))
@@ -139,14 +156,15 @@ class Writer:
         self, x: Fixed, error: Fraction, tolerance: Fraction, exact: Range, final: int | None
     ) -> Fixed:
         """As `product`. Truncating saves Toffolis only if the cut is well inside the square."""
-        n_bits = width_for(x.low, x.high) + (x.low >= 0)
+        n_bits = width_for(min(x.low, -1), x.high)  # with a sign
         most = min(2 * x.places - places_for(tolerance), 2 * n_bits - 2) if tolerance else 0
-        for cut in range(most, max(most - 20, 2 * math.isqrt(3 * n_bits)), -1):
+        least_worthwhile = 2 * math.isqrt(3 * n_bits)  # below it, its constant costs what it saves
+        for cut in range(most, max(most - _CUTS_TRIED, least_worthwhile), -1):
             operation, places = TruncatedSquare(n_bits, cut), 2 * x.places - cut
             total = error + strictly(operation.error * unit(places))
             if total <= tolerance:
                 return self._emit_rounded(operation, [x], places, total, exact, final)
-        return self.emit(Square(), [x], 2 * x.places, error, (0, x.largest**2), exact)
+        return self.emit(ExactSquare(), [x], 2 * x.places, error, (0, x.largest**2), exact)
 
     def product(
         self,
@@ -167,10 +185,10 @@ class Writer:
         ways = [*products(a, b, tolerance - error)]
         if not a.is_constant:
             ways += products(b, a, tolerance - error)
-        best = min(ways, key=lambda way: way[:2])
+        best = min(ways, key=lambda way: (way.toffolis, way.error))
         n, m = sorted(width_for(x.low, x.high) for x in (a, b))
         is_unsigned = min(a.low, b.low) >= 0 and not a.is_constant
-        if is_unsigned and min(n * m + m + 2 * n, 2 * n * m - m) <= best.toffolis:
+        if is_unsigned and _unsigned_product_toffolis(n, m) <= best.toffolis:
             return self.emit(UnsignedProduct(), [a, b], places, error, (0, a.high * b.high), exact)
         final = final if best.error else None
         result = self._emit_rounded(
