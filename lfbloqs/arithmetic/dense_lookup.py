@@ -65,7 +65,7 @@ def _without_bit(place: int, size: int) -> int:
 
 
 def _groups(table: Columns, length: int, size: int) -> list[list[int]]:
-    """For each product of high bits, and each output, the function of the low bits that it takes."""
+    """By product of high bits, and by output, the function of the low bits that it multiplies."""
     starts = range(0, length, size)
     groups = [
         [_moebius((column >> start) % (1 << size), size) for column in table] for start in starts

@@ -25,7 +25,7 @@ class ValueKind(IntEnum):
     REAL = 2
 
 
-Kind = ValueKind  # its former name
+Kind = ValueKind  # the pickles of version 0.1 name this
 
 
 class Node(NamedTuple):

@@ -22,6 +22,7 @@ from lfbloqs.functions.arguments import (
 )
 from lfbloqs.functions.fit.edges import segment_ends
 from lfbloqs.functions.graph import Graph, Node
+from lfbloqs.functions.lower.budget import within_qubits
 from lfbloqs.functions.lower.fixed import Fixed
 from lfbloqs.functions.lower.passes import Lowered
 from lfbloqs.functions.pipeline import by_output, lowering_of, output_registers
@@ -126,6 +127,14 @@ class FunctionOracle(Oracle):
 
     def compute_alone(self, c: Circuit, /, **wires: Bits) -> Wires:
         return self._compute(c, wires, overwrite=True)
+
+    @property
+    def adds_directly(self) -> bool:
+        """Whether `add_into` can add its output to a register, with none of its own."""
+        return self.lowered.program.adds_directly
+
+    def add_into(self, c: Circuit, target: Bits, /, **wires: Bits) -> None:
+        self.lowered.program.add_into(c, self._signed_inputs(wires), target)
 
     def _signed_inputs(self, wires: Wires) -> list[Bits]:
         bits = [bit for register in self.inputs for bit in wires[register.name]]
@@ -238,8 +247,12 @@ def _compiled(name: str, function: Function, options: Options) -> FunctionOracle
     snapshot = Snapshot(function)
     tape = trace(snapshot.copy, options.inputs, dict(options.ranges))
     graph = graph_of(tape, places_of_each(options.inputs))
-    lowered = lowering_of(graph, options)(few_qubits=options.minimize == "qubits")
-    bloq = FunctionOracle(name, options, graph, lowered, tape, snapshot)
+    lower_with = lowering_of(graph, options)
+    make = partial(FunctionOracle, name, options, graph, tape=tape, snapshot=snapshot)
+    if options.max_qubits is None:
+        bloq = make(lower_with(few_qubits=options.minimize == "qubits"))
+    else:
+        bloq = within_qubits(options.max_qubits, lower_with, make)
     with recording(None):  # it may be compiled inside a function that is itself being traced
         failure = try_out(bloq._specification, bloq.lowered.program.run, bloq._trial_inputs)
     return attrs.evolve(bloq, why_not_plain=failure)

@@ -6,14 +6,14 @@ import numpy as np
 from qualtran import QFxp, QUInt
 
 import lfbloqs as lf
-from lfbloqs.functions.oracle import _lower
+from lfbloqs.functions.pipeline import cached_lower
 from tests.functions.tasks import TASKS
 from tests.generated import publish, table
 
 
 def timed(make):
     """The bloq, its cost, and the CPU seconds to compile it and write out its gates."""
-    _lower.cache_clear()
+    cached_lower.cache_clear()
     start = time.process_time()
     bloq = make()
     report = lf.cost(bloq)

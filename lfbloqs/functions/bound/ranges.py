@@ -15,7 +15,7 @@ from lfbloqs.functions.graph import Graph, Node, ValueKind
 
 _PLAIN_BITS = 256  # for the range of a rounded node, before the precision asked for is known
 _MAX_SPLITS = 160
-_MAX_WORK_AT_POLES = 20_000  # operations, to close in on poles that lie between the arguments
+_MAX_WORK_AT_POLES = 1500  # operations, to close in on poles that lie between the arguments
 _SLACK = Fraction(1, 64)  # a range that is this near the truth seldom costs a bit
 _MAX_NARROW_BITS = 12
 _MAX_REFINED = 400  # nodes in an expression; a longer one keeps its plain range

@@ -24,27 +24,33 @@ _MORE_CARRIES = (0, 2, 4, 7, 11, 16, 24, 40)  # to try, beyond the room that the
 
 
 class Goal(NamedTuple):
-    """The least Toffolis times qubits, of the polynomial and the rest of the circuit together.
+    """What a fit minimizes.
 
     Attributes:
+        is_output: Whether the polynomial is the only output. It can then be added into a target,
+            and is worth a longer search.
+        few_qubits: Whether to minimize Toffolis times qubits, with the rest of the circuit, and
+            not Toffolis alone.
         other_toffolis: About those of the rest, with its undoing.
         other_qubits: About those that the rest holds meanwhile.
-        is_output: Whether the polynomial is the only output, and so can be added into a target.
     """
 
-    other_toffolis: int
-    other_qubits: int
     is_output: bool
+    few_qubits: bool = False
+    other_toffolis: int = 0
+    other_qubits: int = 0
 
     @property
     def most_tried(self) -> int:
-        """Arguments, of which a million take a tenth of a second. A circuit may have many fits."""
-        return 1 << 22 if self.is_output else 1 << 18
+        """Arguments in `exhaustion.py`, where a pass over a million takes a tenth of a second."""
+        if self.is_output:
+            return 1 << 22
+        return 1 << 18 if self.few_qubits else 0
 
-
-def bit_prices(goal: Goal | None) -> BitPrices:
-    """A stored bit costs a Toffoli for each pair of the lookup's groups, and maybe a qubit."""
-    return BitPrices(stored=4, held=3) if goal else BitPrices(stored=1.5, held=0)
+    @property
+    def bit_prices(self) -> BitPrices:
+        """A stored bit costs a Toffoli for each pair of the lookup's groups, and maybe a qubit."""
+        return BitPrices(stored=4, held=3) if self.few_qubits else BitPrices(stored=1.5, held=0)
 
 
 class Cost(NamedTuple):
@@ -55,7 +61,9 @@ class Cost(NamedTuple):
     frugality: Frugality | None = None
 
 
-class _Design(NamedTuple):
+class Design(NamedTuple):
+    """All that the cost of a piecewise polynomial depends on. `places` are those of its result."""
+
     horner: Horner
     n_zones: int
     window: Window
@@ -90,7 +98,7 @@ class _Design(NamedTuple):
         return self.n_zones + self.window.toffolis(n_digits)
 
 
-def _with_fresh_products(design: _Design) -> tuple[int, int]:
+def _with_fresh_products(design: Design) -> tuple[int, int]:
     """The Toffolis, and the qubits if scratch is cleared."""
     horner, stored = design.horner, design.stored_widths
     toffolis, held, carries = design.locating, 0, max(stored)
@@ -109,7 +117,7 @@ def _with_fresh_products(design: _Design) -> tuple[int, int]:
 class _Frugal:
     """The circuit of `horner.in_place` with its undoing, or that of `horner.into_target`."""
 
-    def __init__(self, design: _Design, adds_directly: bool, qubit_price: int) -> None:
+    def __init__(self, design: Design, adds_directly: bool, qubit_price: int) -> None:
         self.design, self.adds_directly, horner = design, adds_directly, design.horner
         widths = [register_width(horner, number) for number in range(len(horner.stages))]
         self.totals = [n - s.places + s.product_places for n, s in zip(widths, horner.stages)]
@@ -152,13 +160,10 @@ class _Frugal:
 
 
 @lru_cache(maxsize=1 << 12)
-def cheapest_layout(
-    horner: Horner, n_zones: int, window: Window, places: int, goal: Goal | None
-) -> Cost:
-    """Without a goal, the price is the Toffolis."""
-    design = _Design(horner, n_zones, window, places)
+def cheapest_layout(design: Design, goal: Goal) -> Cost:
+    horner, _, window, places = design
     toffolis, qubits = _with_fresh_products(design)
-    if goal is None:
+    if not goal.few_qubits:
         return Cost(toffolis, toffolis)
 
     def price(toffolis: float, qubits: int) -> float:
@@ -185,3 +190,15 @@ def cheapest_layout(
                 best = Cost(its_price, toffolis, frugality)
             previous = its_price
     return best
+
+
+def with_room(design: Design, frugality: Frugality) -> Frugality:
+    """The same stairs, with no limit on the carries, and the cheapest lookup."""
+    width = sum(design.stored_widths)
+
+    def lookup_toffolis(group_size: int) -> int:
+        cost = dense_lookup_cost(design.n_entries, width, group_size)
+        return cost.lows + cost.read
+
+    group_size = min(design.group_sizes(width), key=lookup_toffolis)
+    return frugality._replace(group_size=group_size, n_carries=max(width, frugality.n_carries))

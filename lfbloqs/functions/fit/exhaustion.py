@@ -1,4 +1,4 @@
-"""Step 4 of a fit with few qubits: prove narrower stages right, by running them on every argument.
+"""Step 4 of a fit: prove narrower stages right, by running them on every argument.
 
 The bound on the arithmetic assumes that every rounding errs the same way. They never all do, so
 about a bit can go from every register. A polynomial of higher degree, with a proven error, says

@@ -12,7 +12,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from lfbloqs.functions.fit.costs import Cost, Goal, bit_prices, cheapest_layout
+from lfbloqs.functions.fit.costs import Cost, Design, Goal, cheapest_layout
 from lfbloqs.functions.fit.pieces import Limits, Piece, Run, Survey, TooLarge
 from lfbloqs.functions.fit.stages import Horner, choose_stages
 from lfbloqs.functions.fit.window import Window
@@ -85,16 +85,18 @@ class Planner:
 
     Attributes:
         places: Those of the result.
-        tried: The plans so far.
+        tries_arguments: Whether plans may count on `exhaustion.py`.
+        plans: Those so far.
     """
 
-    def __init__(self, survey: Survey, places: int, goal: Goal | None) -> None:
+    def __init__(self, survey: Survey, places: int, goal: Goal) -> None:
         self.survey, self.places, self.goal = survey, places, goal
-        self.tried: dict[tuple[int, int, tuple[Run, ...]], Plan] = {}
+        self.tries_arguments = goal.few_qubits
+        self.plans: dict[tuple[int, int, tuple[Run, ...]], Plan] = {}
 
     def _n_tried(self, logs: Sequence[float], level: int, n_entries: int) -> int:
         """All digits if we can afford that, and else at least those that the inner stages read."""
-        if not self.goal or len(logs) == 1:
+        if len(logs) == 1 or not self.tries_arguments:
             return 0
         if max(logs) > _MOST_BITS_TRIED or level > _MOST_LEVEL_TRIED:
             return 0
@@ -130,9 +132,9 @@ class Planner:
         n_tried = self._n_tried(logs, highest, len(zones) << index_bits)
         allowed = (1 - error) * (_TYPICAL_OVERESTIMATE if n_tried else 1)
         log_rounding = _rounded(log_budget + math.log2(allowed))
-        stages = choose_stages(log_sizes, highest, log_rounding, bit_prices(self.goal))
+        stages = choose_stages(log_sizes, highest, log_rounding, self.goal.bit_prices)
         horner = Horner.estimated(stages, log_sizes)
-        cost = cheapest_layout(horner, len(zones), window, self.places, self.goal)
+        cost = cheapest_layout(Design(horner, len(zones), window, self.places), self.goal)
         return Plan(cost, degree, zones, window, logs[1] if degree else -math.inf, n_tried)
 
     def _cheapest(self, limits: Limits, most: float, index_widths: range) -> Plan | None:
@@ -154,7 +156,7 @@ class Planner:
                 break
             key = limits.degree, index_bits, tuple(zone.run for zone in zones)
             plan = self._plan(limits.degree, index_bits, zones)
-            self.tried[key] = min(plan, self.tried.get(key, plan), key=_price)
+            self.plans[key] = min(plan, self.plans.get(key, plan), key=_price)
             plans.append(plan)
             if _price(plan) > _NEARLY * min(map(_price, plans)) and index_bits > 1:
                 break  # from here on the table only grows
@@ -173,13 +175,17 @@ class Planner:
         # A product narrows where the slope falls below a power of two, with room for the next term.
         log_budget = self.survey.log_budget
         next_slope = math.floor(plan.log_slope + log_budget) - log_budget - 0.02
-        slopes = [math.inf, *(next_slope - n for n in range(4 if self.goal else 1))]
+        slopes = [math.inf, *(next_slope - n for n in range(4 if self.goal.few_qubits else 1))]
         # The shift loses a step where its longest falls below a power of two.
         shorter_shift = (1 << most_shift.bit_length()) // 2 - 1
         tops = [math.inf, level - most_shift + shorter_shift] if most_shift else [math.inf]
 
-        shares = sorted(_SHARES_WITH_FEW_QUBITS if self.goal else _ERROR_SHARES, key=price)
-        for share, slope, top in itertools.product(shares[: 3 if self.goal else 2], slopes, tops):
+        shares = sorted(
+            _SHARES_WITH_FEW_QUBITS if self.goal.few_qubits else _ERROR_SHARES, key=price
+        )
+        for share, slope, top in itertools.product(
+            shares[: 3 if self.goal.few_qubits else 2], slopes, tops
+        ):
             if min(slope, top) < math.inf:
                 price(share, slope, top)
 
@@ -218,7 +224,7 @@ class Planner:
             if not improves(degree, _MAX_SEGMENTS // 2):
                 break
         while (found := best()) and found.degree >= first:
-            has_a_long_table = found.n_entries > (2 if self.goal else 8) * n_bits
+            has_a_long_table = found.n_entries > (2 if self.goal.few_qubits else 8) * n_bits
             if not has_a_long_table or not improves(found.degree + 1, _MAX_SEGMENTS):
                 break
         return [plan for plan in plans.values() if plan and plan.cost.toffolis < ceiling]
@@ -226,11 +232,16 @@ class Planner:
     def best_plans(self, ceiling: float) -> list[Plan]:
         """The cheapest first, of those that take fewer Toffolis than the ceiling."""
         plans = sorted(self._by_degree(ceiling), key=_price)
-        for plan in plans if self.goal else plans[:1]:
-            is_near = _price(plan) <= _NEARLY_BEFORE_TUNING * _price(plans[0])
-            if plan.degree and is_near and (self.goal or plan.cost.toffolis >= _WORTH_TUNING):
+        if plans and self.goal.few_qubits:
+            most = _NEARLY_BEFORE_TUNING * _price(plans[0])
+            plans = [plan for plan in plans if _price(plan) <= most]
+        else:
+            plans = [plan for plan in plans[:1] if plan.cost.toffolis >= _WORTH_TUNING]
+            self.tries_arguments = bool(plans and self.goal.most_tried)
+        for plan in plans:
+            if plan.degree:
                 self._tune(plan)
-        affordable = [plan for plan in self.tried.values() if plan.cost.toffolis < ceiling]
+        affordable = [plan for plan in self.plans.values() if plan.cost.toffolis < ceiling]
         return sorted(affordable, key=_price)
 
 

@@ -23,6 +23,7 @@ from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.arithmetic.prefix_lookup import prefix_lookup
 from lfbloqs.arithmetic.signed import extended, signed_shift, width_for, with_sign
 from lfbloqs.functions.fit import horner
+from lfbloqs.functions.fit.costs import Design, with_room
 from lfbloqs.functions.fit.horner import Coefficients, Frugality, packed, zone_code
 from lfbloqs.functions.fit.stages import Horner, Stages, evaluate
 from lfbloqs.functions.fit.window import Window, normalize
@@ -63,6 +64,13 @@ class Piecewise(Operation):
     @property
     def adds_directly(self) -> bool:  # type: ignore[override]
         return self.frugality is not None and self.frugality.adds_directly
+
+    def with_room(self) -> "Piecewise":
+        """The same function, with the lookup and the adders that take the fewest Toffolis."""
+        if not self.frugality:
+            return self
+        design = Design(self._horner, len(self.zones), self._window, self.places)
+        return attrs.evolve(self, frugality=with_room(design, self.frugality))
 
     @cached_property
     def _window(self) -> Window:

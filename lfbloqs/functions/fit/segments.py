@@ -3,7 +3,7 @@
     pieces.py        halve the arguments until a polynomial is close enough on each part
     plans.py         choose the degree, and group the segments into zones (priced by costs.py)
     coefficients.py  interpolate, and round to widths that a bound on the error allows (stages.py)
-    exhaustion.py    with few qubits, narrow those by trying every argument
+    exhaustion.py    where it pays, narrow those by trying every argument
 
 `polynomial.py` has the circuit. Of the tolerance, half a last place goes to the final rounding. The
 rest is the *budget*, which the polynomials share with their arithmetic.
@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from lfbloqs.functions.bound.expression import Expression
 from lfbloqs.functions.fit.coefficients import Polynomials, Table
-from lfbloqs.functions.fit.costs import Cost, Goal, bit_prices, cheapest_layout
+from lfbloqs.functions.fit.costs import Cost, Design, Goal, cheapest_layout
 from lfbloqs.functions.fit.exhaustion import Exhaustion
 from lfbloqs.functions.fit.pieces import Grid, Survey, TooLarge, log2_of
 from lfbloqs.functions.fit.plans import Plan, Planner
@@ -54,7 +54,7 @@ class _Candidate(NamedTuple):
 class _Builder:
     """Finds stages for the polynomials of one plan."""
 
-    def __init__(self, polynomials: Polynomials, goal: Goal | None) -> None:
+    def __init__(self, polynomials: Polynomials, goal: Goal) -> None:
         self.polynomials, self.plan, self.goal = polynomials, polynomials.plan, goal
         self.log_sizes = polynomials.log_sizes
         budget = polynomials.survey.budget
@@ -64,7 +64,7 @@ class _Builder:
 
     def _cost(self, horner: Horner) -> Cost:
         n_zones, places = len(self.plan.zones), self.polynomials.places
-        return cheapest_layout(horner, n_zones, self.plan.window, places, self.goal)
+        return cheapest_layout(Design(horner, n_zones, self.plan.window, places), self.goal)
 
     def _candidate(self, stages: Stages, table: Table) -> _Candidate:
         cost = self._cost(Horner.of_table(stages, table.values()))
@@ -73,7 +73,7 @@ class _Builder:
     def _stages(self, factor: float) -> Stages:
         """For so many times the error allowed. The result has at least the output's places."""
         log_allowed = log2_of(self.allowed) + math.log2(factor)
-        level, prices = self.plan.window.level, bit_prices(self.goal)
+        level, prices = self.plan.window.level, self.goal.bit_prices
         *inner, last = choose_stages(self.log_sizes, level, log_allowed, prices)
         places = self.polynomials.places
         constant_places = max(last.coefficient_places, places)
@@ -128,19 +128,20 @@ class _Builder:
 
 
 def _candidates(
-    survey: Survey, plans: Sequence[Plan], places: int, goal: Goal | None, tolerance: Fraction
+    survey: Survey, plans: Sequence[Plan], places: int, goal: Goal, tolerance: Fraction
 ) -> Iterator[_Candidate]:
     """With few qubits a plan's price is less sure, so the best few are built, as time allows."""
-    tries_left = goal.most_tried if goal else 0
-    for plan in plans[: _MOST_PLANS_BUILT if goal and goal.is_output else 1]:
+    tries_left, is_built = goal.most_tried, False
+    for plan in plans[:_MOST_PLANS_BUILT]:
         with suppress(TooLarge):
             polynomials = Polynomials(survey, plan, places)
             builder = _Builder(polynomials, goal)
             yield builder.by_bound()
+            is_built = True
             if plan.n_tried:
                 yield from builder.by_exhaustion(Exhaustion(polynomials, tolerance))
                 tries_left -= sum(1 << min(x.run.level, plan.n_tried) for x in polynomials.segments)
-        if tries_left <= 0:
+        if is_built and not (goal.few_qubits and goal.is_output and tries_left > 0):
             return
 
 
@@ -149,7 +150,7 @@ def fit(
     grid: Grid,
     tolerance: Fraction,
     *,
-    goal: Goal | None,
+    goal: Goal,
     ceiling: float = math.inf,
     reserved: Fraction = Fraction(0),
 ) -> Piecewise | None:
@@ -161,7 +162,7 @@ def fit(
         expression: The function.
         grid: Its arguments.
         tolerance: Of the result.
-        goal: None for the fewest Toffolis.
+        goal: What to minimize.
         ceiling: It must take fewer Toffolis than this.
         reserved: For errors in the argument; at most a quarter of the tolerance.
     """

@@ -87,16 +87,17 @@ def toffolis_one_by_one(task: Task, members: Sequence[int]) -> float:
     return total
 
 
-def fit_goal(task: Task, variable: int, tolerance: Fraction) -> Goal | None:
+def fit_goal(task: Task, variable: int, tolerance: Fraction) -> Goal:
     """For a polynomial of this variable. The rest of the circuit is taken to be the variable's."""
-    if not task.few_qubits:
-        return None
     graph = task.graph
+    is_rounded_for_an_output = task.final_places is not None and tolerance == task.alone
+    is_output = is_rounded_for_an_output and graph.results == [task.position]
+    if not task.few_qubits:
+        return Goal(is_output)
     earlier = graph.needed_for([variable], most=_MOST_NODES_COUNTED)
     toffolis = sum(_toffolis_of(task, p) for p in earlier if task.bounds.origin[p] is not None)
     qubits = graph.n_input_bits + width_of_node(task, task.position)
     if graph[variable].op != "input":
         qubits += width_of_node(task, variable)
-    is_rounded_for_it = task.final_places is not None and tolerance == task.alone
-    is_output = is_rounded_for_it and graph.results == [task.position]
-    return Goal(round(2 * min(toffolis, _VERY_MANY)), round(min(qubits, _VERY_MANY)), is_output)
+    others = (round(min(count, _VERY_MANY)) for count in (2 * toffolis, qubits))
+    return Goal(is_output, True, *others)

@@ -9,7 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.arithmetic.signed import extended, signed_shift, width_for, with_sign
+from lfbloqs.arithmetic.signed import add_signed, extended, signed_shift, width_for, with_sign
+from lfbloqs.functions.lower.scratch import and_count_of, keep_last
 from lfbloqs.wiring import Bits, Circuit, constant
 from lfbloqs.wiring.blocks import apply_block
 
@@ -129,29 +130,47 @@ def _operand_bits(views: Views, sources: Sequence[Bits]) -> list[Bits]:
     return [Operand(None, its_views).bits(bits) for its_views, bits in zip(views, sources)]
 
 
-def _box(c: Circuit, *sources: Bits, operation: Operation, views: Views, result: View) -> Bits:
-    return result.of_bits(operation.wire(c, result.width, *_operand_bits(views, sources)))
+def _box(
+    c: Circuit, *sources: Bits, operation: Operation, views: Views, result: View, n_kept: int
+) -> Bits:
+    bits = result.of_bits(operation.wire(c, result.width, *_operand_bits(views, sources)))
+    if n_kept:
+        keep_last(c, n_kept)
+    return bits
 
 
 def _adding_box(c: Circuit, target: Bits, x: Bits, *, operation: Any, views: Views) -> None:
     operation.add_into(c, target, *_operand_bits(views, [x]))
 
 
-def _wire_instruction(c: Circuit, instruction: Instruction, wires: Sequence[Bits]) -> Bits:
+def _wire_instruction(
+    c: Circuit, instruction: Instruction, wires: Sequence[Bits], n_kept: int
+) -> Bits:
     name, operation, operands, result = instruction
     names = "ab" if len(operands) <= 2 else (f"a{i}" for i in range(len(operands)))
     arguments = {name: operand.source_in(wires) for name, operand in zip(names, operands)}
     views = tuple(operand.views for operand in operands)
-    options = {"operation": operation, "views": views, "result": result}
+    options = {"operation": operation, "views": views, "result": result, "n_kept": n_kept}
     return apply_block(c, name, _box, arguments, options)
 
 
-@attrs.frozen
+class Kept(NamedTuple):
+    """The scratch that stays though the circuit clears its own.
+
+    It is all that of the last `n_instructions`, and the last `n_qubits` of the one before those.
+    """
+
+    n_instructions: int = 0
+    n_qubits: int = 0
+
+
+@attrs.frozen(cache_hash=True)
 class Program:
     """Results are numbered after the inputs. Each is within its range wherever it is defined."""
 
     instructions: tuple[Instruction, ...]
     outputs: tuple[Operand, ...]
+    kept: Kept = attrs.field(factory=Kept)
 
     def run(self, inputs: Sequence[int]) -> list[int | None]:
         """The very integers that the gates give."""
@@ -205,8 +224,11 @@ class Program:
     def wire(self, c: Circuit, inputs: Sequence[Bits], *, overwrite: bool = False) -> list[Bits]:
         """From signed inputs to signed outputs. To `overwrite` inputs, they must share no qubit."""
         wires = list(inputs)
-        for instruction in self._as_wired(len(inputs), overwrite):
-            wires.append(_wire_instruction(c, instruction, wires))
+        first_kept = len(self.instructions) - self.kept.n_instructions
+        for number, instruction in enumerate(self._as_wired(len(inputs), overwrite)):
+            n_kept = self.kept.n_qubits if number == first_kept - 1 else 0
+            with c.record(keep=number >= first_kept):
+                wires.append(_wire_instruction(c, instruction, wires, n_kept))
         return [output.bits(output.source_in(wires)) for output in self.outputs]
 
     @property
@@ -214,14 +236,29 @@ class Program:
         """Whether its last instruction gives its only output, and can add that into a target."""
         return bool(self.instructions) and self.instructions[-1].operation.adds_directly
 
-    def add_into(self, c: Circuit, inputs: Sequence[Bits], target: Bits) -> None:
-        """Add the output, modulo the target, and leave no scratch. No inputs may share a qubit."""
+    def _add_directly(self, c: Circuit, inputs: Sequence[Bits], target: Bits) -> None:
         *earlier, (name, operation, (operand,), _) = self._as_wired(len(inputs), overwrite=True)
         wires = list(inputs)
         with c.record() as computation:
             for instruction in earlier:
-                wires.append(_wire_instruction(c, instruction, wires))
+                wires.append(_wire_instruction(c, instruction, wires, n_kept=0))
         arguments = {"target": target, "a": operand.source_in(wires)}
         options = {"operation": operation, "views": (operand.views,)}
         apply_block(c, name, _adding_box, arguments, options)
         c.undo(computation)
+
+    def add_into(self, c: Circuit, inputs: Sequence[Bits], target: Bits) -> None:
+        """Add the output, modulo the target, and leave no scratch. No inputs may share a qubit.
+
+        Adding directly takes fewer qubits, but more Toffolis for a very wide target or where
+        scratch is kept. The result is then computed, added and undone.
+        """
+        start = len(c.steps)
+        with c.record() as direct:
+            self._add_directly(c, inputs, target)
+        with c.record() as indirect:
+            with c.record() as computation:
+                (result,) = self.wire(c, inputs, overwrite=True)
+            add_signed(c, target, result)
+            c.undo(computation)
+        c.steps[start:] = min(direct, indirect, key=lambda steps: and_count_of(steps).made)
