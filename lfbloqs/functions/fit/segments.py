@@ -131,17 +131,20 @@ def _candidates(
     survey: Survey, plans: Sequence[Plan], places: int, goal: Goal, tolerance: Fraction
 ) -> Iterator[_Candidate]:
     """With few qubits a plan's price is less sure, so the best few are built, as time allows."""
-    tries_left, is_built = goal.most_tried, False
+    tries_left = goal.most_tried if goal.few_qubits and goal.is_output else 0
     for plan in plans[:_MOST_PLANS_BUILT]:
-        with suppress(TooLarge):
+        try:
             polynomials = Polynomials(survey, plan, places)
             builder = _Builder(polynomials, goal)
-            yield builder.by_bound()
-            is_built = True
+        except TooLarge:
+            continue
+        yield builder.by_bound()
+        with suppress(TooLarge):
             if plan.n_tried:
                 yield from builder.by_exhaustion(Exhaustion(polynomials, tolerance))
-                tries_left -= sum(1 << min(x.run.level, plan.n_tried) for x in polynomials.segments)
-        if is_built and not (goal.few_qubits and goal.is_output and tries_left > 0):
+        n_tries = sum(1 << min(x.run.level, plan.n_tried) for x in polynomials.segments)
+        tries_left -= n_tries
+        if tries_left < n_tries:
             return
 
 
