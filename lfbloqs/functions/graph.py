@@ -102,9 +102,14 @@ class Graph:
         return jumps and any(self[arg].places is None for arg in args)
 
     def bits_to_work_in(self, precision: int) -> int:
-        """For the bounds: ample for a result of this precision, even if its terms cancel."""
-        widest = max((node.detail.width for node in self.nodes if node.op == "input"), default=0)
-        return 192 + 3 * precision + 2 * min(widest, 512)
+        """For the bounds: ample for a result of this precision, even if its terms cancel.
+
+        A tiny input or constant may show in a result only by its square, as in `exp(d) - 1 - d`.
+        """
+        widths = [node.detail.width for node in self.nodes if node.op == "input"]
+        constants = [node.detail for node in self.nodes if node.op == "constant" and node.detail]
+        widths += [x.denominator.bit_length() - x.numerator.bit_length() for x in constants]
+        return 192 + 3 * precision + 2 * min(max([0, *widths]), 1100)  # past the least float
 
     def needed_for(
         self, results: Iterable[int], given: Container[int] = (), most: float = math.inf
