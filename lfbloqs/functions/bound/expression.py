@@ -87,6 +87,17 @@ class Expression:
         """For the variable between `low` and `high`."""
         return self.at(Interval.between(low, high), n_terms)
 
+    def tight_series(self, low: End, high: End, n_terms: int = 1) -> Series | None:
+        """Slower, but tight near a smooth extreme, as it also goes by the slope from the middle."""
+        whole, middle = (
+            self.series(low, high, max(n_terms, 2)),
+            self.series(*[(low + high) / 2] * 2),
+        )
+        if not whole or not middle:
+            return whole
+        change = Interval(whole.term(1)) * Interval.between((low - high) / 2, (high - low) / 2)
+        return Series(whole.value.within(middle.value + change) or whole.value, whole.taylor)
+
     def at(self, x: Interval, n_terms: int = 1) -> Series | None:
         given = self._constants | {self.variable: Series.variable(x, n_terms)}
         return evaluate(self.graph, self._varying, given)[self.root]

@@ -171,10 +171,11 @@ def greatest(
     within `slack`, relatively, of a value that is reached. It is minus infinity if none is defined.
     """
     step = Fraction(0) if places is None else Fraction(1, 1 << places)
+    enclose = expression.series if slack else expression.tight_series
 
     @cache
     def bound_on(low: End, high: End) -> End:
-        series = expression.series(low, high, n_terms)
+        series = enclose(low, high, n_terms)
         return measure(series) if series else -math.inf
 
     def part(low: End, high: End) -> _Part:
