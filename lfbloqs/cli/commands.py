@@ -6,13 +6,13 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import lfbloqs as lf
-from lfbloqs.cli import circuits, estimate, masses, pdf, qubits
+from lfbloqs.cli import circuits, estimate, masses, pdf, qubits, verify
 
 
 class _PlainSwitches:
     """A switch takes no value, but Typer's help would show "<bool>" beside it."""
 
-    def get_params(self, ctx: Any) -> Any:
+    def get_params(self, ctx: object) -> list[Any]:
         parameters = super().get_params(ctx)  # type: ignore[misc]
         for parameter in parameters:
             if getattr(parameter, "is_flag", False):
@@ -31,7 +31,7 @@ class _Group(_PlainSwitches, TyperGroup):
 app = typer.Typer(
     cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
 )
-for command in (circuits.verify, circuits.count, estimate.estimate, circuits.export):
+for command in (verify.verify, circuits.count, estimate.estimate, circuits.export):
     app.command(cls=_Command, rich_help_panel="Circuits")(command)
 for command in (masses.spectrum, pdf.pdf, masses.renormalize, qubits.encodings, qubits.qcd):
     app.command(cls=_Command, rich_help_panel="Physics")(command)

@@ -36,9 +36,11 @@ def _through_oracles(estimation: "MassEstimation", index: Index) -> "MassEstimat
 
 def _cheaper_method(estimation: "MassEstimation", toffolis: int) -> Document | None:
     """The other method and its cost, if that takes fewer Toffolis than these."""
-    from lfbloqs.algorithms.hamiltonians import METHODS
+    from lfbloqs.algorithms.hamiltonians import methods_for
 
-    (method,) = set(METHODS) - {estimation.method}
+    method = next((m for m in methods_for(estimation.model) if m != estimation.method), None)
+    if method is None:
+        return None
     try:
         other = lf.cost(attrs.evolve(estimation, method=method))
     except ValueError:  # it cannot reach this accuracy, or does not fit this machine
@@ -78,10 +80,11 @@ def estimate(
     json: Json = False,
 ) -> None:
     """Estimate the cost of measuring one mass by phase estimation."""
-    is_transverse = model.space.is_transverse
-    if is_transverse and paper_route:
+    from lfbloqs.algorithms.hamiltonians import methods_for
+
+    if model.space.is_transverse and paper_route:
         raise ValueError(f"--paper-route is for 1+1 dimensions, and {model.name} has more")
-    method = method or (Method.squares if is_transverse else Method.plain)
+    method = method or Method(methods_for(model)[0])
     with working("Estimating"):
         options: Document = {"method": method.value, "minimize": minimize.value}
         if mass is not None:
@@ -96,9 +99,7 @@ def estimate(
             max_factories=max_factories,
             reaction_time_us=reaction_time,
         )
-        cheaper = (
-            None if paper_route or is_transverse else _cheaper_method(of_model, found.toffolis)
-        )
+        cheaper = None if paper_route else _cheaper_method(of_model, found.toffolis)
     encoding = algorithm.block_encoding
     logical = {
         "alpha": encoding.alpha,

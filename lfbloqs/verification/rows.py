@@ -31,6 +31,7 @@ _INPUTS_AT_ONCE = 1 << 18  # their planes stay in the processor's cache
 _WORK_BY_DEFAULT = 5e12  # gates times inputs
 _MOST_WORK = 1e16
 _LARGEST_ROW_K = 400
+_CANDIDATES = 200  # random states, of which the most varied is checked first
 
 
 @lru_cache(maxsize=2)
@@ -110,7 +111,7 @@ class RowPlan(ABC):
         """First one with every species, for every interaction; then edges and random ones."""
         space = self.bloq.model.space
         if shard == 0:
-            return max((space.random_state(rng) for _ in range(200)), key=_variety)
+            return max((space.random_state(rng) for _ in range(_CANDIDATES)), key=_variety)
         edges = Random(self.seed).sample(space.edge_states(), len(space.edge_states()))
         is_edge = shard % 2 == 1 and shard // 2 < len(edges)
         return edges[shard // 2] if is_edge else sample_state(space, rng)

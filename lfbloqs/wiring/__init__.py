@@ -9,14 +9,11 @@ Subclass `WiredBloq`, or `Oracle` to have the uncomputation written for you. `@b
 function on wires into a named sub-bloq.
 """
 
-from lfbloqs.wiring.blocks import block, staged, tidy
-from lfbloqs.wiring.bloq import WiredBloq, output
-from lfbloqs.wiring.circuit import (
+from lfbloqs.wiring.bits import (
     ONE,
     ZERO,
     Bit,
     Bits,
-    Circuit,
     as_bit,
     constant,
     inverted,
@@ -24,6 +21,9 @@ from lfbloqs.wiring.circuit import (
     pieces,
     shifted,
 )
+from lfbloqs.wiring.blocks import block, staged, tidy
+from lfbloqs.wiring.bloq import WiredBloq, output
+from lfbloqs.wiring.circuit import Circuit
 from lfbloqs.wiring.oracle import Oracle, call
 from lfbloqs.wiring.traced import Wires
 

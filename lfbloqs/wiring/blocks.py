@@ -12,8 +12,10 @@ from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeGuard, TypeVar, ca
 import attrs
 from qualtran import AddControlledT, Bloq, CtrlSpec, DanglingT, Register, Side, Signature
 
+from lfbloqs.wiring.bits import ZERO, Bit, Bits, Qubits, numbers, qubit
 from lfbloqs.wiring.bloq import WiredBloq
-from lfbloqs.wiring.circuit import ZERO, Bit, Bits, Circuit, Qubits, Step, numbers, qubit, raw_dtype
+from lfbloqs.wiring.circuit import Circuit
+from lfbloqs.wiring.steps import Step, raw_dtype
 from lfbloqs.wiring.trace import Trace
 
 P = ParamSpec("P")

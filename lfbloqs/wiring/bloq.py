@@ -32,7 +32,8 @@ from qualtran.simulation.classical_sim import ClassicalValT
 from qualtran.symbolics import SymbolicInt
 
 from lfbloqs.pickles import opens_older_pickles
-from lfbloqs.wiring.circuit import Bits, Circuit
+from lfbloqs.wiring.bits import Bits
+from lfbloqs.wiring.circuit import Circuit
 from lfbloqs.wiring.schedule import peak_qubits, tightened, trace_of
 from lfbloqs.wiring.trace import Trace, build, with_bookkeeping
 from lfbloqs.wiring.traced import Callees, Outline, Runs, TracedBloq

@@ -1,136 +1,24 @@
 """A list of bloqs applied in place to numbered qubits.
 
-A `Bit` is a qubit's number `q`, its negation `~q`, or one of the constants `ZERO` and `ONE`.
-Negation is free and constants fold away, so a circuit pays only for the bits that can vary.
-`Bits` are little-endian.
-
+Negating a bit is free and constants fold away, so a circuit pays only for the bits that can vary.
 Folding can hand back one of the operands: `and_(ONE, q)` is `q`. So `copy` a result before
 changing it, or before changing its operands while it is still needed.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, lru_cache, reduce
-from itertools import accumulate, pairwise, zip_longest
-from typing import NamedTuple
+from functools import reduce
+from itertools import zip_longest
 
-from qualtran import Bloq, QAny, QBit, QDType, Side
-from qualtran.bloqs.basic_gates import CNOT, CZ, XGate, ZGate
-from qualtran.bloqs.bookkeeping import Allocate
-from qualtran.bloqs.mcmt import And
+from qualtran import Bloq, Side
+from qualtran.bloqs.basic_gates import CZ, XGate, ZGate
 
-Bit = int
-Bits = Sequence[Bit]
-Qubits = tuple[int, ...]
+from lfbloqs.wiring.bits import ONE, ZERO, Bit, Bits, Qubits, numbers, padded, qubit
+from lfbloqs.wiring.steps import AND_GATES, Step, allocation, cnot_step, freeing, gate_step
+from lfbloqs.wiring.steps import raw_dtype as raw_dtype
+from lfbloqs.wiring.bits import constant as constant
 
-ZERO: Bit = 0
-ONE: Bit = ~ZERO
-
-_X, _Z, _CNOT, _CZ = XGate(), ZGate(), CNOT(), CZ()
-_ADJOINTS: dict[int, Bloq] = {}
-"""Of the commonest gates, by identity. Qualtran would make a new object for each step."""
-
-
-def _remember_adjoint(gate: Bloq) -> Bloq:
-    adjoint = gate.adjoint()
-    _ADJOINTS.update({id(gate): adjoint, id(adjoint): gate})
-    return gate
-
-
-_AND = {(a, b): _remember_adjoint(And(a, b)) for a in (0, 1) for b in (0, 1)}
-
-
-class Step(NamedTuple):
-    """A bloq with the qubits of each of its left and right registers."""
-
-    bloq: Bloq
-    ins: tuple[Qubits, ...]
-    outs: tuple[Qubits, ...]
-
-    def adjoint(self) -> "Step":
-        bloq, ins, outs = self
-        if bloq is _CNOT:
-            return self
-        return Step(_ADJOINTS.get(id(bloq)) or bloq.adjoint(), outs, ins)
-
-
-def qubit(bit: Bit) -> int:
-    """The qubit under a bit, or 0 for a constant."""
-    return bit if bit >= 0 else ~bit
-
-
-def constant(value: int, width: int | None = None) -> list[Bit]:
-    """The bits of an integer, in two's complement."""
-    width = value.bit_length() if width is None else width
-    return [ONE if value >> i & 1 else ZERO for i in range(width)]
-
-
-def padded(bits: Bits, width: int, fill: Bit = ZERO) -> list[Bit]:
-    """Cut or extend to `width`."""
-    return [*bits[:width], *[fill] * (width - len(bits))]
-
-
-def shifted(bits: Bits, shift: int) -> list[Bit]:
-    """Multiply by `2**shift`, rounding down."""
-    return [ZERO] * shift + list(bits[max(0, -shift) :]) or [ZERO]
-
-
-def pieces(bits: Bits, widths: Iterable[int]) -> list[Bits]:
-    """Cut into consecutive fields, the lowest first."""
-    return [bits[start:stop] for start, stop in pairwise(accumulate(widths, initial=0))]
-
-
-def as_bit(field: Bits) -> Bit:
-    """A truth value from a table. Its field has no bits if it is always false."""
-    return field[0] if field else ZERO
-
-
-def inverted(bits: Bits) -> list[Bit]:
-    return [~bit for bit in bits]
-
-
-@cache
-def _numbers_of(n_bits: int) -> Qubits:
-    return (*_numbers_of(n_bits - 1), *range(1 << n_bits - 1, 1 << n_bits)) if n_bits else (0,)
-
-
-def numbers(largest: int) -> Qubits:
-    """From zero to at least `largest`. Circuits share these: a new integer takes 32 bytes."""
-    return _numbers_of(int(largest).bit_length())
-
-
-@cache
-def raw_dtype(width: int) -> QDType:
-    return QBit() if width == 1 else QAny(width)
-
-
-@cache
-def allocation(width: int) -> Bloq:
-    return _remember_adjoint(Allocate(raw_dtype(width)))
-
-
-def freeing(width: int) -> Bloq:
-    return _ADJOINTS[id(allocation(width))]
-
-
-def _not_distinct(bloq: Bloq, *bits: Bit) -> ValueError:
-    return ValueError(f"{bloq} needs distinct qubits, got the bits {bits}")
-
-
-def _gate_step(bloq: Bloq, *bits: Bit) -> Step:
-    qubits = tuple([(qubit(bit),) for bit in bits])
-    if (0,) in qubits or len(set(qubits)) < len(qubits):
-        raise _not_distinct(bloq, *bits)
-    return Step(bloq, qubits, qubits)
-
-
-@lru_cache(maxsize=1 << 16)
-def _cnot_step(source: Bit, target: Bit) -> Step:
-    """Most steps are CNOTs, on the same few pairs of qubits in every block, so they are shared."""
-    qubits = control, flipped = (qubit(source),), (qubit(target),)
-    if control == flipped or (0,) in qubits:
-        raise _not_distinct(_CNOT, source, target)
-    return Step(_CNOT, qubits, qubits)
+_X, _Z, _CZ = XGate(), ZGate(), CZ()
 
 
 class _Recording:
@@ -223,17 +111,17 @@ class Circuit:
 
     def gate(self, bloq: Bloq, *bits: Bit) -> None:
         """Apply a gate whose registers are single qubits."""
-        self.steps.append(_gate_step(bloq, *bits))
+        self.steps.append(gate_step(bloq, *bits))
 
     def xor(self, target: Bit, source: Bit) -> None:
         if source < 0:
             self.gate(_X, target)
         if source not in (ZERO, ONE):
-            self.steps.append(_cnot_step(source, target))
+            self.steps.append(cnot_step(source, target))
 
     def xor_each(self, targets: Bits, sources: Bits) -> None:
         if min(sources, default=0) > 0:  # the common case, without a Python call for each
-            self.steps += map(_cnot_step, sources, targets)
+            self.steps += map(cnot_step, sources, targets)
             return
         for target, source in zip(targets, sources):
             self.xor(target, source)
@@ -274,7 +162,7 @@ class Circuit:
         if ONE in operands or a == b:
             return b if a == ONE else a
         controls, target = (qubit(a), qubit(b)), self.new_qubits(1)
-        self.steps.append(Step(_AND[a > 0, b > 0], (controls,), (controls, target)))
+        self.steps.append(Step(AND_GATES[a > 0, b > 0], (controls,), (controls, target)))
         return target[0]
 
     def or_(self, a: Bit, b: Bit) -> Bit:

@@ -9,9 +9,11 @@ from functools import cache
 
 from qualtran import Bloq
 
+from lfbloqs.wiring.bits import ONE, Bit, Bits
 from lfbloqs.wiring.blocks import Block, shared_block
 from lfbloqs.wiring.bloq import Inverse
-from lfbloqs.wiring.circuit import ONE, Bit, Bits, Circuit, Step
+from lfbloqs.wiring.circuit import Circuit
+from lfbloqs.wiring.steps import Step
 
 _Fan = Callable[[Circuit, Bit, Bits], None]
 

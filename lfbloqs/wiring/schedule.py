@@ -15,7 +15,8 @@ from qualtran.bloqs.bookkeeping import Allocate, Free
 from qualtran.bloqs.mcmt import And
 from qualtran.resource_counting import QubitCount, get_cost_value
 
-from lfbloqs.wiring.circuit import Qubits, Step, allocation, freeing
+from lfbloqs.wiring.bits import Qubits
+from lfbloqs.wiring.steps import Step, allocation, freeing
 from lfbloqs.wiring.trace import Trace
 from lfbloqs.wiring.traced import TracedBloq, is_wired, written_trace
 

@@ -21,7 +21,8 @@ from qualtran import (
 )
 from qualtran.bloqs.bookkeeping import Cast, Join, Join2, Partition, Split, Split2
 
-from lfbloqs.wiring.circuit import Qubits, Step
+from lfbloqs.wiring.bits import Qubits
+from lfbloqs.wiring.steps import Step
 
 RENAMINGS = (Split, Join, Cast, Partition, Split2, Join2)
 

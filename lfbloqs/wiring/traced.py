@@ -11,7 +11,9 @@ from types import MappingProxyType
 from qualtran import Bloq, CompositeBloq, DecomposeTypeError
 from qualtran.symbolics import SymbolicInt, is_symbolic
 
-from lfbloqs.wiring.circuit import Bits, Circuit, Step
+from lfbloqs.wiring.bits import Bits
+from lfbloqs.wiring.circuit import Circuit
+from lfbloqs.wiring.steps import Step
 from lfbloqs.wiring.trace import RENAMINGS, Trace, read
 
 Wires = Mapping[str, Bits]
