@@ -13,6 +13,9 @@ PARTS = (
     "counts",
     "scaling",
     "continuum",
+    "adjoint",
+    "qcd",
+    "headline",
 )
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

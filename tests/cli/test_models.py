@@ -207,3 +207,13 @@ def test_encodings(cli):
 def test_bad_input_gets_one_clear_line(cli, command, message):
     code, out, err = cli(command)
     assert (code, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_a_transverse_theory_takes_its_squares_by_default(cli):
+    flags = f"{TINY_YUKAWA} --precision 6"
+    assert list(as_json(cli, f"count {flags}")["reports"]) == ["squares"]
+    assert as_json(cli, f"verify {flags} --sampled --samples 1")["ok"]
+    assert cli(f"export {flags}")[1].count("OPENQASM 2.0") == 1
+    estimate = as_json(cli, f"estimate {TINY_YUKAWA} --mass 1")
+    assert (estimate["method"], estimate["cheaper"]) == ("squares", None)
+    assert estimate["model"]["transverse_cutoff"] == 1
