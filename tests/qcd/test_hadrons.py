@@ -88,6 +88,16 @@ def test_a_distribution_is_costed_from_a_singlet(qcd, kind, flavors):
     assert found.method == "squares" and found.per_run.toffolis == lf.cost(found.circuit).toffolis
 
 
+@pytest.mark.slow
+def test_the_default_meson_is_the_one_that_gluon_exchange_makes_lightest():
+    qcd = lf.QCD(4, 1, 2, 2, quark_masses=[1, 1], max_particles=3, **STRONG)
+    pion = dict(lf.hadron_reference(qcd, "meson", flavors=[0, 1]).amplitudes)
+    lightest, *triplet = lf.spectrum(qcd, count=4, like=next(iter(pion)))
+    vector = [pion.get(state, 0) for state in lightest.basis]
+    assert abs(np.vdot(lightest.amplitudes, vector)) > 0.3
+    assert all(abs(np.vdot(state.amplitudes, vector)) < 1e-6 for state in triplet)
+
+
 def test_a_proton_at_the_papers_size():
     def narrow(k):
         return np.exp(-np.sum(k**2) / 0.1) if abs(k).max() < 0.55 else 0
