@@ -217,3 +217,11 @@ def test_a_transverse_theory_takes_its_squares_by_default(cli):
     estimate = as_json(cli, f"estimate {TINY_YUKAWA} --mass 1")
     assert (estimate["method"], estimate["cheaper"]) == ("squares", None)
     assert estimate["model"]["transverse_cutoff"] == 1
+
+
+def test_a_flag_only_lowers_a_truncation(cli, tmp_path):
+    (tmp_path / "three.json").write_text(json.dumps(lf.Phi4(6).truncated(3).to_dict()))
+    command = f"spectrum --model {tmp_path}/three.json --max-particles"
+    assert as_json(cli, f"{command} 2")["theory"]["max_particles"] == 2
+    with pytest.warns(UserWarning, match="can only lower"):
+        assert as_json(cli, f"{command} 5")["theory"]["max_particles"] == 3
