@@ -6,7 +6,7 @@ from qualtran import QUInt, Register, Signature
 
 import lfbloqs as lf
 from lfbloqs.arithmetic.lookup import full_table_cost, lookup, xor_lookup
-from lfbloqs.wiring import WiredBloq, output
+from lfbloqs.wiring import ONE, Oracle, WiredBloq, output
 
 
 @attrs.frozen
@@ -70,3 +70,27 @@ def test_a_table_with_gaps_is_xored_in_place(n_rows, n_address_bits, width):
     table = {key: rng.getrandbits(width) for key in rng.sample(range(2**n_address_bits), n_rows)}
     bloq = XorEntry(tuple(table.items()), n_address_bits, width)
     assert lf.simulate(bloq, x=list(table), y=1)["y"].tolist() == [v ^ 1 for v in table.values()]
+
+
+@attrs.frozen
+class OnAwkwardBits(Oracle):
+    entries: tuple
+    minimize: str
+
+    @property
+    def signature(self):
+        return Signature([Register("x", QUInt(6)), output("y", QUInt(5))])
+
+    def compute(self, c, x):
+        address = [~x[0], x[1], x[1], ONE, x[2], ~x[3], x[4], ~x[2], x[5]]
+        return {"y": lookup(c, address, dict(enumerate(self.entries)), 5)}
+
+
+@pytest.mark.parametrize("minimize", ["toffolis", "qubits"])
+def test_an_address_may_have_negated_constant_and_repeated_bits(minimize):
+    entries = tuple(Random(0).choices(range(32), k=512))
+    found = lf.simulate(OnAwkwardBits(entries, minimize), x=range(64))["y"]
+    for value, y in enumerate(found):
+        x = [value >> i & 1 for i in range(6)]
+        address = [1 - x[0], x[1], x[1], 1, x[2], 1 - x[3], x[4], 1 - x[2], x[5]]
+        assert y == entries[sum(bit << i for i, bit in enumerate(address))]
