@@ -61,15 +61,16 @@ def gauge_theory(
     n_colors: int,
     generators: Iterable[Generator],
 ) -> Definition:
+    is_one_flavor = not isinstance(mass, tuple)
     by_name = (
         {f"mass{i}": m for i, m in enumerate(mass)} if isinstance(mass, tuple) else {"mass": mass}
     )
-    by_label = [mass_name for mass_name in by_name for _ in range(n_colors)]
-    labels = range(len(by_label)) if len(by_label) > 1 else [""]
+    mass_by_label = [mass_name for mass_name in by_name for _ in range(n_colors)]
+    labels = [""] if is_one_flavor and n_colors == 1 else range(len(mass_by_label))
     terms = [
         Term(f"{letter}{label}+(n) {letter}{label}(n)", f"{mass_name}**2 / n")
         for letter in "bd"
-        for label, mass_name in zip(labels, by_label)
+        for label, mass_name in zip(labels, mass_by_label)
     ]
     squares = [
         TypedSquare(COULOMB_WEIGHT, current(generator, n_colors, len(by_name)))

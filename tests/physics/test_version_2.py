@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import tomllib
 import warnings
 
 import attrs
@@ -50,6 +51,13 @@ def test_version_1_warns_where_it_mixes_boundaries():
     assert mixed == loaded(*terms, antiperiodic=["fermion"])
     loaded(*terms, version=1, antiperiodic=["fermion", "boson"])
     loaded(terms[1], version=1, antiperiodic=["fermion"])
+
+
+def test_a_file_of_version_2_keeps_its_meaning():
+    theory = lf.Theory.load(FILES / "adjoint.toml", 7)
+    expected = plain_matrix(tomllib.loads((FILES / "adjoint.toml").read_text()), theory.basis())
+    np.testing.assert_allclose(theory.matrix().toarray(), expected, atol=1e-12)
+    assert (theory.mass("boson"), theory.space.most_particles, theory.dimension(0)) == (1.5, 4, 0)
 
 
 class Heavier(lf.Yukawa):

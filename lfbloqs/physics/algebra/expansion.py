@@ -145,7 +145,7 @@ def _check_symmetric(by_place: Mapping[str, Sequence[Product]], space: FockSpace
             raise _not_symmetric(places, str(change))
 
 
-def _check_hermitian(by_place: Mapping[str, Sequence[Product]], space: FockSpace) -> None:
+def _check_one_body_symmetric(by_place: Mapping[str, Sequence[Product]], space: FockSpace) -> None:
     """`_check_symmetric` for one-body terms with transverse momenta, monomial by monomial."""
     tables: dict[tuple[Kind, Kind, Powers], list[NDArray[np.float64]]] = defaultdict(list)
     places: dict[tuple[Kind, Kind, Powers], dict[str, None]] = defaultdict(dict)
@@ -178,17 +178,15 @@ def _check_count(count: int, K: int) -> None:
 
 def _strings(definition: Definition) -> dict[tuple[Operator, ...], str]:
     """Each string of operators that the terms and squares have, whatever their coefficients."""
-    found = []
-    for term in definition.terms:
-        found.append((parse_operators(term.operators)[0], name_of(term)))
-    found += [
-        (adjoint_operators(o), _adjoint_name(t)) for (o, _), t in zip(found, definition.terms)
-    ]
+    typed = [(parse_operators(term.operators)[0], term) for term in definition.terms]
+    found = [(operators, name_of(term)) for operators, term in typed]
+    found += [(adjoint_operators(operators), _adjoint_name(term)) for operators, term in typed]
     for number, square in enumerate(definition.squares, 1):
         current = dict.fromkeys(parse_operators(term.operators)[0] for term in square.terms)
-        acting = [
-            o for o in current if not o[-1].creates and (o[0].creates or not square.zero_mode)
-        ]
+        # To act, a string must remove a particle. In a zero mode it must create one too.
+        acting = [string for string in current if not string[-1].creates]
+        if square.zero_mode:
+            acting = [string for string in acting if string[0].creates]
         found += [(adjoint_operators(a) + b, f"square {number}") for a in acting for b in acting]
     named: dict[tuple[Operator, ...], str] = {}
     for operators, name in found:
@@ -221,7 +219,8 @@ def _read(reader: Reader) -> tuple[list[Product], list[Square]]:
             squares.append(reader.square(square, f"square {number}"))
             count += n_products(squares[-1].current)
             _check_count(count, space.K)
-    (_check_hermitian if space.is_transverse else _check_symmetric)(unpaired, space)
+    check_symmetry = _check_one_body_symmetric if space.is_transverse else _check_symmetric
+    check_symmetry(unpaired, space)
     return typed, squares
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lfbloqs.physics.states.fock import Kind, Species
 from lfbloqs.pickles import opens_older_pickles
 
-Integers = int | NDArray[np.integer]
+Momentum = int | NDArray[np.integer]
 """One momentum, or an array of them."""
 Powers = tuple[int, int]
 """Those of `kx` and `ky` in a monomial."""
@@ -48,7 +48,7 @@ class Factor:
     signs: tuple[int, ...]
     values: NDArray[np.float64] = attrs.field(repr=False)
 
-    def at(self, argument: Integers) -> Any:
+    def at(self, argument: Momentum) -> Any:
         """A float, or an array of them."""
         return self.values[argument + len(self.values) // 2]
 
@@ -76,7 +76,7 @@ class Product:
     factors: tuple[Factor, ...]
     transverse: Polynomial = ONE
 
-    def coefficient(self, momenta: Sequence[Integers]) -> Any:
+    def coefficient(self, momenta: Sequence[Momentum]) -> Any:
         """At one momentum, or one array of them, for each operator. It omits `transverse`."""
         value = self.strength
         for factor in self.factors:
@@ -84,7 +84,7 @@ class Product:
             value = value * factor.at(argument)
         return value
 
-    def transverse_factor(self, kx: Integers, ky: Integers) -> Any:
+    def transverse_factor(self, kx: Momentum, ky: Momentum) -> Any:
         """At one transverse momentum, or at arrays of them."""
         x, y = kx * 1.0, ky * 1.0  # powers of integers could wrap round
         return sum(size * x**px * y**py for (px, py), size in self.transverse)

@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache, lru_cache
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -167,30 +168,47 @@ def _to_many_digits(operation: str, *given: "Fraction | mpmath.mpf") -> "Fractio
     )
 
 
-def powers_in(expression: Expression, parameters: Mapping[str, float]) -> dict[float, float]:
-    """With the brackets multiplied out: the constant before each plain power of the momentum.
+PowerSeries = dict[float, float]
+"""The constant before each plain power of a momentum. Other summands are under the key NaN."""
 
-    Every name that is no parameter is that momentum. Other summands are under the key NaN.
-    """
+_NO_PLAIN_POWER: PowerSeries = {math.nan: 1.0}
+_MOST_POWERS = 1000
+
+
+def powers_in(expression: Expression, parameters: Mapping[str, float]) -> PowerSeries:
+    """With the brackets multiplied out. Every name that is no parameter is the one momentum."""
     if parameters.keys() >= set(names_in(expression)):
         return {0: float(evaluate(expression, parameters))}
     if not isinstance(expression, Call):
         return {1: 1.0}
-    operation, (left, *others) = expression[0], (powers_in(e, parameters) for e in expression[1])
-    right = others[0] if others else {0: 0.5}
-    found: dict[float, float] = defaultdict(float)
-    if operation in ("+", "-"):
-        found.update(left)
-        for p, b in right.items():
-            found[p] += b if operation == "+" else -b
-    elif operation == "*" or (operation == "/" and len(right) == 1):
-        if len(left) * len(right) > 1000:
-            return {math.nan: 1.0}
-        for (p, a), (q, b) in ((x, y) for x in left.items() for y in right.items()):
-            exponent = p + q if operation == "*" else p - q
-            value = float(evaluate(Call(operation, (a, b)), {}))
-            found[math.nan if math.isnan(exponent) else exponent] += value
-    elif operation in ("**", "sqrt") and len(left) == 1 and right.keys() == {0}:
-        ((p, a),) = left.items()
-        found[p * right[0]] = float(evaluate(Call("**", (a, right[0])), {}))
-    return dict(found) or {math.nan: 1.0}
+    operands = [powers_in(operand, parameters) for operand in expression.operands]
+    left, right = operands[0], operands[-1]
+    match expression.operation:
+        case "+" | "-":
+            sign = 1 if expression.operation == "+" else -1
+            return {p: left.get(p, 0.0) + sign * right.get(p, 0.0) for p in left | right}
+        case "*":
+            return _product_of_powers(left, right)
+        case "/":
+            return _product_of_powers(left, _raised_powers(right, -1.0))
+        case "sqrt":
+            return _raised_powers(left, 0.5)
+        case "**" if right.keys() == {0}:
+            return _raised_powers(left, right[0])
+    return _NO_PLAIN_POWER
+
+
+def _product_of_powers(left: PowerSeries, right: PowerSeries) -> PowerSeries:
+    if len(left) * len(right) > _MOST_POWERS:
+        return _NO_PLAIN_POWER
+    found: PowerSeries = defaultdict(float)
+    for (p, a), (q, b) in product(left.items(), right.items()):
+        found[math.nan if math.isnan(p + q) else p + q] += a * b  # one NaN, so that it is one key
+    return dict(found)
+
+
+def _raised_powers(base: PowerSeries, exponent: float) -> PowerSeries:
+    if len(base) > 1:
+        return _NO_PLAIN_POWER
+    ((p, constant),) = base.items()
+    return {p * exponent: float(evaluate(Call("**", (constant, exponent)), {}))}

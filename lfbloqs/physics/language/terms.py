@@ -112,7 +112,7 @@ def table_of(
         if key not in required and key not in optional:
             raise unknown("key", key, [*required, *optional])
     if missing := [key for key in required if key not in given]:
-        hint = ": start with version = 1" if missing[0] == "version" else ""
+        hint = ": start with version = 2" if missing[0] == "version" else ""
         raise ValueError(f"the key {missing[0]!r} is missing{hint}")
     return given
 

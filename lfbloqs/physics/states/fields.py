@@ -138,8 +138,9 @@ class Fields:
 
     def most_modes(self, species: Species) -> int:
         """The most distinct modes of a species that one state occupies."""
-        counts = range(1, (self.max_particles or self.K) + 1 if self.labels(species) else 1)
-        counts = counts[: self.K]
+        if not self.labels(species):
+            return 0
+        counts = range(1, min(self.max_particles or self.K, self.K) + 1)
         return bisect_right(counts, self.K, key=lambda count: self.least_momentum(species, count))
 
     def most_of(self, species: Species) -> int:
