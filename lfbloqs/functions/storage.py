@@ -11,6 +11,7 @@ from lfbloqs.functions.arguments import Options
 from lfbloqs.functions.snapshot.copier import Function
 
 FORMAT_VERSION = 1
+_PYTHON = sys.version_info[:2]
 
 Answer = tuple[list[int], list[int | None]]
 """The raw integers of an input, and of the outputs that the gates gave for it."""
@@ -28,7 +29,7 @@ class Recipe(NamedTuple):
 
 def packed(recipe: Recipe, pickled_function: bytes) -> bytes:
     fields = recipe._asdict() | {"function": pickled_function, "options": recipe.options._asdict()}
-    return pickle.dumps({"format": FORMAT_VERSION, "python": sys.version_info[:2], **fields})
+    return pickle.dumps({"format": FORMAT_VERSION, "python": _PYTHON, **fields})
 
 
 def unpacked(data: bytes) -> Recipe:
@@ -36,7 +37,7 @@ def unpacked(data: bytes) -> Recipe:
     version, python = fields.pop("format"), fields.pop("python")
     if version > FORMAT_VERSION:
         raise ValueError(f"this oracle was pickled in format {version}: upgrade lfbloqs to open it")
-    if python != sys.version_info[:2]:
+    if python != _PYTHON:
         raise ValueError(
             f"this oracle was pickled on Python {python[0]}.{python[1]}, and holds its function's "
             "bytecode: open it there, or compile the function again"

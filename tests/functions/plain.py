@@ -40,12 +40,24 @@ def on_plain_numbers(function, inputs, raw, row):
     return results if all(np.isfinite(value).all() for value in results.values()) else None
 
 
-def assert_gates_meet_numpy(bloq, function, inputs, count=24):
-    """Returns how many inputs NumPy had an answer for."""
+def is_in_domain(bloq, raw, row):
+    try:
+        return bool(bloq.on_classical_vals(**{name: values[row] for name, values in raw.items()}))
+    except ValueError:
+        return False
+
+
+def assert_gates_meet_numpy(bloq, function, inputs, count=24, *, may_be_undefined=False):
+    """Returns how many inputs NumPy had an answer for.
+
+    NumPy answers `a // 0` and `a << -1`, where Python raises and an oracle `may_be_undefined`.
+    """
     raw, n_compared = random_rows(inputs, count), 0
     found = lf.simulate(bloq, **raw)
     for row in range(count):
         expected = on_plain_numbers(function, inputs, raw, row)
+        if may_be_undefined and not is_in_domain(bloq, raw, row):
+            continue
         n_compared += expected is not None
         for name, value in (expected or {}).items():
             dtype = bloq.signature.get_right(name).dtype

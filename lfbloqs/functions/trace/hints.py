@@ -26,6 +26,7 @@ SELECTION = (
     "what a mask selects has a length that depends on an input. It can be reduced, as by sum or "
     "max, counted with .size, or assigned under the same mask; otherwise write np.where(mask, v, 0)"
 )
+ONE_TRUTH_VALUE = "NumPy reads one truth value as a mask, not as an index: write p.astype(int)"
 STATISTICS = (
     "scipy.stats cannot be traced: use scipy.special, where norm.cdf(x) is ndtr(x), norm.sf(x) is "
     "ndtr(-x) and norm.ppf(p) is ndtri(p). norm.pdf(x) is np.exp(-x * x / 2) / np.sqrt(2 * np.pi)"

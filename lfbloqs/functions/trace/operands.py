@@ -132,6 +132,8 @@ def stored(new: Operand, dtype: np.dtype) -> Array:
 
 def target(array: Operand) -> Values:
     """An array to write into."""
+    if isinstance(array, Value | np.generic):
+        refuse("a single number cannot be written into: assign the new one to its name")
     if not isinstance(array, Values):
         refuse(
             f"a value cannot be written into this {type(array).__name__}, which the tracer did not "

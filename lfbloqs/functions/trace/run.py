@@ -67,8 +67,10 @@ def _grouped(registers: Sequence[Register], positions: Sequence[int]) -> dict[st
 
 
 def _output(name: str, result: Operand) -> Output:
-    if any(isinstance(part, Selection) for part in parts_of(result)):
-        raise Refusal(f"the output {name} must have a fixed shape, but {hints.SELECTION}")
+    for part in parts_of(result):
+        if isinstance(part, Selection):
+            cause = hints.ONE_TRUTH_VALUE if part.kept.size == 1 else hints.SELECTION
+            raise Refusal.at(part.line, f"the output {name} must have a fixed shape, but {cause}")
     is_numeric = all(
         isinstance(part, StandIn | np.ndarray) or (np.isscalar(part) and not isinstance(part, str))
         for part in parts_of(result)

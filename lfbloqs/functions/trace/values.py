@@ -17,7 +17,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from lfbloqs.functions.snapshot.views import is_plain_view, memory_of, same_view
 from lfbloqs.functions.tape import OBJECT, Number
 from lfbloqs.functions.trace import hints
-from lfbloqs.functions.trace.recorder import FOREIGN, is_tracing, recorder, refuse
+from lfbloqs.functions.trace.recorder import FOREIGN, is_tracing, recorder, refuse, users_line
 from lfbloqs.integer_arrays import Array
 
 Operand = Any
@@ -146,9 +146,11 @@ class Values(StandIn):
 
     def __init__(self, array: Array, dtype: np.dtype | None = None) -> None:
         """From positions with their dtype, or from constants."""
-        self._recorder, self._array, self._holds_positions = recorder(), array, dtype is not None
-        self.dtype = array.dtype if dtype is None else dtype
+        self._recorder, self._array = recorder(), array
+        self._holds_positions = dtype is not None
+        self._dtype = array.dtype if dtype is None else dtype
 
+    dtype = property(lambda self: self._dtype)  # type: ignore[assignment]
     shape = property(lambda self: self._array.shape)
     ndim = property(lambda self: self._array.ndim)
     size = property(lambda self: self._array.size)
@@ -192,6 +194,11 @@ class Values(StandIn):
         if view := self._recorder.chosen_views.get(id(memory_of(self._array))):
             view.write_back()
 
+    def __setattr__(self, name: str, value: Operand) -> None:
+        if not name.startswith("_"):
+            refuse(f"assigning to .{name} cannot be traced: use reshape, astype or v[...] =")
+        super().__setattr__(name, value)
+
     def __setitem__(self, key: Operand, new: Operand) -> None:
         dispatch(operator.setitem, (self, key, new), {})
 
@@ -230,11 +237,12 @@ class Selection(StandIn):
 
     Attributes:
         mask: If these are the indices that `np.nonzero` gives, the mask that it was given.
+        line: The user's, at which it was made.
     """
 
     def __init__(self, candidates: Values, kept: Values, axis: int, mask: Operand = None) -> None:
         self.candidates, self.kept, self.axis, self.mask = candidates, kept, axis, mask
-        self.dtype, self.ndim = candidates.dtype, candidates.ndim
+        self.dtype, self.ndim, self.line = candidates.dtype, candidates.ndim, users_line()
 
     @property
     def shape(self) -> tuple[Operand, ...]:

@@ -64,7 +64,7 @@ def _vecdot(x1: Operand, x2: Operand, /) -> Operand:
     return unboxed(_sums_of_products(np.matmul, rows, columns)[..., 0, 0])
 
 
-@accepts(np.tensordot)
+@accepts(np.tensordot, np.linalg.tensordot)
 def _tensordot(a: Operand, b: Operand, axes: Operand = 2) -> Values:
     return as_values(_sums_of_products(partial(np.tensordot, axes=constant("axes", axes)), a, b))
 
@@ -149,7 +149,34 @@ def _polyval(p: Operand, x: Operand) -> Operand:
     result: Operand = on_tape(np.zeros(x.shape, x.dtype))
     for coefficient in coefficients:
         result = result * x + coefficient
-    return result
+    return result != 0 if result.dtype == BOOL else result
+
+
+def _termwise(ufunc: np.ufunc, a1: Operand, a2: Operand) -> Values:
+    polynomials = [np.atleast_1d(typed(p)) for p in (a1, a2)]
+    if any(p.ndim > 1 or p.dtype == BOOL for p in polynomials):
+        refuse("a polynomial must be one list of numbers")
+    length = max(map(len, polynomials))
+    return ufunc(*(np.pad(p, (length - len(p), 0)) for p in polynomials))
+
+
+accepts(np.polyadd)(partial(_termwise, np.add))
+accepts(np.polysub)(partial(_termwise, np.subtract))
+
+
+@accepts(np.polyder)
+def _polyder(p: Operand, m: int = 1) -> Values:
+    coefficients = typed(p)
+    np.polyder(dummy(coefficients), constant("m", m))  # for NumPy's own errors
+    for _ in range(m):
+        coefficients = coefficients[:-1] * np.arange(len(coefficients) - 1, 0, -1)
+    return coefficients
+
+
+@accepts(np.polyint)
+def _polyint(p: Operand) -> Values:
+    coefficients = typed(p)
+    return np.concatenate([coefficients / np.arange(len(coefficients), 0, -1), [0]])
 
 
 @accepts(np.vander)

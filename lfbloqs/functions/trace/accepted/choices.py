@@ -117,6 +117,8 @@ def _isin(element: Operand, test_elements: Operand, *, invert: bool = False) -> 
 @accepts(np.isclose)
 def _isclose(a: Operand, b: Operand, rtol: Operand = 1e-5, atol: Operand = 1e-8) -> Operand:
     a, b = typed(a), typed(b) * 1.0
+    if np.any(np.less(constant("a tolerance", [rtol, atol]), 0)):
+        refuse("np.isclose cannot be traced with a negative tolerance")
     return (abs(a - b) <= atol + rtol * abs(b)) & np.isfinite(b) | (a == b) & np.isinf(b)
 
 
@@ -133,14 +135,19 @@ def _array_equal(a1: Operand, a2: Operand) -> Operand:
 
 @accepts(np.nan_to_num)
 def _nan_to_num(
-    x: Operand, *, nan: Operand = 0.0, posinf: Operand = None, neginf: Operand = None
+    x: Operand,
+    copy: bool = True,
+    nan: Operand = 0.0,
+    posinf: Operand = None,
+    neginf: Operand = None,
 ) -> Operand:
     """By default NumPy makes an infinity the largest float. Here it stays what it is."""
     array = typed(x)
     if array.dtype.kind != "f":
-        return unboxed(array.copy())
+        return unboxed(array.copy() if copy else array)
     result = array
     for finite, has_the_sign in ((posinf, array > 0), (neginf, array < 0)):
         if finite is not None:
             result = np.where(np.isinf(array) & has_the_sign, finite, result)
-    return unboxed(np.where(np.isnan(array), nan, result))
+    result = unboxed(np.where(np.isnan(array), nan, result))
+    return delivered(result, x if isinstance(x, Values) and not copy else None)

@@ -107,6 +107,13 @@ def _linspace(start: Operand, stop: Operand, num: int = 50, endpoint: bool = Tru
     return first + np.multiply.outer(on_tape(np.arange(num)) / n_steps, last - first)
 
 
+@accepts(np.logspace)
+def _logspace(
+    start: Operand, stop: Operand, num: int = 50, endpoint: bool = True, base: float = 10.0
+) -> Values:
+    return float(constant("base", base)) ** _linspace(start, stop, num, endpoint)
+
+
 @accepts("fill")
 def _fill(a: Operand, value: Operand) -> None:
     target(a)[...] = as_values(value).reshape(())
@@ -149,24 +156,23 @@ def _flat(a: Operand) -> Values:
     return Values(positions, a.dtype)
 
 
-@accepts(np.real, "real", "conj", "conjugate")
+@accepts(np.real, np.real_if_close, "real", "conj", "conjugate")
 def _real(val: Operand) -> Operand:
     return val if isinstance(val, Value) else as_values(val)
 
 
-@accepts(np.imag, "imag")
-def _imag(val: Operand) -> Operand:
-    return wrapped(np.imag(dummy(val)))
+def _of_the_form(question: Model, a: Operand, /, *args: Operand, **options: Operand) -> Operand:
+    """Only the shape and the dtype of `a` matter to the answer."""
+    further = dummy(args) if question is np.result_type else constant("this argument", args)
+    options = {name: constant(name, value) for name, value in options.items()}
+    return wrapped(question(dummy(a), *further, **options))
 
 
-def _of_the_form(question: Model, *args: Operand) -> Operand:
-    return question(*dummy(args))
-
-
-for _question in (np.shape, np.ndim, np.size, np.isscalar, np.result_type, np.iterable):
-    accepts(_question)(partial(_of_the_form, _question))
-for _question in (np.iscomplexobj, np.isrealobj):
-    accepts(_question)(partial(_of_the_form, _question))
+_QUESTIONS = """shape ndim size isscalar result_type iterable isreal iscomplex isrealobj
+    iscomplexobj imag diag_indices_from tril_indices_from triu_indices_from"""
+for _name in _QUESTIONS.split():
+    accepts(getattr(np, _name))(partial(_of_the_form, getattr(np, _name)))
+accepts("imag")(np.imag)
 
 
 @accepts(np.apply_along_axis)

@@ -5,6 +5,7 @@ or in arrays, beside any constant ones; and one mask that depends on an input, b
 slices. The bounds of a slice must be constant.
 """
 
+import math
 import operator
 from collections.abc import Sequence
 
@@ -53,10 +54,8 @@ def _traced_entry(entry: Operand) -> Values:
     has_count = any(map(tape.is_count, index.positions.flat))
     if index.ndim and has_count:
         refuse(f"a sum of truth values would mislead as an index. {COUNT_HINT}")
-    if index.ndim:
-        return index
-    if not has_count and not tape.is_bit(index.positions.item()):
-        refuse("NumPy reads one truth value as a mask, not as an index: write p.astype(int)")
+    if index.ndim or not (has_count or tape.is_bit(index.positions.item())):
+        return index  # to NumPy even one truth value is a mask
     if has_count:
         tape.indexes_by_a_count = True
     else:
@@ -105,7 +104,7 @@ def _table_lookup(table: Array, indices: Sequence[int]) -> int:
 
 def _flat_index(shape: tuple[int, ...], indices: Sequence[int]) -> Value:
     """Negative indices count from the end, and those out of range leave it undefined."""
-    return Value(_table_lookup(np.arange(np.prod(shape)).reshape(shape), indices))
+    return Value(_table_lookup(np.arange(math.prod(shape)).reshape(shape), indices))
 
 
 def _chosen(candidates: Values, indices: Sequence[int]) -> int:
@@ -278,18 +277,43 @@ def _within(indices: Operand, length: int, mode: str) -> Values:
 
 @accepts(np.take, "take")
 def _take(a: Operand, indices: Operand, axis: int | None = None, *, mode: str = "raise") -> Operand:
-    array = as_values(a).ravel() if axis is None else as_values(a)
+    array = as_values(a).ravel() if axis is None else np.atleast_1d(as_values(a))
     axis = range(array.ndim)[constant("axis", axis) or 0]
     return array[(*[slice(None)] * axis, _within(indices, array.shape[axis], mode))]
 
 
-@accepts(np.take_along_axis)
-def take_along_axis(arr: Operand, indices: Operand, axis: int | None = -1) -> Operand:
-    array = as_values(arr).ravel() if axis is None else as_values(arr)
-    np.take_along_axis(np.ones(array.shape), np.zeros(indices.shape, int), axis or 0)  # its errors
+def _along_axis(array: Values, indices: Operand, axis: int) -> tuple[Operand, ...]:
+    zeros = np.zeros(indices.shape, indices.dtype)
+    np.take_along_axis(np.ones(array.shape), zeros, axis)  # for NumPy's own errors
     key: Key = list(np.indices(array.shape, sparse=True))
-    key[axis or 0] = indices
-    return array[tuple(key)]
+    key[axis] = indices
+    return tuple(key)
+
+
+@accepts(np.take_along_axis)
+def _take_along_axis(arr: Operand, indices: Operand, axis: int | None = -1) -> Operand:
+    array = as_values(arr).ravel() if axis is None else as_values(arr)
+    return array[_along_axis(array, indices, axis or 0)]
+
+
+@accepts(np.put_along_axis)
+def _put_along_axis(arr: Operand, indices: Operand, values: Operand, axis: int) -> None:
+    target(arr)[_along_axis(arr, indices, operator.index(axis))] = values
+
+
+@accepts(np.unravel_index)
+def _unravel_index(indices: Operand, shape: tuple[int, ...]) -> tuple[Operand, ...]:
+    lengths = np.atleast_1d(constant("a shape", shape)).tolist()
+    strides = [math.prod(lengths[axis + 1 :]) for axis in range(len(lengths))]
+    return tuple(typed(indices) // stride % length for stride, length in zip(strides, lengths))
+
+
+@accepts(np.ravel_multi_index)
+def _ravel_multi_index(multi_index: Operand, dims: tuple[int, ...]) -> Operand:
+    flat: Operand = 0
+    for index, length in zip(multi_index, constant("dims", dims), strict=True):
+        flat = flat * length + typed(index)
+    return flat
 
 
 @accepts(np.put, "put")

@@ -31,6 +31,9 @@ _OF_ONE_ARRAY: dict[Model, str] = {
     np.ravel: "order",
     np.transpose: "axes",
     np.matrix_transpose: "",
+    np.linalg.matrix_transpose: "",
+    np.linalg.diagonal: "offset",
+    np.asfortranarray: "",
     np.swapaxes: "axis1 axis2",
     np.moveaxis: "source destination",
     np.rollaxis: "axis start",
@@ -60,6 +63,9 @@ _OF_ONE_ARRAY: dict[Model, str] = {
     sliding_window_view: "window_shape axis",
 }
 """Each with the arguments that follow the array."""
+
+if hasattr(np, "unstack"):  # since NumPy 2.1
+    _OF_ONE_ARRAY[np.unstack] = "axis"
 
 _OF_A_SEQUENCE: dict[Model, str] = {
     np.concatenate: "axis",
@@ -102,10 +108,13 @@ def _of_one_array(function: Model, names: str) -> Model:
 
 
 def _of_a_sequence(function: Model, names: str) -> Model:
-    def model(arrays: Operand, /, *args: Operand, **options: Operand) -> Operand:
+    def model(
+        arrays: Operand, /, *args: Operand, dtype: Operand = None, **options: Operand
+    ) -> Operand:
         args, options = _checked(function, names, args, options)
         arrays = [as_values(array) for array in arrays]
-        dtype = function(dummy(arrays), *args, **options).dtype
+        asked = {} if dtype is None else {"dtype": dtype}
+        dtype = function(dummy(arrays), *args, **options, **asked).dtype
         positions = [converted(array.positions, dtype) for array in arrays]
         return Values(function(positions, *args, **options), dtype)
 
@@ -203,5 +212,29 @@ def _pad(
 @accepts(np.compress)
 def _compress(condition: Operand, a: Operand, axis: int | None = None) -> Operand:
     array = as_values(a).ravel() if axis is None else as_values(a)
-    mask, axis = as_values(condition, bool), range(array.ndim)[axis or 0]
-    return array[(*[slice(None)] * axis, slice(len(mask)))][(*[slice(None)] * axis, mask)]
+    mask = as_values(condition) != 0
+    before = [slice(None)] * range(array.ndim)[axis or 0]
+    return array[(*before, slice(len(mask)))][(*before, mask)]
+
+
+@accepts("compress")
+def _compress_method(a: Operand, condition: Operand, axis: int | None = None) -> Operand:
+    return _compress(condition, a, axis)
+
+
+@accepts(np.extract)
+def _extract(condition: Operand, arr: Operand) -> Operand:
+    return _compress(as_values(condition).ravel(), arr)
+
+
+@accepts("view")
+def _view(a: Operand) -> Values:
+    return a[...]
+
+
+@accepts(np.ix_)
+def _ix(*args: Operand) -> tuple[Values, ...]:
+    indices = [as_values(index) for index in args]
+    if any(index.ndim != 1 or index.dtype == bool for index in indices):
+        refuse("np.ix_ can be traced only on lists of integers")
+    return np.meshgrid(*indices, indexing="ij", sparse=True)

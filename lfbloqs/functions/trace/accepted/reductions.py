@@ -66,7 +66,7 @@ def _running(
     dtype: DTypeLike | None = None,
     out: Operand = None,
 ) -> Operand:
-    array = as_values(a).ravel() if axis is None else a
+    array = as_values(a).ravel() if axis is None else np.atleast_1d(as_values(a))
     return accumulate(ufunc, array, axis or 0, dtype, out)
 
 
@@ -78,6 +78,21 @@ accepts(np.any, "any")(partial(_logical, np.logical_or))
 accepts(np.all, "all")(partial(_logical, np.logical_and))
 accepts(np.cumsum, "cumsum")(partial(_running, np.add))
 accepts(np.cumprod, "cumprod")(partial(_running, np.multiply))
+
+
+def _cumulative(
+    ufunc: np.ufunc, x: Operand, /, *, axis: int | None = None, include_initial: bool = False
+) -> Operand:
+    array = np.atleast_1d(as_values(x))
+    if axis is None and array.ndim > 1:
+        raise ValueError("an array of several axes needs an `axis`")
+    totals = accumulate(ufunc, array, axis or 0)
+    return np.insert(totals, 0, ufunc.identity, axis or 0) if include_initial else totals
+
+
+for _name, _ufunc in (("cumulative_sum", np.add), ("cumulative_prod", np.multiply)):
+    if hasattr(np, _name):  # since NumPy 2.1
+        accepts(getattr(np, _name))(partial(_cumulative, _ufunc))
 
 
 def _without_nans(
@@ -192,7 +207,7 @@ def _average(
 def _norm(x: Operand, ord: Operand = None, axis: Axes = None, keepdims: bool = False) -> Operand:
     array, ord = typed(x), constant("ord", ord)
     shape = np.shape(np.linalg.norm(np.ones(array.shape), ord, axis, keepdims))
-    array = array if array.dtype.kind == "f" else as_values(array, FLOAT)
+    array = array if array.dtype.kind == "f" else as_values(array, INT)
     axes = tuple(range(array.ndim)) if axis is None else normalize_axis_tuple(axis, array.ndim)
     if ord in (None, "fro") or (ord == 2 and len(axes) == 1):
         return np.sqrt(np.sum(array * array, axes, keepdims=keepdims))
@@ -201,7 +216,7 @@ def _norm(x: Operand, ord: Operand = None, axis: Axes = None, keepdims: bool = F
     if ord not in (1, -1, math.inf, -math.inf):
         refuse(f"the matrix norm {ord!r} needs singular values, which cannot be traced")
     summed, compared = axes if abs(ord) == 1 else axes[::-1]
-    sums = np.sum(abs(array), summed, keepdims=True)
+    sums = np.sum(abs(array), summed, FLOAT, keepdims=True)
     return (np.max if ord > 0 else np.min)(sums, compared).reshape(shape)[()]
 
 
@@ -241,9 +256,11 @@ def _diff(
 
 
 @accepts(np.ediff1d)
-def _ediff1d(ary: Operand) -> Values:
+def _ediff1d(ary: Operand, to_end: Operand = None, to_begin: Operand = None) -> Values:
     array = typed(ary).ravel()
-    return array[1:] - array[:-1]
+    np.ediff1d(*dummy([array, to_end, to_begin]))  # for NumPy's own errors
+    parts = [part for part in (to_begin, array[1:] - array[:-1], to_end) if part is not None]
+    return np.concatenate([as_values(part, array.dtype).ravel() for part in parts])
 
 
 @accepts(np.gradient)
@@ -266,12 +283,18 @@ def _trapezoid(y: Operand, x: Operand = None, dx: Operand = 1.0, axis: int = -1)
     if x is not None:
         places = typed(x)
         dx = np.diff(places if places.ndim == 1 else np.moveaxis(places, axis, -1))
-    return np.sum(dx * (heights[..., 1:] + heights[..., :-1]) / 2, -1)
+    add = np.logical_or if heights.dtype == BOOL else np.add  # as NumPy's own `+` does
+    return np.sum(dx * add(heights[..., 1:], heights[..., :-1]) / 2, -1)
 
 
 @accepts(np.trace, "trace")
 def _trace(a: Operand, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Operand:
     return np.sum(np.diagonal(as_values(a), offset, axis1, axis2), -1)
+
+
+@accepts(np.linalg.trace)
+def _trace_of_each(x: Operand, /, *, offset: int = 0) -> Operand:
+    return _trace(x, offset, -2, -1)
 
 
 @accepts(np.bincount)

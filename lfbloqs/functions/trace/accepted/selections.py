@@ -36,11 +36,6 @@ def _flatnonzero(a: Operand) -> Selection:
     return nonzero(as_values(a).ravel())[0]
 
 
-@accepts(np.extract)
-def _extract(condition: Operand, arr: Operand) -> Selection:
-    return as_values(arr).ravel()[typed(condition).ravel().astype(BOOL)]
-
-
 def _elementwise(function: Model, *operands: Operand) -> Selection:
     first = max((x for x in operands if isinstance(x, Selection)), key=lambda x: x.ndim)
     result = function(*(indexing.spread(x, first.kept, first.axis, first.ndim) for x in operands))

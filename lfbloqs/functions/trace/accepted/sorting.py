@@ -25,7 +25,8 @@ def _comparators(n: int) -> Iterator[tuple[int, int]]:
 
 def _rows(a: Operand, axis: int | None) -> Values:
     """With the axis to work along first."""
-    return typed(a).ravel() if axis is None else np.moveaxis(typed(a), constant("axis", axis), 0)
+    array = np.atleast_1d(typed(a))
+    return array.ravel() if axis is None else np.moveaxis(array, constant("axis", axis), 0)
 
 
 def _precedes(a: Operand, b: Operand) -> Operand:
@@ -134,9 +135,9 @@ def _searchsorted(a: Operand, v: Operand, side: str = "left") -> Operand:
     if edges.constants is not None and np.any(edges.constants[1:] < edges.constants[:-1]):
         refuse("np.searchsorted needs its first argument in rising order")
     count = sum((is_passed(edge) for edge in on_tape(edges)), on_tape(np.zeros(keys.shape, INT)))
-    if edges.constants is None:  # edges out of order are outside the domain
+    if edges.constants is None:  # an index out of range puts unsorted edges outside the domain
         is_sorted = ~np.any(_precedes(edges[1:], edges[:-1]))
-        count = on_tape([count])[np.where(is_sorted, 0, 1)]
+        count = on_tape([count, count])[np.where(is_sorted, 0, 2)]
     return count
 
 

@@ -45,6 +45,7 @@ _COMPOSED = {
     np.divmod: lambda a, b: (a // b, a % b),
     np.modf: lambda x: (x - np.trunc(x * 1.0), np.trunc(x * 1.0)),
     np.ldexp: lambda x, exponent: x * 2.0**exponent,
+    np.logaddexp2: lambda a, b: np.maximum(a, b) + np.log2(1 + np.exp2(-abs(1.0 * a - b))),
 }
 _OF_WHOLE_ARRAYS = {np.matmul: "matmul", np.vecdot: "vecdot"}
 
@@ -52,6 +53,9 @@ _OF_WHOLE_ARRAYS = {np.matmul: "matmul", np.vecdot: "vecdot"}
 # translation checks that the second are whole, as results of np.floor are.
 _AS_INTEGERS = """subtract negative positive sign gcd lcm invert bitwise_and bitwise_or bitwise_xor
     left_shift right_shift bitwise_count""".split()  # noqa: SIM905
+
+_FOLDS = """add subtract multiply divide minimum maximum fmin fmax gcd lcm hypot logaddexp equal
+    not_equal logical_and logical_or logical_xor bitwise_and bitwise_or bitwise_xor""".split()  # noqa: SIM905
 
 NOT_GIVEN = object()
 
@@ -155,7 +159,8 @@ def _operands_of_a_fold(
     ufunc: np.ufunc, array: Operand, dtype: DTypeLike | None
 ) -> tuple[Values, np.dtype]:
     """In the type that NumPy folds in, which is a wide integer for a sum of truth values."""
-    _operation_of(ufunc)
+    if _operation_of(ufunc) not in _FOLDS:
+        refuse(f"{hints.name_of(ufunc)} cannot be traced along an axis: write a loop")
     numbers = typed(array)
     folded = ufunc.reduce(np.ones(2, numbers.dtype), dtype=dtype)
     folded_dtype = number_dtype(dtype or folded.dtype)
@@ -291,3 +296,18 @@ def _round(a: Operand, decimals: int = 0, out: Operand = None) -> Operand:
 @accepts(np.fix)
 def _fix(x: Operand) -> Operand:
     return np.trunc(typed(x))
+
+
+@accepts(np.angle)
+def _angle(z: Operand) -> Operand:
+    return np.arctan2(0, typed(z))
+
+
+@accepts(np.isposinf)
+def _isposinf(x: Operand) -> Operand:
+    return np.isinf(x) & (typed(x) > 0)
+
+
+@accepts(np.isneginf)
+def _isneginf(x: Operand) -> Operand:
+    return np.isinf(x) & (typed(x) < 0)
