@@ -12,10 +12,10 @@ from qualtran import BQUInt, QAny, QBit, QDType, QFxp, QInt, QUInt, Register
 
 from lfbloqs.checks import instance, integer, one_of, optional, real
 from lfbloqs.functions.graph import MAX_BITS
-from lfbloqs.functions.registers import NOT_RESERVED, is_register_name, places_of
+from lfbloqs.functions.registers import NOT_RESERVED, is_register_name
 from lfbloqs.functions.snapshot.copier import Function
 from lfbloqs.functions.tape import exact_number
-from lfbloqs.simulation.simulate import dtype_values
+from lfbloqs.simulation.registers import dtype_values, fraction_bits
 
 MAX_PRECISION = 1024
 _MAX_ELEMENTS = 10_000
@@ -63,7 +63,7 @@ def _raw_bounds(register: Register, pair: object) -> range:
     ends = pair if isinstance(pair, tuple | list) else ()
     if len(ends) != 2 or not all(isinstance(end, numbers.Real) and end == end for end in ends):
         raise ValueError(f"bounds[{register.name!r}] must be two real numbers, got {pair!r}")
-    held, scale = dtype_values(register), 1 << places_of(register)
+    held, scale = dtype_values(register), 1 << fraction_bits(register)
     low, high = (exact_number(end) * scale for end in ends)
     # An infinite bound is first brought to just outside the register's values.
     first = math.ceil(min(max(low, held.start), held.stop))

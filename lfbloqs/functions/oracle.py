@@ -40,7 +40,7 @@ from lfbloqs.functions.trace.run import call_on_values, nested, trace
 from lfbloqs.functions.trace.values import Operand, is_traced, plain, wrapped
 from lfbloqs.functions.wording import Refusal
 from lfbloqs.integer_arrays import Array, Arrays
-from lfbloqs.simulation.simulate import dtype_values
+from lfbloqs.simulation.registers import dtype_values
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, Oracle, Wires
 from lfbloqs.wiring.bloq import hint
 from lfbloqs.wiring.specification import Judged

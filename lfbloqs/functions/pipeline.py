@@ -11,12 +11,12 @@ from lfbloqs.functions.graph import Graph, OutputFormat, ValueKind
 from lfbloqs.functions.lower.fixed import Fixed
 from lfbloqs.functions.lower.passes import Lowered, lower
 from lfbloqs.functions.lower.program import Program
-from lfbloqs.functions.registers import places_of, places_of_each
+from lfbloqs.functions.registers import places_of_each
 from lfbloqs.functions.simplify.steps import graph_of
 from lfbloqs.functions.snapshot.copier import Function
 from lfbloqs.functions.trace.run import trace
 from lfbloqs.functions.wording import Refusal
-from lfbloqs.simulation.simulate import dtype_values
+from lfbloqs.simulation.registers import dtype_values, fraction_bits
 
 cached_lower = lru_cache(maxsize=64)(lower)
 
@@ -34,7 +34,7 @@ def _format(graph: Graph, name: str, dtype: QDType) -> OutputFormat:
         )
     register = Register(name, dtype)
     values = dtype_values(register)
-    return OutputFormat(str(dtype), places_of(register), values[0], values[-1])
+    return OutputFormat(str(dtype), fraction_bits(register), values[0], values[-1])
 
 
 def lowering_of(graph: Graph, options: Options) -> Callable[..., Lowered]:

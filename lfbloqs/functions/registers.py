@@ -9,7 +9,7 @@ from qualtran import QBit, QFxp, Register
 from lfbloqs.functions.graph import Source, ValueKind
 from lfbloqs.functions.tape import BOOL, FLOAT, INT
 from lfbloqs.integer_arrays import Array, Arrays
-from lfbloqs.simulation.simulate import dtype_values, is_signed
+from lfbloqs.simulation.registers import dtype_values, fraction_bits, is_signed
 
 NOT_RESERVED = "other than self, bloq and bb, which Qualtran uses"
 
@@ -29,12 +29,8 @@ def dtype_of(register: Register) -> np.dtype:
     return {ValueKind.TRUTH: BOOL, ValueKind.INTEGER: INT, ValueKind.REAL: FLOAT}[kind_of(register)]
 
 
-def places_of(register: Register) -> int:
-    return int(register.dtype.num_frac) if isinstance(register.dtype, QFxp) else 0
-
-
 def places_of_each(registers: Iterable[Register]) -> list[int]:
-    return [places_of(register) for register in registers for _ in register.all_idxs()]
+    return [fraction_bits(register) for register in registers for _ in register.all_idxs()]
 
 
 def columns_of(registers: Iterable[Register], batch: Arrays) -> list[Array]:

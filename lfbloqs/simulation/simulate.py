@@ -20,10 +20,7 @@ from lfbloqs.simulation.kernel import Planes, Run, run
 from lfbloqs.simulation.phases import Angles, phase_factors, run_with_phases
 from lfbloqs.simulation.planes import pack, pick, set_positions, unpack
 from lfbloqs.simulation.program import path_to_gate
-from lfbloqs.simulation.registers import dtype_values as dtype_values
-from lfbloqs.simulation.registers import is_signed as is_signed
-from lfbloqs.simulation.registers import split_planes as split_planes
-from lfbloqs.simulation.registers import value_range as value_range
+from lfbloqs.simulation.registers import is_signed, split_planes, value_range
 
 _N_LENDERS = 4  # the states of borrowed qubits that are tried, besides all zeros
 PHASE_ROUNDING = 1e-9

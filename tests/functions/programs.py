@@ -49,7 +49,8 @@ np.einsum(EINSUM, N, A); np.tensordot(N, A, 1); np.cross(N, N); np.convolve(N, A
 WRITES = """
 A[KEY] = A; A[KEY] = K; A[KEY, KEY] = A.sum() / 2; N[KEY] += A; N += A; N *= 2; A[...] = A; A &= A
 A[A > K] = K; N[A != 0] -= 1; np.add(N, A, out=A); np.negative(N, out=N, where=A > 0); A.sort(AXIS)
-np.asarray(A).fill(A.max()); np.copyto(m, A, where=v > 0); np.asarray(A).put(I, K, MODE); np.add.at(N, I % 2, 1)
+np.asarray(A).fill(A.max()); np.copyto(m, A, where=v > 0); np.asarray(A).put(I, K, MODE)
+np.add.at(N, I % 2, 1)
 np.cumsum(m, AXIS, out=m); np.clip(N, -1, 1, out=N); A.T[KEY] = K; A[KEY][KEY] = K
 np.putmask(A, A > 0, K); np.fill_diagonal(A, A.min()); [row.__imul__(2) for row in N]
 """

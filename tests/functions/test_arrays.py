@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qualtran import QBit, QFxp, QInt, QUInt
+from scipy import special
 
 import lfbloqs as lf
 from tests.functions.plain import assert_compiles_to_numpy
@@ -27,7 +28,7 @@ np.sum(v[v > 0])
 [np.all(v[b] > 0), np.any(v[b] > 0), np.count_nonzero(v[b])]
 m[m > 0].sum() + m[:, v > 0].sum(axis=1) + m[m[:, 0] > 0].sum(axis=0)[:2] + m[1, b].sum()
 v[np.where(v > 0)].sum() + m[np.nonzero(m)].prod() + np.flatnonzero(v < 3)[0]
-v[v < 0] = 0; v
+v[v < 0] = 0; v[x > 0] -= 1; y = np.array(x); y[y < 0] = 0; v + y
 v[b] += m[0][b] * 2; v
 m[v[:2] > 0] = v; m[:, b] *= -1; m
 w = np.zeros(3); w[v != 0] = 1 / v[v != 0]; w
@@ -82,6 +83,7 @@ m.sum(axis=1, keepdims=True) + np.sum(m, where=m > 0) + m.max(0, initial=1, wher
 np.argsort(v, kind="stable") + np.searchsorted([-1, 2], v) + np.digitize(v, [2, 0], right=True)
 [np.median(m), np.percentile(v, 25), np.average(v, weights=[1, 2, 5]), m.std(ddof=1)]
 [np.linalg.norm(v, n) for n in (0, 1, 3, np.inf)] + [np.linalg.norm(m, n) for n in (1, np.inf)]
+special.logsumexp(m / 2, axis=0) + special.softmax(v) + len(v[b]) + sum(v[b]) + np.int8(x)
 np.gradient(v, 0.5) + np.trapezoid(m, axis=0) + np.interp(v, [-2, 0, 1], [1, x, 5], left=7)
 """
 PRODUCTS = """
@@ -102,7 +104,7 @@ PROGRAMS = [
 def function_of(program):
     *statements, result = program.split("; ")
     lines = [f"def function({', '.join(INPUTS)}):", *statements, f"return {result}"]
-    names = {"np": np, "T": T, "BYTES": BYTES}
+    names = {"np": np, "special": special, "T": T, "BYTES": BYTES}
     exec("\n    ".join(lines), names)
     return names["function"]
 

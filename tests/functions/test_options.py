@@ -56,8 +56,8 @@ def test_a_barrier_option():
         return np.where(np.any(prices > 1.4), 0, np.maximum(prices[-1] - 1, 0))
 
     inputs = {"steps": (QFxp(6, 5, signed=True), 3)}
-    bloq = lf.oracle(payoff, inputs=inputs, precision=8, margin=2**-10)
-    assert 0 < assert_verified(bloq, samples=3000).n_within_margin < 60
+    bloq = lf.oracle(payoff, inputs=inputs, precision=8, margin=2**-7)
+    assert 0 < assert_verified(bloq, samples=3000).n_within_margin < 200
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import statistics
 
 import numpy as np
 import pytest
@@ -42,21 +43,19 @@ def chaotic(x, n):
         (lambda x, n: int(x), r"write np.floor\(x\)"),
         (lambda x, n: sum(range(n)), "A loop needs a constant length"),
         (lambda x, n: {0: 1}[n], "key of a dict"),
-        (
-            lambda x, n: np.nextafter(x, 6),
-            "np.nextafter cannot be traced: write it",
-        ),
+        (lambda x, n: np.nextafter(x, 6), "np.nextafter cannot be traced: write it"),
         (lambda x, n: np.partition([x, n], 1), "np.partition cannot be traced: write np.sort"),
         (lambda x, n: special.gamma(x), r"scipy.special.gamma cannot be traced: write np.exp\("),
         (lambda x, n: stats.norm.cdf(x), r"use scipy.special, where norm.cdf\(x\) is ndtr\(x\)"),
         (lambda x, n: stats.norm(1, 2).pdf(np.array([x, n])), "use scipy.special"),
         (lambda x, n: sorted([x, n]), "^what is called here decides by a value.*np.sort"),
+        (lambda x, n: statistics.median([x, n]), "^a library asks for plain numbers"),
         (lambda x, n: 0 < x < 1, "chained comparison"),
         (lambda x, n: ~((x > 0) + (n > 0)), r"would mislead.*write p \| q"),
         (lambda x, n: np.ones(1)[np.array([x > 0]) + (n > 0)], "would mislead as an index"),
         (lambda x, n: np.ones(2)[x > 0], "reads one truth value as a mask"),
         (lambda x, n: np.ones(9)[n : n + 2], "bounds of a slice.*np.arange"),
-        (lambda x, n: len(np.ones(3)[np.arange(3) < n]), "a length that depends on an input.*size"),
+        (lambda x, n: list(np.ones(3)[np.arange(3) < n]), "a length that depends on an input"),
         (lambda x, n: np.tile(x, n), "cannot depend on an input"),
         (lambda x, n: np.add(x, 1, order="F"), "np.add cannot be traced with these.*'order'"),
         (lambda x, n: np.stack([x, n], casting="no"), "np.stack cannot be traced with these"),
@@ -129,3 +128,14 @@ def test_a_function_that_is_too_large_is_refused(function, precision, message):
 def test_a_bad_argument_is_named(function, options, message):
     with pytest.raises(ValueError, match=message):
         lf.oracle(function, **{"inputs": {"x": QInt(4)}} | options)
+
+
+def test_a_refusal_counts_even_if_the_function_catches_it():
+    def function(x, n):
+        try:
+            return 5 if n == 777 else 0
+        except ValueError:
+            return 0
+
+    with pytest.raises(ValueError, match="a Python `if`"):
+        lf.oracle(function, inputs=INPUTS)

@@ -1,8 +1,11 @@
 """Functions that read and write state outside themselves, call other oracles, and are pickled."""
 
+import abc
 import dataclasses
+import functools
 import os
 import pickle
+import re
 import types
 
 import numpy as np
@@ -58,7 +61,7 @@ def push(item):
     shared.append(item)
 
 
-class Model:
+class Model(abc.ABC):  # noqa: B024
     levels = np.array([0, 3, 6, 9, 1, 1, 1, 1])
 
     def remember(self, x):
@@ -83,10 +86,22 @@ def imports_its_own(x):
     return total[0]
 
 
+@functools.cache
+def cached_table(n):
+    return np.append(cached_table(n - 1), 3 * n) if n else np.zeros(1, int)
+
+
+@np.errstate(all="ignore")
+def decorated(x):
+    total = np.zeros(1)
+    total += cached_table(7)[x]
+    return total[0]
+
+
 STATEFUL = [through_a_global, through_a_nonlocal(), through_a_list, Model(), imports_its_own]
 
 
-@pytest.mark.parametrize("function", [*STATEFUL, through_a_view])
+@pytest.mark.parametrize("function", [*STATEFUL, through_a_view, decorated])
 def test_helpers_see_what_the_function_wrote(function):
     bloq = lf.oracle(function, inputs=X)
     assert values_of(bloq) == [0, 3, 6, 9]
@@ -187,7 +202,8 @@ def test_a_call_must_keep_to_the_bounds_of_the_oracle():
 
 def test_a_pickle_holds_nothing_of_the_compiler_and_is_compiled_once():
     pickled = pickle.dumps(lf.oracle(lambda x: np.exp(-x / 5), inputs=X))
-    assert pickled.count(b"lfbloqs.") == 1 and b"lfbloqs.functions.oracle" in pickled
+    named = set(re.findall(rb"lfbloqs\.functions\.([a-z]+)", pickled))
+    assert named == {b"oracle", b"snapshot"}
     unpickled.cache_clear()
     assert pickle.loads(pickled) is pickle.loads(pickled)
 

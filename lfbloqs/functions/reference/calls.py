@@ -7,8 +7,9 @@ from fractions import Fraction
 import numpy as np
 from qualtran import Bloq, Register
 
-from lfbloqs.functions.registers import dtype_of, elements, flattened, grouped, places_of
+from lfbloqs.functions.registers import dtype_of, elements, flattened, grouped
 from lfbloqs.functions.tape import Number, exact_number
+from lfbloqs.simulation.registers import fraction_bits
 from lfbloqs.wiring.specification import raw_value, require, typed_value
 
 _EXACT_IN_FLOATS = 53  # bits
@@ -19,7 +20,7 @@ def results_of(bloq: Bloq, operands: Sequence[Number | None]) -> list[Number] | 
     lefts, rights = list(bloq.signature.lefts()), list(bloq.signature.rights())
     raw = []
     for x, (register, source) in zip(operands, elements(lefts)):
-        scaled = math.nan if x is None else x * 2 ** places_of(register)
+        scaled = math.nan if x is None else x * 2 ** fraction_bits(register)
         if not source.low <= scaled <= source.high or scaled != int(scaled):
             return None
         raw.append(int(scaled))
@@ -35,13 +36,13 @@ def results_of(bloq: Bloq, operands: Sequence[Number | None]) -> list[Number] | 
     numbers: list[Number] = []
     for x, (register, source) in zip(found, elements(rights)):
         in_range = (int(x) - source.low) % (1 << source.width) + source.low
-        places = places_of(register)
+        places = fraction_bits(register)
         numbers.append(Fraction(in_range, 1 << places) if places else in_range)
     return numbers
 
 
 def _as_numpy_has_it(register: Register, value: object) -> object:
-    fits = register.bitsize <= (_EXACT_IN_FLOATS if places_of(register) else 63)
+    fits = register.bitsize <= (_EXACT_IN_FLOATS if fraction_bits(register) else 63)
     return np.array(value, object).astype(dtype_of(register))[()] if fits else value
 
 

@@ -16,11 +16,12 @@ from qualtran import QFxp, Register
 
 from lfbloqs.functions.arguments import call_by_name
 from lfbloqs.functions.reference.floats import InNumPysTypes
-from lfbloqs.functions.registers import columns_of, dtype_of, places_of, places_of_each
+from lfbloqs.functions.registers import columns_of, dtype_of, places_of_each
 from lfbloqs.functions.snapshot.copier import Function
 from lfbloqs.functions.snapshot.frozen import Snapshot
 from lfbloqs.functions.tape import BOOL, INT, Tape
 from lfbloqs.integer_arrays import Array, Arrays
+from lfbloqs.simulation.registers import fraction_bits
 
 _SLACK = 1 / 16  # of a real output's last place: NumPy's own methods may round more than the tape
 _RELATIVE_SLACK = 1e-12
@@ -65,7 +66,7 @@ class Judge:
         if dtype == BOOL and self.tape.uses_bits_as_integers:
             dtype = INT
         if dtype.kind == "f":
-            value = np.ldexp(raw.astype(float), -places_of(register))
+            value = np.ldexp(raw.astype(float), -fraction_bits(register))
         else:
             value = raw.astype(object if in_python and dtype == INT else dtype)
         if register.shape:
@@ -120,7 +121,7 @@ class Judge:
     def _verdicts(self, raw: Arrays, expected: Array, uncertainty: Array | float) -> Verdicts:
         function, rough = self.snapshot.function, as_floats(expected)
         registers = [register for register in self.outputs for _ in register.all_idxs()]
-        last_places = np.array([2.0 ** -places_of(register) for register in registers])
+        last_places = np.array([2.0 ** -fraction_bits(register) for register in registers])
         slack = uncertainty + _SLACK * last_places + _RELATIVE_SLACK * np.nan_to_num(abs(rough))
         slack = np.where([isinstance(r.dtype, QFxp) for r in registers], slack, 0)
 

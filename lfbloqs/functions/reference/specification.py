@@ -15,9 +15,10 @@ from lfbloqs.functions.reference.exact import exactly
 from lfbloqs.functions.reference.floats import InFloats
 from lfbloqs.functions.reference.margin import distances_to_jumps
 from lfbloqs.functions.reference.plain import Judge, as_floats
-from lfbloqs.functions.registers import columns_of, grouped, places_of, places_of_each
+from lfbloqs.functions.registers import columns_of, grouped, places_of_each
 from lfbloqs.functions.tape import Tape, binary_places, exact_number
 from lfbloqs.integer_arrays import Array, Arrays
+from lfbloqs.simulation.registers import fraction_bits
 from lfbloqs.wiring.specification import Judged, RealOutput, WithinMargin, require
 
 _MAX_PLAIN = 4096  # inputs of a batch that the plain function is run on
@@ -81,7 +82,7 @@ class Specification:
         constants = [step.detail for step in judge.tape.steps if step.op == "constant"]
         finest = min(binary_places(constants) or 0, MAX_BITS)
         widest = min(max(register.bitsize for register in judge.inputs), 512)
-        return 192 + 3 * max(map(places_of, judge.outputs)) + 2 * (widest + finest)
+        return 192 + 3 * max(map(fraction_bits, judge.outputs)) + 2 * (widest + finest)
 
     @cached_property
     def _is_real(self) -> Array:

@@ -15,9 +15,10 @@ from lfbloqs.functions.reference.specification import (
     are_finite,
     rows_of,
 )
-from lfbloqs.functions.registers import columns_of, elements, grouped, places_of
+from lfbloqs.functions.registers import columns_of, elements, grouped
 from lfbloqs.functions.wording import Line, Refusal
 from lfbloqs.integer_arrays import Array, Arrays
+from lfbloqs.simulation.registers import fraction_bits
 from lfbloqs.wiring.specification import OutsideDomain
 
 N_TRIALS = 36
@@ -47,7 +48,7 @@ def trial_inputs(
     rows = [grouped(registers, [source.low for _, source in numbers])]
     rows += [grouped(registers, [source.high for _, source in numbers])]
     for i in range(N_TRIALS - len(rows)):
-        drawn = [_drawn(rng, s.low, s.high, places_of(r), i % 3) for r, s in numbers]
+        drawn = [_drawn(rng, s.low, s.high, fraction_bits(r), i % 3) for r, s in numbers]
         rows.append(grouped(registers, drawn) | dict(suggested(rng) if i % 2 else {}))
     return {r.name: np.array([row[r.name] for row in rows], object) for r in registers}
 
@@ -80,7 +81,7 @@ class _Trial:
         return [int(column[row]) for column in columns_of(self.judge.inputs, self.raw)]
 
     def _where(self, row: int) -> str:
-        units = [Fraction(1, 1 << places_of(r)) for r, _ in elements(self.judge.inputs)]
+        units = [Fraction(1, 1 << fraction_bits(r)) for r, _ in elements(self.judge.inputs)]
         return _shown(self.judge.inputs, [x * unit for x, unit in zip(self._numbers(row), units)])
 
     def refusal(self, reason: str) -> Refusal:
@@ -118,7 +119,7 @@ class _Trial:
                 registers, circuit(self._numbers(row)), self.exact[row]
             ):
                 allowed = 1 if isinstance(register.dtype, QFxp) else 0
-                scale = 1 << places_of(register)
+                scale = 1 << fraction_bits(register)
                 if raw is None or abs(raw - exact * scale) > allowed:
                     found = "nothing" if raw is None else raw / scale if allowed else raw
                     raise self.refusal(

@@ -8,13 +8,14 @@ from qualtran import Bloq
 
 from lfbloqs.functions.bound.ranges import Range
 from lfbloqs.functions.graph import Graph, Node, Output, ValueKind
-from lfbloqs.functions.registers import elements, kind_of, places_of
+from lfbloqs.functions.registers import elements, kind_of
 from lfbloqs.functions.simplify import nans
 from lfbloqs.functions.simplify.nodes import Builder, Quantity, as_kind, node
 from lfbloqs.functions.simplify.poles import translate
 from lfbloqs.functions.tape import BOOL, COUNT, WRITTEN_OUT, Step, Tape
 from lfbloqs.functions.wording import Phrase
-from lfbloqs.simulation.simulate import classical_program
+from lfbloqs.simulation.classical import classical_program
+from lfbloqs.simulation.registers import fraction_bits
 
 _KINDS = {"b": ValueKind.TRUTH, "i": ValueKind.INTEGER, "u": ValueKind.INTEGER, "f": ValueKind.REAL}
 _NAMED_AS_THEIR_NODES = ("input", "constant", "table", "call", "field")
@@ -65,11 +66,11 @@ def _call(builder: Builder, bloq: Bloq, operands: Sequence[Quantity]) -> Quantit
         builder.refuse(f"only a reversible bloq can be called: {error}")
     bounds = _bounds_of(bloq)
     for (register, source), operand in zip(elements(bloq.signature.lefts(), bounds), operands):
-        unit = Fraction(1, 1 << places_of(register))
+        unit = Fraction(1, 1 << fraction_bits(register))
         least, most = source.low * unit, source.high * unit
         low, high, _ = operand.range or Range(least, least)
         what = f"{source.label} of {bloq} is a {register.dtype}"
-        if operand.node.places is None or operand.node.places > places_of(register):
+        if operand.node.places is None or operand.node.places > fraction_bits(register):
             builder.refuse(f"{what}: round it with np.floor")
         if register.name in bounds:
             what = f"{source.label} of {bloq} has the bounds {_shown(least, most)}"
@@ -102,7 +103,7 @@ class _Translation:
         if step.op == "field":
             (call,) = operands
             register, _ = list(elements(call.node.detail.signature.rights()))[step.detail.number]
-            form = kind_of(register), places_of(register)
+            form = kind_of(register), fraction_bits(register)
             return builder.add(Node("field", (call.position,), step.detail, *form))
         if step.op == "cast":
             return _cast(operands[0], self.tape.steps[step.args[0]].dtype, step.dtype)

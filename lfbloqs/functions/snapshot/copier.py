@@ -5,17 +5,18 @@ the same two parts of a copy share. The code and objects of libraries are not co
 """
 
 import importlib
-import operator
 import os
 import sys
 import sysconfig
-from abc import ABC
+from abc import ABC, ABCMeta
 from collections import OrderedDict, defaultdict, deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import copy as shallow_copy
 from functools import partial
 from pathlib import Path
 from types import (
+    BuiltinFunctionType,
     CellType,
     CodeType,
     FunctionType,
@@ -24,23 +25,25 @@ from types import (
     ModuleType,
     SimpleNamespace,
 )
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic
 
 import numpy as np
 
-from lfbloqs.functions.snapshot.views import is_plain_view, memory_of, same_view
+from lfbloqs.functions.snapshot import places
+from lfbloqs.functions.snapshot.places import Names, Place
+from lfbloqs.functions.snapshot.views import is_plain_view, layout_of, memory_of, view_of
 from lfbloqs.integer_arrays import Array
 
 Function = Callable[..., object]
-Names = dict[str, object]
 
 _INSTALLED = ("stdlib", "platstdlib", "purelib", "platlib")
 _LIBRARIES = (*map(sysconfig.get_path, _INSTALLED), f"{Path(__file__).parents[2]}{os.sep}")
 IS_A_COPY = "<copied by lfbloqs>"  # a key of the globals of each copied function
-_UNBOUND = object()
+_HEAP = 1 << 9  # the flag of a class that was made while Python ran
+_MADE_WITH_A_CLASS = ("__dict__", "__weakref__", "__slots__", "__abstractmethods__", "_abc_impl")
 
 
-def _is_library(filename: str) -> bool:
+def is_library(filename: str) -> bool:
     is_installed = "site-packages" in filename or "dist-packages" in filename
     return is_installed or filename.startswith((*_LIBRARIES, "<frozen"))
 
@@ -49,12 +52,20 @@ def _is_users_module(module: ModuleType | None) -> bool:
     if module is None or module.__name__ == "__main__":
         return True
     filename = vars(module).get("__file__")
-    return filename is not None and not _is_library(filename)
+    return filename is not None and not is_library(filename)
 
 
 def _is_users_class(kind: type) -> bool:
     own = [base for base in kind.__mro__ if base not in (object, ABC, Generic)]
-    return bool(own) and all(_is_users_module(sys.modules.get(base.__module__)) for base in own)
+    return bool(own) and all(map(_is_plain_python, own))
+
+
+def _is_plain_python(kind: type) -> bool:
+    """Whether it is the user's, and its attributes are all that there is to an instance."""
+    is_compiled = isinstance(vars(kind).get("__new__"), BuiltinFunctionType)
+    holds_a_resource = "__del__" in vars(kind)
+    is_users = _is_users_module(sys.modules.get(kind.__module__))
+    return is_users and not is_compiled and not holds_a_resource and bool(kind.__flags__ & _HEAP)
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
@@ -82,60 +93,13 @@ class _Module:
         return _Module, (vars(self),)
 
 
-class Place(NamedTuple):
-    """Something that can change, with what it held when it was copied."""
-
-    read: Callable[[], Any]
-    write: Callable[[Any], object]
-    held: Any
-
-    @property
-    def has_changed(self) -> bool:
-        now = self.read()
-        if isinstance(now, np.ndarray):
-            return now.shape != self.held.shape or now.tobytes() != self.held.tobytes()
-        return len(now) != len(self.held) or not all(map(operator.is_, now, self.held))
-
-
-def _bind(names: Names, name: str, held: list[object]) -> None:
-    if held[0] is _UNBOUND:
-        names.pop(name, None)
-    else:
-        names[name] = held[0]
-
-
-def contents_of(cell: CellType) -> list[object]:
-    try:
-        return [cell.cell_contents]
-    except ValueError:  # a name that is not yet bound
-        return []
-
-
-def fill_cell(cell: CellType, contents: list[object]) -> None:
-    for item in contents:
-        cell.cell_contents = item
-
-
-def _is_filled(slot: MemberDescriptorType, owner: object) -> bool:
-    try:
-        slot.__get__(owner)
-    except AttributeError:
-        return False
-    return slot.__name__ != "__dict__"
-
-
-def _refill(container: Any, items: list[object]) -> None:
-    container.clear()
-    if isinstance(container, dict):
-        container.update(zip(items[::2], items[1::2]))
-    else:
-        (container.update if isinstance(container, set) else container.extend)(items)
-
-
-def _items(container: Any) -> list[object]:
-    if isinstance(container, dict):
-        return [part for pair in container.items() for part in pair]
-    return list(container)
+def _filled_slots(owner: object) -> Iterator[tuple[str, MemberDescriptorType]]:
+    for base in type(owner).__mro__[:-1]:
+        for name, member in vars(base).items():
+            if isinstance(member, MemberDescriptorType) and name != "__dict__":
+                with suppress(AttributeError):  # it is empty
+                    member.__get__(owner)
+                    yield name, member
 
 
 class Copier:
@@ -172,9 +136,9 @@ class Copier:
         self._copies[id(original)] = original, copied
         return copied
 
-    def _watch(self, read: Callable[[], Any], write: Callable[[Any], object]) -> Any:
-        self.places.append(Place(read, write, shallow_copy(read())))
-        return self.places[-1].held
+    def _copies_from(self, place: Place) -> list[object]:
+        self.places.append(place)
+        return [self.copy(item) for item in place.held]
 
     def copy(self, thing: Any) -> Any:
         kind = type(thing)
@@ -184,9 +148,9 @@ class Copier:
             return self._copies[id(thing)][1]
         if kind in (list, dict, set, deque, defaultdict, OrderedDict):
             return self._container(thing)
-        if kind is FunctionType and self._is_users_function(thing):
+        if kind is FunctionType and self.is_copied(thing):
             return self._function(thing)
-        if kind is type and _is_users_class(thing):
+        if kind in (type, ABCMeta) and _is_users_class(thing):
             return self._class(thing)
         if kind is _Module or (kind is ModuleType and _is_users_module(thing)):
             self._modules.append(vars(thing))
@@ -213,7 +177,7 @@ class Copier:
             return kind(self.copy(thing.__func__))
         if kind is property:
             return property(*map(self.copy, (thing.fget, thing.fset, thing.fdel)))
-        owner = getattr(thing, "__self__", None) if kind is type([].append) else None
+        owner = getattr(thing, "__self__", None) if kind is BuiltinFunctionType else None
         if type(owner) in (list, dict, np.ndarray):  # as in `push = items.append`
             return getattr(self.copy(owner), thing.__name__)
         return thing
@@ -221,23 +185,22 @@ class Copier:
     def _array(self, array: Array) -> Array:
         memory = memory_of(array) if is_plain_view(array) else array
         if id(memory) not in self._memories:
-            self._watch(lambda: memory, partial(np.copyto, memory))
+            self.places.append(places.of_memory(memory))
             self._memories[id(memory)] = memory.copy("K")
         copied = self._memories[id(memory)]
-        return copied if memory is array else same_view(array, copied)
+        return copied if memory is array else view_of(copied, layout_of(array))
 
     def _container(self, container: Any) -> object:
         if container is sys.modules:
             return container
-        items = self._watch(partial(_items, container), partial(_refill, container))
         copied = self._remember(container, self.replaced(shallow_copy(container)))
-        _refill(copied, [self.copy(item) for item in items])
+        places.refill(copied, self._copies_from(places.of_container(container)))
         return copied
 
-    def _is_users_function(self, function: FunctionType) -> bool:
+    def is_copied(self, function: FunctionType) -> bool:
         names = function.__globals__
         is_known = names is self._own_globals or IS_A_COPY in names
-        return is_known or not _is_library(function.__code__.co_filename)
+        return is_known or not is_library(function.__code__.co_filename)
 
     def _globals(self, names: Names) -> Names:
         if id(names) not in self._namespaces:
@@ -252,10 +215,8 @@ class Copier:
         for name in wanted:
             if (id(names), name) not in self._bound and not name.startswith("__"):
                 self._bound.add((id(names), name))
-                read = partial(lambda name: [names.get(name, _UNBOUND)], name)
-                (value,) = self._watch(read, partial(_bind, names, name))
-                if value is not _UNBOUND:
-                    copied[name] = self.copy(value)
+                for value in self._copies_from(places.of_name(names, name)):
+                    copied[name] = value
 
     def _function(self, old: FunctionType) -> FunctionType:
         cells = old.__closure__ or ()
@@ -268,8 +229,7 @@ class Copier:
         )
         self._remember(old, new)
         for cell in unseen:
-            contents = self._watch(partial(contents_of, cell), partial(fill_cell, cell))
-            fill_cell(self.copy(cell), [self.copy(item) for item in contents])
+            places.fill_cell(self.copy(cell), self._copies_from(places.of_cell(cell)))
         names = list(_names_in(old.__code__))
         self._names.update(names)
         self._copy_globals(old.__globals__, names)
@@ -279,19 +239,18 @@ class Copier:
         return new
 
     def _class(self, old: type) -> type:
-        is_special = [
-            {"__slots__", "__init_subclass__"} & vars(base).keys() for base in old.__mro__
-        ]
-        if any(is_special[:-1]):  # the last is `object`
-            return old
+        if any("__init_subclass__" in vars(base) for base in old.__mro__[:-1]):
+            return old  # making a copy would run that
         bases = tuple(map(self.copy, old.__bases__))
         if id(old) in self._copies:  # a base named it
             return self.copy(old)
-        new = self._remember(old, type(old.__name__, bases, {"__module__": old.__module__}))
-        for name in [name for name in vars(old) if name not in ("__dict__", "__weakref__")]:
-            read = partial(lambda name: [vars(old).get(name)], name)
-            write = partial(lambda name, held: setattr(old, name, held[0]), name)
-            setattr(new, name, self.copy(*self._watch(read, write)))
+        layout = {
+            name: vars(old)[name] for name in ("__module__", "__slots__") if name in vars(old)
+        }
+        new = self._remember(old, type(old)(old.__name__, bases, layout))
+        for name, member in list(vars(old).items()):
+            if name not in _MADE_WITH_A_CLASS and not isinstance(member, MemberDescriptorType):
+                setattr(new, name, *self._copies_from(places.of_class_attribute(old, name)))
         return new
 
     def _instance(self, old: object) -> object:
@@ -301,10 +260,6 @@ class Copier:
         new = self._remember(old, kind() if kind is SimpleNamespace else object.__new__(kind))
         if hasattr(old, "__dict__"):
             vars(new).update(self.copy(vars(old)))
-        members = (member for base in kind.__mro__[:-1] for member in vars(base).values())
-        for slot in members:
-            if isinstance(slot, MemberDescriptorType) and _is_filled(slot, old):
-                read = partial(lambda slot: [slot.__get__(old)], slot)
-                write = partial(lambda slot, held: slot.__set__(old, held[0]), slot)
-                slot.__set__(new, self.copy(*self._watch(read, write)))
+        for name, slot in _filled_slots(old):
+            object.__setattr__(new, name, *self._copies_from(places.of_slot(old, slot)))
         return new

@@ -5,15 +5,11 @@ from functools import cached_property
 from types import CellType, CodeType, FunctionType
 
 import cloudpickle
+import numpy as np
 
-from lfbloqs.functions.snapshot.copier import (
-    IS_A_COPY,
-    Copier,
-    Function,
-    Names,
-    contents_of,
-    fill_cell,
-)
+from lfbloqs.functions.snapshot.copier import IS_A_COPY, Copier, Function
+from lfbloqs.functions.snapshot.places import Names, contents_of, fill_cell
+from lfbloqs.functions.snapshot.views import is_plain_view, layout_of, memory_of, view_of
 
 _ATTRIBUTES = ("__defaults__", "__kwdefaults__", "__dict__")
 
@@ -34,7 +30,10 @@ def _set_attributes(function: FunctionType, values: list[object]) -> None:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """cloudpickle alone would give each function a `nonlocal` of its own."""
+    """cloudpickle alone would give each function a `nonlocal`, and each view memory, of its own.
+
+    The functions that it names are part of the stored format.
+    """
 
     def reducer_override(self, thing: object) -> object:
         if isinstance(thing, CellType):
@@ -43,6 +42,8 @@ class _Pickler(cloudpickle.Pickler):
             parts = thing.__code__, thing.__globals__, thing.__name__, thing.__closure__
             attributes = [getattr(thing, name) for name in _ATTRIBUTES]
             return _new_function, parts, attributes, None, None, _set_attributes
+        if type(thing) is np.ndarray and memory_of(thing) is not thing and is_plain_view(thing):
+            return view_of, (memory_of(thing), layout_of(thing))
         return super().reducer_override(thing)
 
 
@@ -65,7 +66,7 @@ class Snapshot:
     def undo_changes(self) -> None:
         for place in self._places:
             if place.has_changed:
-                place.write(place.held)
+                place.restore()
 
     def allow_changes_so_far(self) -> None:
         """Stop watching what the function itself writes to, such as a log or a work array."""

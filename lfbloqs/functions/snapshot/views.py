@@ -4,6 +4,9 @@ import numpy as np
 
 from lfbloqs.integer_arrays import Array
 
+Layout = tuple[int, tuple[int, ...], list[int], bool]
+"""A view's offset, shape and strides, counted in items, and whether it can be written to."""
+
 
 def memory_of(array: Array) -> Array:
     """The array of which this one is a view, or else itself."""
@@ -14,18 +17,21 @@ def memory_of(array: Array) -> Array:
     return array
 
 
-def same_view(view: Array, replacement: Array) -> Array:
-    """The view, on a replacement for its memory that has the same layout but maybe other items."""
-    memory = memory_of(view)
-    offset = (view.ctypes.data - memory.ctypes.data) // memory.itemsize
-    strides = [stride // memory.itemsize * replacement.itemsize for stride in view.strides]
-    start = replacement.ravel("K")[offset:]
-    return np.lib.stride_tricks.as_strided(
-        start, view.shape, strides, writeable=view.flags.writeable
-    )
-
-
 def is_plain_view(view: Array) -> bool:
-    """Whether `same_view` can follow it."""
+    """Whether a `Layout` can describe it."""
     memory = memory_of(view)
     return memory.dtype == view.dtype and memory.flags.forc
+
+
+def layout_of(view: Array) -> Layout:
+    offset = (view.ctypes.data - memory_of(view).ctypes.data) // view.itemsize
+    strides = [stride // view.itemsize for stride in view.strides]
+    return offset, view.shape, strides, view.flags.writeable
+
+
+def view_of(memory: Array, layout: Layout) -> Array:
+    """Pickles name this."""
+    offset, shape, strides, writeable = layout
+    in_bytes = [stride * memory.itemsize for stride in strides]
+    start = memory.ravel("K")[offset:]
+    return np.lib.stride_tricks.as_strided(start, shape, in_bytes, writeable=writeable)

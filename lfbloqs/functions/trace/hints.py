@@ -2,9 +2,11 @@
 
 import dis
 import operator
+from types import FrameType
 
 import numpy as np
 
+from lfbloqs.functions.snapshot.copier import is_library
 from lfbloqs.functions.trace.recorder import users_frame
 
 TABLE = (
@@ -14,12 +16,12 @@ TABLE = (
 INDEX = f"a value cannot become a Python index. {TABLE}"
 KEY = f"a value cannot be the key of a dict or set, or an argument of a cached function. {TABLE}"
 FLOAT = (
-    "a value cannot become a Python float, as `math`, `float` and `np.float64` need: "
+    "a value cannot become a Python float, as `math` and `float` need: "
     "write np.sqrt for math.sqrt, x.astype(float) for float(x), and so on"
 )
 INT = "a value cannot become a Python int: write np.floor(x), or x.astype(int) for an index"
 LIBRARY = (
-    "a library asks for an array of plain numbers, but these depend on an input: write what it "
+    "a library asks for plain numbers, but these depend on an input: write what it "
     "does with NumPy's operations"
 )
 SELECTION = (
@@ -40,8 +42,11 @@ _INSTEAD = {
     "np.arange": "np.arange(most), and mask it with np.arange(most) < n",
     "np.histogram": "np.bincount(np.digitize(v, edges), minlength=len(edges) + 1)",
     "np.partition": "np.sort",
+    "np.packbits": "bits @ 2 ** np.arange(len(bits))[::-1]",
+    "np.unpackbits": "n >> np.arange(width)[::-1] & 1",
+    "np.fft.fft": "products with real matrices of cosines and sines",
     "np.linalg.inv": "its formula, with np.linalg.det",
-    "np.linalg.solve": "Cramer's rule, with np.linalg.det",
+    "np.linalg.solve": "np.linalg.inv(a) @ b for a constant a, or else Cramer's rule",
     "scipy.special.gamma": "np.exp(gammaln(x)), for a positive x",
 }
 
@@ -66,13 +71,17 @@ def way(name: str) -> str:
     return "write " + _INSTEAD.get(name, "it with arithmetic, np.where, np.exp, np.log or a table")
 
 
+def _is_at_a_branch(frame: FrameType) -> bool:
+    instruction = dis.opname[frame.f_code.co_code[frame.f_lasti]]
+    return any(word in instruction for word in ("JUMP", "NOT", "BOOL"))
+
+
 def for_a_truth_value() -> str:
     """Blames the user's own `if` only where Python is at one."""
     frame = users_frame()
-    instruction = dis.opname[frame.f_code.co_code[frame.f_lasti]] if frame else ""
-    if any(word in instruction for word in ("JUMP", "NOT", "BOOL", "COMPARE")) and (
-        frame and "site-packages" not in frame.f_code.co_filename
-    ):
+    if frame is None or is_library(frame.f_code.co_filename):
+        return LIBRARY
+    if _is_at_a_branch(frame):
         return (
             "a Python `if`, `while`, `and`, `or`, `not`, `assert` or chained comparison cannot "
             "depend on a value: write np.where(condition, a, b), &, | or ~"

@@ -65,7 +65,10 @@ def users_line() -> Line | None:
 
 
 def refuse(reason: str) -> NoReturn:
-    raise Refusal.at(users_line(), reason)
+    refusal = Refusal.at(users_line(), reason)
+    if current := _CURRENT.get():
+        current.refusals.append(refusal)
+    raise refusal
 
 
 def dtype_of_number(number: object) -> np.dtype:
@@ -94,6 +97,7 @@ class Recorder:
             array and the positions that now stand for it.
         chosen_views: By the `id` of the memory of each.
         nested: The traceable copy of each oracle that the function has called, by its `id`.
+        refusals: All that were raised, also any that the function caught.
     """
 
     def __init__(self) -> None:
@@ -101,6 +105,7 @@ class Recorder:
         self.overwritten: dict[int, tuple[Array, Array]] = {}
         self.chosen_views: dict[int, ChosenView] = {}
         self.nested: dict[int, Callable[..., object]] = {}
+        self.refusals: list[Refusal] = []
         self.uses_bits_as_integers = self.indexes_by_a_count = False
         self._lines: list[Line | None] = [None]
         self._positions: dict[Step, int] = {}

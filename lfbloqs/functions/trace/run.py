@@ -9,7 +9,7 @@ from qualtran import Bloq, Register, Side
 from lfbloqs.functions.arguments import call_by_name
 from lfbloqs.functions.graph import Output
 from lfbloqs.functions.registers import NOT_RESERVED, dtype_of, elements, is_register_name
-from lfbloqs.functions.snapshot.copier import Function
+from lfbloqs.functions.snapshot.copier import Function, is_library
 from lfbloqs.functions.tape import INT, Step, Tape
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.accepted import (  # noqa: F401 (each lists its models)
@@ -44,7 +44,7 @@ def _explained(error: Exception) -> Refusal:
     if isinstance(error.__cause__, Refusal):  # NumPy rewords some errors
         return error.__cause__
     frames = _frames(error)
-    is_in_library = ["site-packages" in frame.filename for frame in frames]
+    is_in_library = [is_library(frame.filename) for frame in frames]
     if isinstance(error, Refusal) and not any(is_in_library[1:]):
         return error
     own = [frame for frame, is_in in zip(frames, is_in_library) if not is_in] or frames[:1]
@@ -56,6 +56,13 @@ def _explained(error: Exception) -> Refusal:
     reason = f"the function cannot be traced ({type(error).__name__}: {error})"
     is_about_a_table = isinstance(error, IndexError | TypeError) and "indices" in str(error)
     return Refusal.at(line, f"{reason}. {hints.TABLE}" if is_about_a_table else reason)
+
+
+def _raise_if_caught(refusals: Sequence[Refusal]) -> None:
+    """The user's `except` has then taken a path that it does not take on plain numbers."""
+    for refusal in refusals:
+        if any(not is_library(frame.filename) for frame in _frames(refusal)):
+            raise refusal
 
 
 def _grouped(registers: Sequence[Register], positions: Sequence[int]) -> dict[str, Operand]:
@@ -102,6 +109,7 @@ def trace(function: Function, registers: Sequence[Register], ranges: Mapping[str
         inputs = [tape.add(Step("input", (), dtype_of(r), source)) for r, source in sources]
         try:
             result = call_by_name(traceable(function), _grouped(registers, inputs))
+            _raise_if_caught(tape.refusals)
             return tape.tape(_outputs(result, registers))
         except _TRACING_ERRORS as error:
             refusal = _explained(error)

@@ -8,25 +8,30 @@ array of a list. So in the copy each array is one of ours, and each function of 
 import builtins
 import operator
 from collections.abc import Sequence
-from types import ModuleType
+from functools import lru_cache
+from types import FunctionType, ModuleType
 
 import numpy as np
 
 from lfbloqs.functions.snapshot.copier import Copier, Function
-from lfbloqs.functions.trace.operands import as_values, on_tape
+from lfbloqs.functions.trace.operands import as_values, cast, on_tape, unboxed
 from lfbloqs.functions.trace.recorder import refuse
 from lfbloqs.functions.trace.values import (
     Model,
     Operand,
+    Selection,
     StandIn,
     Values,
     dispatch,
     is_traced,
+    mapped,
     wrapped,
 )
 
 _MODULES = """numpy numpy.linalg numpy.fft numpy.lib numpy.lib.stride_tricks numpy.random scipy
     scipy.special scipy.linalg""".split()  # noqa: SIM905
+
+_SCALAR_TYPES = {np.dtype(code).type for code in "?bhiqlBHIQLefd"}
 
 
 class _Indexable:
@@ -35,10 +40,14 @@ class _Indexable:
     def __getitem__(self, key: Operand) -> Operand:
         if not is_traced(key) or isinstance(key, slice):
             return super().__getitem__(key)  # type: ignore[misc]
-        if any(callable(item) for item in self):  # type: ignore[attr-defined]
+        items = list(self)  # type: ignore[call-overload]
+        if any(map(callable, items)):
             refuse("a value cannot choose a function: call them all, and write np.choose")
         is_truth = isinstance(key, StandIn) and key.dtype == bool
-        return as_values(list(self))[key.astype(int) if is_truth else key]  # type: ignore[call-overload]
+        are_numbers = all(type(item) in (int, float) for item in items)  # NumPy might round them
+        table = as_values(items, object if are_numbers else None)
+        table = np.broadcast_to(table, table.shape)  # read-only: a write would not reach the list
+        return table[key.astype(int) if is_truth else key]
 
 
 class _List(_Indexable, list):
@@ -70,6 +79,19 @@ class _Routed:
         return hash(self.__wrapped__)
 
 
+class _ScalarType(_Routed):
+    """Such as `np.int64`. NumPy takes anything with a `dtype` for a dtype."""
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.__wrapped__)  # type: ignore[call-overload]
+
+    def __call__(self, *args: Operand, **options: Operand) -> Operand:
+        if len(args) == 1 and not options and is_traced(args):
+            return unboxed(cast(as_values(args[0]), self.dtype))
+        return super().__call__(*args, **options)
+
+
 class _RoutedModule:
     def __init__(self, module: ModuleType) -> None:
         self._module = module
@@ -79,7 +101,7 @@ class _RoutedModule:
 
 
 class _Joiner:
-    """`np.r_` or `np.c_`."""
+    """`np.r_`, `np.c_`, or a grid such as `np.mgrid`, whose items are slices."""
 
     def __init__(self, original: Operand, join: Model) -> None:
         self._original, self._join = original, join
@@ -89,7 +111,7 @@ class _Joiner:
         if not is_traced(items):
             return dispatch(operator.getitem, (self._original, key), {})
         if any(isinstance(item, str | slice) for item in items):
-            refuse("np.r_ and np.c_ can be traced only on numbers and arrays: use np.concatenate")
+            refuse("a slice or a string cannot be traced here: use np.concatenate or np.linspace")
         return self._join([np.atleast_1d(on_tape(item)) for item in items])
 
 
@@ -121,8 +143,10 @@ def _is_numpys_function(thing: object) -> bool:
 def _routed(thing: object) -> object:
     if isinstance(thing, ModuleType) and thing.__name__ in _MODULES:
         return _RoutedModule(thing)
-    if thing is np.r_ or thing is np.c_:
-        return _Joiner(thing, np.concatenate if thing is np.r_ else np.column_stack)
+    if any(thing is joiner for joiner in (np.r_, np.c_, np.mgrid, np.ogrid)):
+        return _Joiner(thing, np.column_stack if thing is np.c_ else np.concatenate)
+    if any(thing is kind for kind in _SCALAR_TYPES):
+        return _ScalarType(thing)  # type: ignore[arg-type]
     if thing is np.vectorize:
         return _vectorize
     return _Routed(thing) if _is_numpys_function(thing) else thing  # type: ignore[arg-type]
@@ -138,20 +162,57 @@ def _pow(base: Operand, exp: Operand, mod: Operand = None) -> Operand:
 
 
 def _isinstance(thing: object, kinds: Operand) -> bool:
+    kinds = mapped(lambda kind: kind.__wrapped__ if type(kind) is _ScalarType else kind, kinds)
     return isinstance(np.empty(0) if isinstance(thing, Values) else thing, kinds)
 
 
-class _Sandbox(Copier):
-    builtins = vars(builtins) | {"__import__": _import, "pow": _pow, "isinstance": _isinstance}
+def _len(thing: Operand) -> Operand:
+    return thing.shape[0] if isinstance(thing, Selection) else len(thing)
 
-    def replaced(self, copied: object) -> object:
+
+def _sum(items: Operand, /, start: Operand = 0) -> Operand:
+    return start + items.sum(0) if isinstance(items, Selection) else sum(items, start)
+
+
+_BUILTINS = {
+    "__import__": _import,
+    "pow": _pow,
+    "isinstance": _isinstance,
+    "len": _len,
+    "sum": _sum,
+}
+_CachedFunction = type(lru_cache(len))
+
+
+class _Sandbox(Copier):
+    builtins = vars(builtins) | _BUILTINS
+
+    def is_copied(self, function: FunctionType) -> bool:
+        """A library's decorator is copied too, to reach the user's function inside it."""
+        inner = getattr(function, "__wrapped__", None)
+        wraps_one = isinstance(inner, FunctionType) and self.is_copied(inner)
+        return wraps_one or super().is_copied(function)
+
+    def replaced(self, copied: Operand) -> object:
         if type(copied) is list:
             return _List(copied)
         if type(copied) is tuple:
             return _Tuple(copied)
         if type(copied) is np.ndarray:
             return wrapped(copied)
+        if type(copied) is _CachedFunction and isinstance(copied.__wrapped__, FunctionType):
+            return (
+                self._with_its_own_cache(copied) if self.is_copied(copied.__wrapped__) else copied
+            )
         return _pow if copied is pow else _routed(copied)
+
+    def _with_its_own_cache(self, cached: Operand) -> object:
+        """It is copied on its first call, since it may call itself."""
+
+        def call(*args: Operand, **options: Operand) -> object:
+            return self.copy(cached.__wrapped__)(*args, **options)
+
+        return lru_cache(**cached.cache_parameters())(call)
 
 
 def traceable(function: Function) -> Function:

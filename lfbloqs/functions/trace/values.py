@@ -14,7 +14,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from lfbloqs.functions.snapshot.views import is_plain_view, memory_of, same_view
+from lfbloqs.functions.snapshot.views import is_plain_view, layout_of, memory_of, view_of
 from lfbloqs.functions.tape import OBJECT, Number
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.recorder import FOREIGN, is_tracing, recorder, refuse, users_line
@@ -126,6 +126,9 @@ class Value(StandIn):
         step = recorder().steps[self.position]
         return step.detail if step.op == "constant" else refuse(otherwise())
 
+    def bit_count(self) -> Operand:
+        return np.bitwise_count(self).astype(int)
+
     def __iter__(self) -> NoReturn:
         raise TypeError("a single number is not iterable")
 
@@ -173,7 +176,7 @@ class Values(StandIn):
             refuse("a value cannot be written into memory that is also viewed as another dtype")
         if id(memory) not in overwritten:
             overwritten[id(memory)] = memory, _recorded(memory)
-        self._array = same_view(self._array, overwritten[id(memory)][1])
+        self._array = view_of(overwritten[id(memory)][1], layout_of(self._array))
         self._holds_positions = True
 
     @property

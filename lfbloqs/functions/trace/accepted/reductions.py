@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import DTypeLike
+from scipy import special
 
 from lfbloqs.functions.tape import BOOL, FLOAT, INT
 from lfbloqs.functions.trace.accepted.ufuncs import NOT_GIVEN, accumulate, as_mask, fold
@@ -309,3 +310,19 @@ def _bincount(x: Operand, /, weights: Operand = None, minlength: int = 0) -> Val
     bins = np.choose(typed(bins), np.arange(minlength))
     is_in_bin = np.equal.outer(np.arange(minlength), bins)
     return np.sum(is_in_bin if weights is None else np.where(is_in_bin, typed(weights), 0.0), 1)
+
+
+@accepts(special.logsumexp)
+def _logsumexp(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+    array = typed(a)
+    largest = np.max(array, axis, keepdims=True)
+    # The largest term is 1, which intervals alone would not see.
+    total = np.maximum(np.sum(np.exp(np.minimum(array - largest, 0)), axis, keepdims=keepdims), 1)
+    return largest.reshape(total.shape) + np.log(total)
+
+
+@accepts(special.softmax)
+def _softmax(x: Operand, axis: Axes = None) -> Operand:
+    array = typed(x)
+    weights = np.exp(np.minimum(array - np.max(array, axis, keepdims=True), 0))
+    return weights / np.maximum(np.sum(weights, axis, keepdims=True), 1)
