@@ -54,9 +54,10 @@ def _register(name: object, given: object) -> Register:
 
 
 def _checked_inputs(inputs: object) -> tuple[Register, ...]:
-    if not instance("inputs", inputs, Mapping):
+    named = instance("inputs", inputs, Mapping)
+    if not named:
         raise ValueError("inputs must name at least one input")
-    return tuple(_register(name, given) for name, given in inputs.items())
+    return tuple(_register(name, given) for name, given in named.items())
 
 
 def _raw_bounds(register: Register, pair: object) -> range:

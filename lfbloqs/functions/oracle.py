@@ -229,7 +229,7 @@ class FunctionOracle(Oracle):
         options = Options(*(state[name] for name in ("inputs", "ranges", "precision", "minimize")))
         dtypes = former.output_dtypes(state)
         recipe = storage.Recipe(state["name"], state["function"], options, dtypes)
-        vars(self).update(vars(_recompiled(recipe)))
+        self.__dict__.update(vars(_recompiled(recipe)))
 
     def __str__(self) -> str:
         return self.name

@@ -58,7 +58,7 @@ def _sqrt(x: int | Fraction) -> Number:
 def _power(x: int | Fraction, y: int | Fraction) -> Number:
     if not x and y < 0:
         return math.inf
-    if y.denominator == 1 and abs(y) <= _MOST_BITS:
+    if y.denominator == 1 and abs(y.numerator) <= _MOST_BITS:
         return (x if y >= 0 else Fraction(x)) ** int(y)
     return _sqrt(x) if y == 0.5 else _precisely(_mp.power, x, y)
 
@@ -174,7 +174,8 @@ def _rough(x: Number) -> Array:
     """As a float of the same sign, which is finite and not zero if it is."""
     if isinstance(x, float) or not x:
         return np.array(float(x))
-    return np.array(_sign(x) * float(min(max(abs(x), 1e-300), 1e300)))
+    size = Fraction(abs(x.numerator), x.denominator)
+    return np.array(_sign(x) * (1e300 if size > 1e300 else max(float(size), 1e-300)))
 
 
 def _operation(op: str, dtype: np.dtype, *operands: Exact) -> Exact:
@@ -242,9 +243,10 @@ def exactly(tape: Tape, inputs: Sequence[Array], places: Sequence[int], n_bits: 
             return _call(step, operands, count)
         if step.op == "field":
             return operands[0][:, step.detail.number]
+        on_one: Callable[..., Exact] = partial(_operation, step.op, step.dtype)
         if step.op == "table":
-            return np.frompyfunc(partial(_entry, step.detail.array), len(operands), 1)(*operands)
-        return np.frompyfunc(partial(_operation, step.op, step.dtype), len(operands), 1)(*operands)
+            on_one = partial(_entry, step.detail.array)
+        return np.asarray(np.frompyfunc(on_one, len(operands), 1)(*operands))
 
     with _TURN, _mp.workprec(n_bits), np.errstate(all="ignore"):
         results = tape.run(perform)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from lfbloqs.functions.reference.calls import results_of
 from lfbloqs.functions.tape import (
     BOOL,
     COMPARISONS,
-    WRITTEN_OUT,
     Step,
     Tape,
     binary_places,
@@ -36,10 +35,9 @@ _STAIRS = ("floor", "ceil", "trunc", "rint", "sign", "floor_divide", "isnan", "i
 _WHOLE = (*COMPARISONS, *_LOGICAL, *_OF_INTEGERS, *_STAIRS, "modular_power", "isqrt")
 _KEEP_PLACES = """add subtract negative positive conjugate absolute fabs copysign remainder fmod
     minimum maximum fmin fmax cast""".split()  # noqa: SIM905
-_OVERFLOW = "multiply divide square power float_power exp exp2 expm1 sinh cosh i0".split()  # noqa: SIM905
-_UNDERFLOW = (*_OVERFLOW[:7], "erfc", "ndtr", "expit")
-_FEEL_A_MINUS_ZERO = ("divide", "reciprocal", "power", "float_power", "arctan2", "copysign")
-_LONGEST_POWER = 1 << 16  # an exponent beyond which Python's integers would take too long
+_MAY_OVERFLOW_OR_UNDERFLOW = """multiply divide square power float_power exp exp2 expm1 sinh cosh i0
+    erfc ndtr expit""".split()  # noqa: SIM905
+FEEL_A_MINUS_ZERO = ("divide", "reciprocal", "power", "float_power", "arctan2", "copysign")
 
 
 class Floats(NamedTuple):
@@ -78,7 +76,7 @@ def in_floats(op: str, dtype: np.dtype, *values: Array) -> Array:
         return np.frompyfunc(_modular_power, 3, 1)(*(_integers(x).astype(object) for x in values))
     if op in _SPECIAL:
         return _SPECIAL[op](*(x.astype(float) for x in values))
-    if op in _FEEL_A_MINUS_ZERO:  # exact numbers have only one zero
+    if op in FEEL_A_MINUS_ZERO:  # exact numbers have only one zero
         values = tuple(x + 0.0 for x in values)
     return getattr(np, op)(*values)
 
@@ -95,7 +93,8 @@ def _spread(run: Callable[..., Array], result: Array, operands: Sequence[Floats]
     return total
 
 
-def _doubt(condition: Array | bool) -> Array:
+def doubt(condition: Array | bool) -> Array:
+    """An error that is infinite where the condition holds."""
     return np.where(condition, math.inf, 0)
 
 
@@ -104,19 +103,19 @@ def _inherited_error(
 ) -> Array | float:
     a, b, total = operands[0], operands[-1], sum(x.error for x in operands)
     if op in COMPARISONS:
-        return _doubt((total > 0) & ~(abs(a.values - b.values) > total))
+        return doubt((total > 0) & ~(abs(a.values - b.values) > total))
     if op in _LOGICAL:
-        return sum(_doubt((x.error > 0) & ~(abs(x.values) > x.error)) for x in operands)
+        return sum(doubt((x.error > 0) & ~(abs(x.values) > x.error)) for x in operands)
     if op in (*_OF_INTEGERS, "modular_power"):
-        return _doubt(total > 0)
+        return doubt(total > 0)
     if op in ("sin", "cos", "add", "subtract", "j0"):
         return total
     moved = _spread(run, result, operands)
     if op in _DIVISIONS:  # it may have moved by a whole period
-        moved = moved + _doubt(4 * total * (1 + abs(a.values / b.values)) > abs(b.values))
+        moved = moved + doubt(4 * total * (1 + abs(a.values / b.values)) > abs(b.values))
     if op in ("isinf", "isfinite"):
-        moved = moved + _doubt(total > abs(a.values) / 4)
-    return _doubt(moved > 0) if op in _WHOLE else moved
+        moved = moved + doubt(total > abs(a.values) / 4)
+    return doubt(moved > 0) if op in _WHOLE else moved
 
 
 def _places(step: Step, operands: Sequence[Floats]) -> int | None:
@@ -186,7 +185,7 @@ class InFloats:
         rest = np.where(is_finite, numbers, 0) - np.frompyfunc(exact_number, 1, 1)(
             np.where(is_finite, leading, 0)
         )
-        return Floats(leading.astype(self.dtype) + rest.astype(float), _doubt(is_extreme), places)
+        return Floats(leading.astype(self.dtype) + rest.astype(float), doubt(is_extreme), places)
 
     def _unrounded(self, step: Step, operands: Sequence[Floats]) -> Floats:
         if step.op == "input":
@@ -215,7 +214,7 @@ class InFloats:
         inside = np.all([(-n <= i) & (i < n) for i, n in zip(given, array.shape)], axis=0)
         key = tuple(np.where(inside, i, 0).astype(np.int64) for i in given)
         error = np.broadcast_to(table.error, array.shape)[key]
-        error = error + _doubt(sum(index.error for index in indices) > 0)
+        error = error + doubt(sum(index.error for index in indices) > 0)
         undefined = reduce(np.logical_or, (index.undefined for index in indices), ~inside)
         return Floats(table.values[key], error, table.places, undefined)
 
@@ -227,7 +226,7 @@ class InFloats:
         results = np.full(count, None)
         for row in np.flatnonzero(is_sure):
             results[row] = results_of(step.detail, [exact_number(x[row]) for x in columns])
-        return Floats(results, _doubt([found is None for found in results]), 0)
+        return Floats(results, doubt(np.array([found is None for found in results])), 0)
 
     def _operation(self, step: Step, operands: Sequence[Floats]) -> Floats:
         def run(*values: Array) -> Array:
@@ -239,14 +238,14 @@ class InFloats:
         result = run(*values)
         error = _inherited_error(op, run, result, operands)
         if op in _SPECIAL:
-            has_zeros = op in ("j0", "gammaln", "sinc", "logit")
-            error = error + _LIBRARY_ERROR * (np.nan_to_num(abs(result), posinf=0) + has_zeros)
+            near_a_zero = 1 if op in ("j0", "gammaln", "sinc", "logit") else 0  # it is not relative
+            error = error + _LIBRARY_ERROR * (np.nan_to_num(abs(result), posinf=0) + near_a_zero)
         if op == "modular_power":
-            error = error + _doubt(values[1] < 0)
-        if op in (*_OVERFLOW, *_UNDERFLOW):
+            error = error + doubt(values[1] < 0)
+        if op in _MAY_OVERFLOW_OR_UNDERFLOW:
             are_ordinary = reduce(np.logical_and, (np.isfinite(x) & (x != 0) for x in values))
-            error = error + _doubt(are_ordinary & np.isinf(result))
-            error = error + (are_ordinary & (abs(result) < 1 / _LARGE)) / _LARGE
+            error = error + doubt(are_ordinary & np.isinf(result))
+            error = error + np.where(are_ordinary & (abs(result) < 1 / _LARGE), 1 / _LARGE, 0)
         return Floats(result, error, _places(step, operands), _undefined(step, operands))
 
 
@@ -256,46 +255,10 @@ def _size_in_float64(x: Floats) -> Array:
 
 
 def _chosen(condition: Floats, a: Floats, b: Floats) -> Floats:
-    choose = partial(np.where, condition.values != 0)
+    def choose(if_true: Array | float, if_false: Array | float) -> Array:
+        return np.where(condition.values != 0, if_true, if_false)
+
     places = None if a.places is None or b.places is None else max(a.places, b.places)
-    error = choose(a.error, b.error) + _doubt(condition.error > 0)
+    error = choose(a.error, b.error) + doubt(condition.error > 0)
     undefined = condition.undefined | choose(a.undefined, b.undefined)
     return Floats(choose(a.values, b.values), error, places, undefined)
-
-
-class InNumPysTypes(InFloats):
-    """Its errors say how far plain NumPy may be from the exact meaning.
-
-    They are infinite where NumPy wraps, overflows, does not count, or has a negative zero.
-
-    Attributes:
-        is_too_long: The inputs on which Python's integers would grow without practical limit.
-    """
-
-    def __init__(self, inputs: Sequence[Array], places: Sequence[int]) -> None:
-        super().__init__(inputs, places, np.float64)
-        self.is_too_long = np.zeros(len(inputs[0]), bool)
-
-    def last_place(self, step: Step) -> float:
-        is_short_float = step.dtype.kind == "f" and step.dtype.itemsize < 8
-        return float(np.finfo(step.dtype if is_short_float else np.float64).eps)
-
-    def perform(self, step: Step, operands: Sequence[Floats]) -> Floats:
-        found = super().perform(step, operands)
-        if step.op == "call":
-            return found
-        values, dtype = found.values, step.dtype
-        if step.op == "modular_power" and step.detail is WRITTEN_OUT:
-            values = operands[0].values ** operands[1].values
-        if step.op in ("power", "left_shift") or step.detail is WRITTEN_OUT:
-            self.is_too_long |= (dtype.kind != "f") & ~(operands[1].values < _LONGEST_POWER)
-        if dtype == BOOL:
-            departs = values > 1
-        elif dtype.kind == "f":
-            departs = np.isfinite(values) & (abs(values) > np.finfo(dtype).max)
-            departs |= (values != 0) & (abs(values) < np.finfo(dtype).tiny)
-        else:
-            departs = ~((np.iinfo(dtype).min <= values) & (values < np.iinfo(dtype).max + 1.0))
-        for x in operands if step.op in _FEEL_A_MINUS_ZERO else ():
-            departs = departs | ((x.values == 0) & np.signbit(x.values))
-        return found._replace(error=found.error + _doubt(departs))

@@ -15,7 +15,7 @@ import numpy as np
 from qualtran import QFxp, Register
 
 from lfbloqs.functions.arguments import call_by_name
-from lfbloqs.functions.reference.floats import InNumPysTypes
+from lfbloqs.functions.reference.departures import InNumPysTypes
 from lfbloqs.functions.registers import columns_of, dtype_of, places_of_each
 from lfbloqs.functions.snapshot.copier import Function
 from lfbloqs.functions.snapshot.frozen import Snapshot
@@ -146,7 +146,7 @@ class Judge:
             """Which inputs agree, and which differ by more than NumPy's known departures."""
             is_match = matches(found, rows, tolerance)
             has_answer = ~np.isnan(as_floats(found)).any(axis=1)
-            return is_match.all(axis=1), has_answer & (is_bounded & ~is_match).any(axis=1)
+            return np.all(is_match, axis=1), has_answer & (is_bounded & ~is_match).any(axis=1)
 
         found = found[rows]
         agrees, differs = sorted_out(found)

@@ -42,9 +42,12 @@ class _Results(NamedTuple):
 
     @property
     def is_finite(self) -> Array:
-        found = np.isfinite(self.values).all(axis=1)
+        found = np.all(np.isfinite(self.values), axis=1)
         found[self.is_exact] = are_finite(self.exact[self.is_exact])
         return found & self.is_defined
+
+
+_nan_if_undefined = np.vectorize(lambda x: math.nan if x is None else x, otypes=[object])
 
 
 def are_finite(exact: Array) -> Array:
@@ -63,7 +66,7 @@ def _key(inputs: Mapping[str, object]) -> str:
     return repr({name: np.asarray(inputs[name]).tolist() for name in sorted(inputs)})
 
 
-def _matrix(columns: Iterable[object], count: int) -> Array:
+def _matrix(columns: Iterable[Array | float], count: int) -> Array:
     return np.stack([np.broadcast_to(column, count) for column in columns], axis=1)
 
 
@@ -116,7 +119,7 @@ class Specification:
     def _results(self, raw: Arrays) -> _Results:
         values, errors, undefined = self._in_floats(raw, self.judge.tape)
         is_sure = np.where(self._is_real, errors < math.inf, errors == 0) & ~np.isinf(values)
-        is_exact, is_defined = ~is_sure.all(axis=1), ~undefined.any(axis=1)
+        is_exact, is_defined = ~np.all(is_sure, axis=1), ~np.any(undefined, axis=1)
         exact = np.empty(values.shape if is_exact.any() else (len(values), 0), object)
         if is_exact.any():
             exact[is_exact] = found = self.exactly(rows_of(raw, is_exact))
@@ -127,7 +130,7 @@ class Specification:
     @staticmethod
     def _set_floats(values: Array, errors: Array, rows: Array | int, exact: Array) -> None:
         with np.errstate(all="ignore"):
-            values[rows] = rough = as_floats(np.where(np.equal(exact, None), np.nan, exact))
+            values[rows] = rough = as_floats(_nan_if_undefined(exact))
         errors[rows] = np.where(np.isnan(rough), math.inf, abs(rough) * np.finfo(float).eps)
 
     def near_a_jump(self, raw: Arrays) -> Array:
@@ -136,8 +139,8 @@ class Specification:
             return np.zeros(len(next(iter(raw.values()))), bool)
         distances, errors, undefined = self._in_floats(raw, self._distances)
         excess = np.where(undefined, np.nan, distances - float(self.margin))
-        is_near = (excess <= 0).any(axis=1)
-        doubtful = (np.isinf(errors) | (abs(excess) <= 2 * errors)).any(axis=1)
+        is_near = np.any(excess <= 0, axis=1)
+        doubtful = np.any(np.isinf(errors) | (abs(excess) <= 2 * errors), axis=1)
         if doubtful.any():
             exact = self.exactly(rows_of(raw, doubtful), self._distances)
             is_near[doubtful] = [any(x is not None and x <= self.margin for x in r) for r in exact]

@@ -1,13 +1,14 @@
 """Before an oracle is handed out, it is held to the plain function on a few dozen inputs."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from random import Random
 
 import numpy as np
 from qualtran import QFxp, Register
 
+from lfbloqs.functions.reference.exact import Exact
 from lfbloqs.functions.reference.plain import WrongForm
 from lfbloqs.functions.reference.specification import (
     Specification,
@@ -53,36 +54,41 @@ def trial_inputs(
     return {r.name: np.array([row[r.name] for row in rows], object) for r in registers}
 
 
-def _shown(registers: Sequence[Register], numbers: Sequence[object]) -> str:
-    def short(x: object) -> object:
-        is_whole = isinstance(x, int) or (isinstance(x, Fraction) and x.denominator == 1)
-        return int(x) if is_whole else x if x is None else float(x)  # type: ignore[arg-type,call-overload]
+def _shown(registers: Sequence[Register], numbers: Iterable[Exact]) -> str:
+    def short(x: Exact) -> float | None:
+        return x if x is None or isinstance(x, int) else float(x)
 
     values = grouped(registers, [short(x) for x in numbers])
     return ", ".join(f"{name}={np.asarray(x).tolist()}" for name, x in values.items())
 
 
+def _where_specified(specification: Specification, raw: Arrays) -> tuple[Arrays, Array]:
+    """The inputs on which the tape says what NumPy gives, be that NaN, and what it says."""
+    try:
+        exact = specification.exactly(raw)
+    except OutsideDomain as error:  # that of a called bloq
+        inside = np.asarray(error.inside)
+        if not inside.any():
+            return {}, np.empty((0, 0), object)
+        return _where_specified(specification, rows_of(raw, inside))
+    kept = are_defined(exact) & ~specification.near_a_jump(raw)
+    return rows_of(raw, kept), exact[kept]
+
+
 class _Trial:
     def __init__(self, specification: Specification, raw: Arrays) -> None:
-        self.specification, self.judge = specification, specification.judge
-        while True:
-            try:
-                exact = specification.exactly(raw)
-                break
-            except OutsideDomain as error:  # that of a called bloq
-                raw = rows_of(raw, error.inside)
-                if not error.inside.any():
-                    self.raw, self.exact = raw, np.empty((0, 1), object)
-                    return
-        kept = are_defined(exact) & ~specification.near_a_jump(raw)
-        self.raw, self.exact = rows_of(raw, kept), exact[kept]
+        self.judge = specification.judge
+        self.raw, self.exact = _where_specified(specification, raw)
 
     def _numbers(self, row: int) -> list[int]:
         return [int(column[row]) for column in columns_of(self.judge.inputs, self.raw)]
 
     def _where(self, row: int) -> str:
         units = [Fraction(1, 1 << fraction_bits(r)) for r, _ in elements(self.judge.inputs)]
-        return _shown(self.judge.inputs, [x * unit for x, unit in zip(self._numbers(row), units)])
+        return _shown(
+            self.judge.inputs,
+            [x if unit == 1 else x * unit for x, unit in zip(self._numbers(row), units)],
+        )
 
     def refusal(self, reason: str) -> Refusal:
         code = getattr(self.judge.snapshot.original, "__code__", None)

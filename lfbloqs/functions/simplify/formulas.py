@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from lfbloqs.functions.simplify.nodes import Quantity, pi, where
+from lfbloqs.functions.simplify.nodes import Quantity, clip, pi, where
 
 
 def _rint(x: Quantity) -> Quantity:
@@ -22,7 +22,7 @@ def _arctan2(y: Quantity, x: Quantity) -> Quantity:
     """The smaller size goes over the larger, so that the quotient stays narrow."""
     half_turn = pi(x.builder)
     smaller, larger = np.minimum(abs(x), abs(y)), np.maximum(abs(x), abs(y))
-    angle = np.arctan(np.minimum(where(larger > 0, smaller / larger, 0), 1))
+    angle = np.arctan(clip(where(larger > 0, smaller / larger, 0), 0, 1))
     angle = where(abs(y) > abs(x), half_turn / 2 - angle, angle)
     angle = where(x < 0, half_turn - angle, angle)
     return where(y < 0, -angle, angle)

@@ -4,6 +4,7 @@ To the graph NaN is undefined, like anything else that is not finite. So where s
 follows, a truth value says whether each step is NaN, and guards the graph's result.
 """
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 
@@ -20,6 +21,7 @@ from lfbloqs.functions.simplify.poles import (
 from lfbloqs.functions.tape import COMPARISONS, Step, Tape
 
 _LOGICAL = ("logical_not", "logical_and", "logical_or", "logical_xor")
+_HAVE_NO_LIMIT = ("sin", "cos", "tan", "sinc", "i0", "j0", "floor_divide", "remainder", "fmod")
 _SEE_NANS = (*COMPARISONS, *_LOGICAL, "isnan", "isinf", "isfinite", "fmin", "fmax")
 
 Flag = Quantity | None
@@ -50,8 +52,7 @@ _CAUSES: dict[str, Callable[..., Quantity]] = {
     "divide": lambda a, b: (is_zero(b) & is_zero(a)) | (is_infinite(a) & is_infinite(b)),
 }
 _CAUSES_AT_POLES: dict[str, Callable[..., Quantity]] = {
-    **dict.fromkeys(["sin", "cos", "tan", "sinc", "i0", "j0"], is_infinite),
-    **dict.fromkeys(["floor_divide", "remainder", "fmod"], lambda a, b: is_infinite(a)),
+    **dict.fromkeys(_HAVE_NO_LIMIT, lambda x, *_: is_infinite(x)),
     "add": _opposite_infinities,
     "subtract": lambda a, b: _opposite_infinities(a, -b),
     "multiply": _zero_times_infinity,
@@ -69,7 +70,7 @@ def asked_about(tape: Tape) -> set[int]:
 
 def _any(flags: Sequence[Flag]) -> Flag:
     possible = [flag for flag in flags if flag is not None and flag.known != 0]
-    return reduce(np.bitwise_or, possible) if possible else None
+    return reduce(operator.or_, possible) if possible else None
 
 
 def flag_of(

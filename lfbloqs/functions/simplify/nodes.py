@@ -28,7 +28,9 @@ def kind_of_number(number: object) -> ValueKind:
 
 
 def _finite(number: Number) -> Fraction | None:
-    return None if isinstance(number, float) else Fraction(number)
+    if isinstance(number, float):
+        return None
+    return number if isinstance(number, Fraction) else Fraction(number)
 
 
 def _phrase(node: Node) -> Phrase:
@@ -135,7 +137,9 @@ class Quantity(NDArrayOperatorsMixin):
     @property
     def known(self) -> Fraction | None:
         """Its value, if it has only one."""
-        return self.range.low if self.range and self.range.low == self.range.high else None
+        if not self.range or self.range.low != self.range.high:
+            return None
+        return _finite(self.range.low)
 
     @property
     def is_exact(self) -> bool:
@@ -156,6 +160,11 @@ class Quantity(NDArrayOperatorsMixin):
 
 def where(condition: Quantity, a: object, b: object) -> Quantity:
     return condition.builder.translate("where", [condition, *map(condition.lifted, (a, b))])
+
+
+def clip(x: Quantity, low: object, high: object) -> Quantity:
+    raised = x.builder.translate("maximum", [x, x.lifted(low)])
+    return x.builder.translate("minimum", [raised, x.lifted(high)])
 
 
 def pi(builder: Builder) -> Quantity:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lfbloqs.functions.graph import ValueKind
-from lfbloqs.functions.simplify.nodes import Quantity, as_kind, node
+from lfbloqs.functions.simplify.nodes import Quantity, as_kind, clip, node
 
 _DEPTH = 4  # the operations that are looked through; each may double the width of the numbers
 
@@ -139,5 +139,5 @@ def remainder(x: Quantity, y: Quantity) -> Quantity:
         over = top.denominator * bottom.denominator
         return top.numerator * bottom.denominator % (bottom.numerator * top.denominator) / over
     if y.known and as_surd(x):
-        return np.minimum(np.maximum(x - y * (x // y), min(y.known, 0)), max(y.known, 0))
+        return clip(x - y * (x // y), min(y.known, 0), max(y.known, 0))
     return node("remainder", x, y)

@@ -5,6 +5,7 @@ the same two parts of a copy share. The code and objects of libraries are not co
 """
 
 import importlib
+import inspect
 import os
 import sys
 import sysconfig
@@ -39,6 +40,7 @@ Function = Callable[..., object]
 _INSTALLED = ("stdlib", "platstdlib", "purelib", "platlib")
 _LIBRARIES = (*map(sysconfig.get_path, _INSTALLED), f"{Path(__file__).parents[2]}{os.sep}")
 IS_A_COPY = "<copied by lfbloqs>"  # a key of the globals of each copied function
+_ERRSTATE = np.errstate()(len).__code__  # a decorator that changes no result, and does not pickle
 _HEAP = 1 << 9  # the flag of a class that was made while Python ran
 _MADE_WITH_A_CLASS = ("__dict__", "__weakref__", "__slots__", "__abstractmethods__", "_abc_impl")
 
@@ -114,7 +116,7 @@ class Copier:
 
     def __init__(self, original: Function) -> None:
         self.places: list[Place] = []
-        self._own_globals = getattr(original, "__globals__", None)
+        self._own_globals = getattr(inspect.unwrap(original), "__globals__", None)
         self._copies: dict[int, tuple[object, Any]] = {}  # holds each original, to keep its id
         self._memories: dict[int, Array] = {}
         self._namespaces: dict[int, Names] = {}
@@ -148,6 +150,8 @@ class Copier:
             return self._copies[id(thing)][1]
         if kind in (list, dict, set, deque, defaultdict, OrderedDict):
             return self._container(thing)
+        if kind is FunctionType and thing.__code__ is _ERRSTATE:
+            return self.copy(thing.__wrapped__)
         if kind is FunctionType and self.is_copied(thing):
             return self._function(thing)
         if kind in (type, ABCMeta) and _is_users_class(thing):

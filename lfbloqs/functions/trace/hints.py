@@ -2,6 +2,7 @@
 
 import dis
 import operator
+import sys
 from types import FrameType
 
 import numpy as np
@@ -73,6 +74,8 @@ def way(name: str) -> str:
 
 def _is_at_a_branch(frame: FrameType) -> bool:
     instruction = dis.opname[frame.f_code.co_code[frame.f_lasti]]
+    if instruction == "COMPARE_OP":  # which has taken the truth of its result since Python 3.13
+        return sys.version_info >= (3, 13)
     return any(word in instruction for word in ("JUMP", "NOT", "BOOL"))
 
 

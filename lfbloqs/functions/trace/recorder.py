@@ -132,7 +132,7 @@ class Recorder:
 
     def is_bit(self, position: int) -> bool:
         """Whether it is a `QBit` input, or made of them as it could be of the integers 0 and 1."""
-        waiting, seen = [position], set()
+        waiting, seen = [position], {position}
         while waiting:
             step = self.steps[waiting.pop()]
             if step.dtype != BOOL or step.op not in ("input", "field", *_BITWISE[1:]):

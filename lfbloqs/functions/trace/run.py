@@ -16,11 +16,14 @@ from lfbloqs.functions.trace.accepted import (  # noqa: F401 (each lists its mod
     algebra,
     choices,
     creation,
+    differences,
+    folds,
     indexing,
     rearranging,
     reductions,
     selections,
     sorting,
+    taking,
     ufuncs,
 )
 from lfbloqs.functions.trace.operands import as_values, unboxed

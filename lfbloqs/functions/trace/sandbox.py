@@ -46,8 +46,8 @@ class _Indexable:
         is_truth = isinstance(key, StandIn) and key.dtype == bool
         are_numbers = all(type(item) in (int, float) for item in items)  # NumPy might round them
         table = as_values(items, object if are_numbers else None)
-        table = np.broadcast_to(table, table.shape)  # read-only: a write would not reach the list
-        return table[key.astype(int) if is_truth else key]
+        read_only = np.broadcast_to(table, table.shape)  # a write would not reach the list
+        return read_only[key.astype(int) if is_truth else key]
 
 
 class _List(_Indexable, list):

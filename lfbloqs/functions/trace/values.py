@@ -153,7 +153,7 @@ class Values(StandIn):
         self._holds_positions = dtype is not None
         self._dtype = array.dtype if dtype is None else dtype
 
-    dtype = property(lambda self: self._dtype)  # type: ignore[assignment]
+    dtype = property(lambda self: self._dtype)
     shape = property(lambda self: self._array.shape)
     ndim = property(lambda self: self._array.ndim)
     size = property(lambda self: self._array.size)
@@ -214,6 +214,11 @@ class Values(StandIn):
     def __contains__(self, item: Operand) -> bool:
         return bool(np.any(self == item))
 
+    def __index__(self) -> int:
+        if self.ndim:
+            raise TypeError("only a single integer can be converted to an index")
+        return super().__index__()
+
     def _constant(self, otherwise: Callable[[], str]) -> Number:
         if self.size != 1:
             raise TypeError(f"an array of shape {self.shape} is not a single number")
@@ -227,7 +232,7 @@ class Values(StandIn):
         if dtype is not None and dtype != OBJECT:
             refuse(hints.LIBRARY)
         items = np.empty(self.shape, object)
-        items.flat = [Value(position) for position in self.positions.flat]
+        items.flat[:] = [Value(position) for position in self.positions.flat]
         items.flags.writeable = bool(copy)  # a write would not reach this array
         return items
 
@@ -268,7 +273,7 @@ def _recorded(constants: Array) -> Array:
     dtype = None if constants.dtype == OBJECT else constants.dtype
     constant = recorder().constant
     items = constants.ravel().tolist()
-    positions.flat = [x.position if isinstance(x, Value) else constant(x, dtype) for x in items]
+    positions.flat[:] = [x.position if isinstance(x, Value) else constant(x, dtype) for x in items]
     return positions
 
 

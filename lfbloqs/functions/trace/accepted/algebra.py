@@ -1,5 +1,8 @@
 """Products of arrays, and polynomials."""
 
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="return-value,type-var"
+
 from collections.abc import Sequence
 from functools import cache, partial, reduce
 

@@ -1,5 +1,8 @@
 """Choices among values, and the tests that make them."""
 
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="arg-type,assignment,return-value"
+
 from collections.abc import Sequence
 
 import numpy as np

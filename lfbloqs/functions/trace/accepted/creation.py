@@ -1,5 +1,8 @@
 """New arrays, casts, and the questions that do not depend on the values."""
 
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="arg-type,type-var"
+
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Literal

@@ -1,5 +1,8 @@
 """Functions that only move elements. NumPy itself runs them, on the positions of the elements."""
 
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="return-value"
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,5 +1,8 @@
 """What can be done with `v[mask]`, whose length depends on an input."""
 
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="assignment,type-var"
+
 import operator
 from functools import partial
 

@@ -1,5 +1,8 @@
 """Sorting and searching, by comparisons that do not depend on the values."""
 
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="arg-type,return-value,type-var"
+
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -39,7 +42,7 @@ def _sort(
     a: Operand, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None
 ) -> Values:
     """Every kind of sort gives the same numbers."""
-    np.sort(dummy(a), axis, kind, stable=stable)  # type: ignore[call-overload]
+    np.sort(dummy(a), axis, kind, stable=stable)  # for NumPy's own errors
     result = typed(a).flatten() if axis is None else np.copy(typed(a))
     rows = np.moveaxis(result, axis or 0, 0)
     for low, high in _comparators(len(rows)):

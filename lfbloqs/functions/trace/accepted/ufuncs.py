@@ -1,31 +1,30 @@
 """Operations on each element, and their `reduce`, `accumulate`, `outer` and `at`."""
 
-import math
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="arg-type,assignment,call-arg"
+
 from collections.abc import Sequence
 from functools import cache, partial
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import DTypeLike
 from scipy import special
 
 from lfbloqs.functions.tape import BOOL, COMPARISONS, FLOAT, INT, OBJECT
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.operands import (
-    Axes,
     as_values,
     constant,
     converted,
     delivered,
     dummy,
     each,
-    number_dtype,
     target,
     typed,
     unboxed,
 )
 from lfbloqs.functions.trace.recorder import recorder, refuse
-from lfbloqs.functions.trace.values import Operand, Value, Values, accepts, dispatch
+from lfbloqs.functions.trace.values import Model, Operand, Value, Values, accepts, dispatch
 
 _OF_NUMPY = """add subtract multiply divide floor_divide remainder fmod power float_power negative
     positive conjugate absolute fabs sign square reciprocal floor ceil trunc rint gcd lcm
@@ -41,7 +40,7 @@ OPERATIONS |= {getattr(special, name): name for name in _OF_SCIPY.split()}
 OPERATIONS |= {np.radians: "deg2rad", np.degrees: "rad2deg"}
 """The name on the tape of each ufunc that is a step."""
 
-_COMPOSED = {
+_COMPOSED: dict[np.ufunc, Model] = {
     np.divmod: lambda a, b: (a // b, a % b),
     np.modf: lambda x: (x - np.trunc(x * 1.0), np.trunc(x * 1.0)),
     np.ldexp: lambda x, exponent: x * 2.0**exponent,
@@ -53,11 +52,6 @@ _OF_WHOLE_ARRAYS = {np.matmul: "matmul", np.vecdot: "vecdot"}
 # translation checks that the second are whole, as results of np.floor are.
 _AS_INTEGERS = """subtract negative positive sign gcd lcm invert bitwise_and bitwise_or bitwise_xor
     left_shift right_shift bitwise_count""".split()  # noqa: SIM905
-
-_FOLDS = """add subtract multiply divide minimum maximum fmin fmax gcd lcm hypot logaddexp equal
-    not_equal logical_and logical_or logical_xor bitwise_and bitwise_or bitwise_xor""".split()  # noqa: SIM905
-
-NOT_GIVEN = object()
 
 
 @cache
@@ -72,14 +66,14 @@ def _result_dtype(ufunc: np.ufunc, kinds: tuple[np.dtype | type, ...]) -> np.dty
         raise
 
 
-def _operation_of(ufunc: np.ufunc) -> str:
+def operation_of(ufunc: np.ufunc) -> str:
     if ufunc not in OPERATIONS:
         name = hints.name_of(ufunc)
         refuse(f"{name} cannot be traced: {hints.way(name)}")
     return OPERATIONS[ufunc]
 
 
-def _on_numbers(ufunc: np.ufunc, weak: Sequence[type | None], *positions: int) -> int:
+def on_numbers(ufunc: np.ufunc, weak: Sequence[type | None], *positions: int) -> int:
     """`weak` has the type of each operand that is a Python number, which yields to the others."""
     tape, op = recorder(), OPERATIONS[ufunc]
     steps = [tape.steps[position] for position in positions]
@@ -92,14 +86,14 @@ def _on_numbers(ufunc: np.ufunc, weak: Sequence[type | None], *positions: int) -
 
 
 def elementwise(ufunc: np.ufunc, operands: Sequence[Operand]) -> Operand:
-    _operation_of(ufunc)
+    operation_of(ufunc)
     weak = [type(x) if type(x) in (int, float) else None for x in operands]
     if all(kind or isinstance(x, Value) for kind, x in zip(weak, operands)):
         constant_at = recorder().constant
         numbers = [constant_at(x) if kind else x.position for kind, x in zip(weak, operands)]
-        return Value(_on_numbers(ufunc, weak, *numbers))
+        return Value(on_numbers(ufunc, weak, *numbers))
     arrays = [as_values(operand) for operand in operands]
-    positions = each(partial(_on_numbers, ufunc, weak), *(array.positions for array in arrays))
+    positions = each(partial(on_numbers, ufunc, weak), *(array.positions for array in arrays))
     if any(array.dtype == OBJECT and array.ndim for array in arrays):
         is_comparison = OPERATIONS[ufunc] in COMPARISONS
         return unboxed(Values(positions, BOOL if is_comparison else OBJECT))
@@ -153,86 +147,6 @@ def as_mask(where: Operand) -> Values:
     if mask.dtype != BOOL:
         raise TypeError(f"`where` must hold truth values, not {mask.dtype}")
     return mask
-
-
-def _operands_of_a_fold(
-    ufunc: np.ufunc, array: Operand, dtype: DTypeLike | None
-) -> tuple[Values, np.dtype]:
-    """In the type that NumPy folds in, which is a wide integer for a sum of truth values."""
-    if _operation_of(ufunc) not in _FOLDS:
-        refuse(f"{hints.name_of(ufunc)} cannot be traced along an axis: write a loop")
-    numbers = typed(array)
-    folded = ufunc.reduce(np.ones(2, numbers.dtype), dtype=dtype)
-    folded_dtype = number_dtype(dtype or folded.dtype)
-    is_of_objects = as_values(array).dtype == OBJECT and dtype is None and folded_dtype != BOOL
-    if folded_dtype == BOOL and ufunc is np.add:
-        refuse("a sum with dtype=bool cannot be traced: write np.any")
-    return as_values(numbers, folded_dtype), OBJECT if is_of_objects else folded_dtype
-
-
-@accepts((np.ufunc, "reduce"))
-def fold(
-    ufunc: np.ufunc,
-    array: Operand,
-    /,
-    axis: Axes = 0,
-    dtype: DTypeLike | None = None,
-    out: Operand = None,
-    keepdims: bool = False,
-    initial: Operand = NOT_GIVEN,
-    where: Operand = True,
-) -> Operand:
-    (out,) = out if isinstance(out, tuple) else (out,)
-    if out is not None and dtype is None and target(out).dtype.kind != typed(array).dtype.kind:
-        refuse("a reduction into an `out` of another kind of number needs `dtype` too")
-    numbers, result_dtype = _operands_of_a_fold(ufunc, array, dtype)
-    start = {} if initial is NOT_GIVEN else {"initial": dummy(initial)}
-    shape = np.shape(  # and NumPy's own errors
-        ufunc.reduce(dummy(numbers), axis, None, None, keepdims, where=dummy(where), **start)
-    )
-    if out is not None and out.shape != shape:
-        raise ValueError(f"`out` has the shape {out.shape}, but the result has {shape}")
-    first = []
-    if initial is not NOT_GIVEN and initial is not None:
-        first = [unboxed(as_values(typed(initial), numbers.dtype))]
-    if where is not True:  # without an identity the operation is a minimum or a maximum
-        neutral = first[0] if ufunc.identity is None else np.array(ufunc.identity, numbers.dtype)
-        numbers = np.where(as_mask(where), numbers, neutral)
-    every_axis = tuple(range(numbers.ndim))
-    is_whole = axis is None or not numbers.ndim
-    axes = every_axis if is_whole else normalize_axis_tuple(axis, numbers.ndim)
-    rows = numbers.positions.transpose([a for a in every_axis if a not in axes] + sorted(axes))
-    length = math.prod(numbers.shape[a] for a in axes)
-    totals = []
-    for row in rows.reshape(math.prod(shape), length):
-        total, *others = [*first, *map(Value, row)] or [_identity(ufunc, numbers.dtype)]
-        for other in others:
-            total = elementwise(ufunc, (total, other))
-        totals.append(total.position)
-    result = Values(np.array(totals, np.int64).reshape(shape), result_dtype)
-    return delivered(unboxed(result), out, "unsafe")
-
-
-def _identity(ufunc: np.ufunc, dtype: np.dtype) -> Value:
-    return Value(recorder().constant(ufunc.reduce(np.zeros(0, dtype)), dtype))
-
-
-@accepts((np.ufunc, "accumulate"))
-def accumulate(
-    ufunc: np.ufunc,
-    array: Operand,
-    /,
-    axis: int = 0,
-    dtype: DTypeLike | None = None,
-    out: Operand = None,
-) -> Operand:
-    (out,) = out if isinstance(out, tuple) else (out,)
-    numbers, result_dtype = _operands_of_a_fold(ufunc, array, dtype)
-    totals = numbers.positions.copy("K")
-    rows = np.moveaxis(totals, axis, 0)
-    for i in range(1, len(rows)):
-        rows[i] = each(partial(_on_numbers, ufunc, (None, None)), rows[i - 1], rows[i])
-    return delivered(Values(totals, result_dtype), out, "no" if dtype is None else "same_kind")
 
 
 @accepts((np.ufunc, "outer"))

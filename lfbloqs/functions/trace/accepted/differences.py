@@ -1,0 +1,71 @@
+"""Differences, slopes and areas along an axis."""
+
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="assignment,return-value,type-var"
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+
+from lfbloqs.functions.tape import BOOL
+from lfbloqs.functions.trace.operands import (
+    Axes,
+    as_values,
+    constant,
+    dummy,
+    typed,
+)
+from lfbloqs.functions.trace.recorder import refuse
+from lfbloqs.functions.trace.values import Operand, Values, accepts
+
+
+def _sliced(array: Values, axis: int, start: int | None, stop: int | None) -> Values:
+    return array[(*[slice(None)] * range(array.ndim)[axis], slice(start, stop))]
+
+
+@accepts(np.diff)
+def _diff(
+    a: Operand, n: int = 1, axis: int = -1, prepend: Operand = None, append: Operand = None
+) -> Values:
+    array = typed(a)
+    np.diff(dummy(array), constant("n", n), axis)  # for NumPy's own errors
+    if n == 0:
+        return array
+    one_slice = _sliced(array, axis, None, 1).shape
+    parts = [typed(part) for part in (prepend, array, append) if part is not None]
+    array = np.concatenate([p if p.ndim else np.broadcast_to(p, one_slice) for p in parts], axis)
+    difference = np.not_equal if array.dtype == BOOL else np.subtract
+    for _ in range(n):
+        array = difference(_sliced(array, axis, 1, None), _sliced(array, axis, None, -1))
+    return array
+
+
+@accepts(np.ediff1d)
+def _ediff1d(ary: Operand, to_end: Operand = None, to_begin: Operand = None) -> Values:
+    array = typed(ary).ravel()
+    np.ediff1d(*dummy([array, to_end, to_begin]))  # for NumPy's own errors
+    parts = [part for part in (to_begin, array[1:] - array[:-1], to_end) if part is not None]
+    return np.concatenate([as_values(part, array.dtype).ravel() for part in parts])
+
+
+@accepts(np.gradient)
+def _gradient(f: Operand, spacing: Operand = 1, /, *, axis: Axes = None) -> Operand:
+    array = typed(f)
+    if np.ndim(spacing):
+        refuse("np.gradient can be traced only with one number for the spacing")
+    np.gradient(dummy(array), axis=axis)  # for NumPy's own errors
+    slopes = []
+    for a in range(array.ndim) if axis is None else normalize_axis_tuple(axis, array.ndim):
+        rows = np.moveaxis(array, a, 0)
+        parts = [rows[1:2] - rows[:1], (rows[2:] - rows[:-2]) / 2, rows[-1:] - rows[-2:-1]]
+        slopes.append(np.moveaxis(np.concatenate(parts), 0, a) / spacing)
+    return slopes[0] if len(slopes) == 1 else tuple(slopes)
+
+
+@accepts(np.trapezoid)
+def _trapezoid(y: Operand, x: Operand = None, dx: Operand = 1.0, axis: int = -1) -> Operand:
+    heights = np.moveaxis(typed(y), axis, -1)
+    if x is not None:
+        places = typed(x)
+        dx = np.diff(places if places.ndim == 1 else np.moveaxis(places, axis, -1))
+    add = np.logical_or if heights.dtype == BOOL else np.add  # as NumPy's own `+` does
+    return np.sum(dx * add(heights[..., 1:], heights[..., :-1]) / 2, -1)

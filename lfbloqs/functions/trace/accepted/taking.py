@@ -1,0 +1,90 @@
+"""Functions that read or write at indices, or convert between kinds of index."""
+
+# NumPy's stubs do not know that its functions give back our arrays.
+# mypy: disable-error-code="arg-type,assignment,attr-defined"
+
+import math
+import operator
+
+import numpy as np
+
+from lfbloqs.functions.tape import BOOL, INT
+from lfbloqs.functions.trace.operands import (
+    as_values,
+    constant,
+    on_tape,
+    target,
+    typed,
+)
+from lfbloqs.functions.trace.values import (
+    Operand,
+    Values,
+    accepts,
+)
+
+
+def _within(indices: Operand, length: int, mode: str) -> Values:
+    index = as_values(indices)
+    index = index if index.dtype != BOOL else as_values(index, INT)
+    if mode not in ("raise", "wrap", "clip"):
+        raise ValueError(f"mode must be 'raise', 'wrap' or 'clip', got {mode!r}")
+    if mode == "raise":
+        return index
+    return as_values(index % length if mode == "wrap" else np.clip(index, 0, length - 1))
+
+
+@accepts(np.take, "take")
+def _take(a: Operand, indices: Operand, axis: int | None = None, *, mode: str = "raise") -> Operand:
+    array = as_values(a).ravel() if axis is None else np.atleast_1d(as_values(a))
+    axis = range(array.ndim)[constant("axis", axis) or 0]
+    return array[(*[slice(None)] * axis, _within(indices, array.shape[axis], mode))]
+
+
+def _along_axis(array: Values, indices: Operand, axis: int) -> tuple[Operand, ...]:
+    zeros = np.zeros(indices.shape, indices.dtype)
+    np.take_along_axis(np.ones(array.shape), zeros, axis)  # for NumPy's own errors
+    key: list[Operand] = list(np.indices(array.shape, sparse=True))
+    key[axis] = indices
+    return tuple(key)
+
+
+@accepts(np.take_along_axis)
+def _take_along_axis(arr: Operand, indices: Operand, axis: int | None = -1) -> Operand:
+    array = as_values(arr).ravel() if axis is None else as_values(arr)
+    return array[_along_axis(array, indices, axis or 0)]
+
+
+@accepts(np.put_along_axis)
+def _put_along_axis(arr: Operand, indices: Operand, values: Operand, axis: int) -> None:
+    target(arr)[_along_axis(arr, indices, operator.index(axis))] = values
+
+
+@accepts(np.unravel_index)
+def _unravel_index(indices: Operand, shape: tuple[int, ...]) -> tuple[Operand, ...]:
+    lengths = np.atleast_1d(constant("a shape", shape)).tolist()
+    strides = [math.prod(lengths[axis + 1 :]) for axis in range(len(lengths))]
+    return tuple(typed(indices) // stride % length for stride, length in zip(strides, lengths))
+
+
+@accepts(np.ravel_multi_index)
+def _ravel_multi_index(multi_index: Operand, dims: tuple[int, ...]) -> Operand:
+    flat: Operand = 0
+    for index, length in zip(multi_index, constant("dims", dims), strict=True):
+        flat = flat * length + typed(index)
+    return flat
+
+
+@accepts(np.put, "put")
+def _put(a: Operand, ind: Operand, v: Operand, mode: str = "raise") -> None:
+    flat, index = on_tape(target(a)).flatten(), _within(ind, a.size, mode).ravel()
+    flat[index] = np.resize(as_values(v), index.size)
+    a[...] = flat.reshape(a.shape)
+
+
+@accepts(np.choose, "choose")
+def _choose(a: Operand, choices: Operand, *, mode: str = "raise") -> Operand:
+    options = np.stack(np.broadcast_arrays(*(as_values(choice) for choice in choices)))
+    index = _within(a, len(choices), mode)
+    # NumPy has no negative choices, so those are sent out of range.
+    index = np.where(index < 0, len(choices), index) if mode == "raise" else index
+    return as_values(options)[(index, *np.indices(options.shape[1:], sparse=True))]
