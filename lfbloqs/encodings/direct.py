@@ -227,7 +227,7 @@ class DirectEncoding:
         self._add(total, Change(state_of([(species, mode)]), state_of([(species, mode)])), factor)
 
     def _hamiltonian(self, model: Theory, bytes_per_term: int) -> FactoredSum:
-        if instance("model", model, Theory).K != self.K:
+        if _space_without_grid(instance("model", model, Theory)).K != self.K:
             raise ValueError(f"model has K={model.K}, and this encoding K={self.K}")
         if model.space.most_of("boson") > self.space.most_of("boson") > 0:
             raise ValueError(

@@ -1,18 +1,23 @@
 """Sums of Pauli strings as bit masks, which multiply far faster than Cirq's."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import reduce
 from itertools import chain
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
+from lfbloqs.physics.states.fock import Mode
 
 if TYPE_CHECKING:
     import cirq
 
 Paulis = dict[tuple[int, int], float]
 """Real coefficients of `X**x Z**z`, by the masks `(x, z)` of the qubits that they act on."""
+_CANCELLED = 1e-14
+"""A coefficient this small beside the largest is only rounding."""
 
 
 def times(left: Paulis, right: Paulis) -> Paulis:
@@ -36,15 +41,16 @@ def transition(before: int, after: int, qubits: int) -> Paulis:
     return result
 
 
-class _Block(NamedTuple):
+class _StringArray(NamedTuple):
     """Strings that are one choice from each of some lists, which act on different qubits."""
 
     choices: list[list[tuple[int, int]]]
-    values: Any
+    values: NDArray[np.float64]
 
-    def summed(self, of_masks: Callable[[int, int], int]) -> Any:
+    def summed(self, of_masks: Callable[[int, int], int]) -> NDArray[np.int64]:
         """For each string, the sum of a number over its choices."""
-        return sum(np.ix_(*([of_masks(*m) for m in masks] for masks in self.choices)))
+        by_axis = ([of_masks(*m) for m in masks] for masks in self.choices)
+        return reduce(np.add, np.ix_(*by_axis))
 
 
 class FactoredSum:
@@ -56,24 +62,24 @@ class FactoredSum:
     """
 
     def __init__(self) -> None:
-        self._groups: dict[Any, list[list[Paulis]]] = defaultdict(list)
+        self._groups: dict[Hashable, list[list[Paulis]]] = defaultdict(list)
 
-    def add(self, common: Paulis, by_register: Mapping[Any, Paulis]) -> None:
+    def add(self, common: Paulis, by_register: Mapping[Mode, Paulis]) -> None:
         if common and all(by_register.values()):
             flips, _ = next(iter(common))
             self._groups[flips, *by_register].append([common, *by_register.values()])
 
-    def _blocks(self) -> list[_Block]:
+    def _blocks(self) -> list[_StringArray]:
         """Zero where terms cancel up to rounding. Those with an odd number of Y always do."""
         blocks = []
         for summands in self._groups.values():
             choices = [list(dict.fromkeys(chain(*factors))) for factors in zip(*summands)]
-            values: Any = 0
+            values = np.zeros(list(map(len, choices)))
             for factors in summands:
                 rows = ([f.get(m, 0.0) for m in masks] for f, masks in zip(factors, choices))
                 values = values + reduce(np.multiply.outer, map(np.array, rows))
-            blocks.append(_Block(choices, values))
-        floor = 1e-14 * max((abs(block.values).max() for block in blocks), default=0)
+            blocks.append(_StringArray(choices, values))
+        floor = _CANCELLED * max((abs(block.values).max() for block in blocks), default=0)
         for block in blocks:
             n_y = block.summed(lambda x, z: (x & z).bit_count())
             block.values[(abs(block.values) <= floor) | (n_y % 2 == 1)] = 0
@@ -91,7 +97,7 @@ class FactoredSum:
         import cirq
 
         qubits, gates = cirq.LineQubit.range(n_qubits)[::-1], (None, cirq.X, cirq.Z, cirq.Y)
-        terms: dict[Any, complex] = {}
+        terms: dict[frozenset[tuple[cirq.Qid, cirq.Pauli]], complex] = {}
         for choices, values in self._blocks():
             for position in np.argwhere(values).tolist():
                 x, z = map(sum, zip(*(masks[i] for masks, i in zip(choices, position))))

@@ -7,7 +7,7 @@
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ from lfbloqs.arithmetic.addition import equal, width_of
 from lfbloqs.arithmetic.lookup import one_hot_lookup
 from lfbloqs.checks import checked, instance, integer, one_of, size
 from lfbloqs.integer_arrays import Array, Arrays
-from lfbloqs.registers.layout import Slot, SlotLayout, random_lists
+from lfbloqs.registers.layout import Size, Slot, SlotLayout, random_lists
 from lfbloqs.registers.lists import read_lists, write_lists
 from lfbloqs.registers.moves import Slots, select
 from lfbloqs.registers.sorted import uniform_sizes
@@ -127,7 +127,7 @@ class EqualityFlagNetwork(SpecifiedOnArrays, Oracle):
     """
 
     layout: SlotLayout = checked(instance, SlotLayout)
-    max_difference: Any = checked(size, kw_only=True)
+    max_difference: Size = checked(size, kw_only=True)
     banded: bool = checked(one_of, (True, False), default=True, kw_only=True)
 
     @max_difference.default
@@ -145,7 +145,7 @@ class EqualityFlagNetwork(SpecifiedOnArrays, Oracle):
         return SlotLayout(d, *(w[:d] if isinstance(w, tuple) else w for w in both))
 
     @property
-    def _band(self) -> Any:
+    def _band(self) -> Size:
         return self.max_difference if self.banded else self.layout.n_slots
 
     @cached_property
@@ -172,7 +172,7 @@ class EqualityFlagNetwork(SpecifiedOnArrays, Oracle):
         return results
 
     def on_classical_arrays(self, a: Array, b: Array) -> Arrays:
-        results: dict[str, Any] = {}
+        results: dict[str, Array] = {}
         band, d = self._band, self.max_difference
         lists = read_lists(self.layout, a), read_lists(self.layout, b)
         for side, own, other in (("a", *lists), ("b", *lists[::-1])):
@@ -182,7 +182,8 @@ class EqualityFlagNetwork(SpecifiedOnArrays, Oracle):
                 is_match = (other.keys[near] == key) & (other.occupancies[near] == occupancy)
                 alone[i] &= ~is_match.any(axis=0)
             gathered = own.occupancies * (alone & (alone.cumsum(axis=0) <= d))
-            results[f"flags_{side}"] = sum(f << i for i, f in enumerate(alone.astype(a.dtype)))
+            flags = [flag << i for i, flag in enumerate(alone.astype(a.dtype))]
+            results[f"flags_{side}"] = np.sum(flags, axis=0)
             results[f"count_{side}"] = np.minimum(alone.sum(axis=0), d + 1)
             results[f"only_{side}"] = write_lists(self.gathered_layout, own.keys, gathered)
         return results
@@ -199,7 +200,7 @@ class EqualityFlagNetwork(SpecifiedOnArrays, Oracle):
         unrelated = write_lists(self.layout, *random_lists(self.layout, rng, count))
         return {"a": thinned(), "b": np.where(rng.random(count) < 1 / 3, unrelated, thinned())}
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> Size:
         (n, b, w), d, band = uniform_sizes(self.layout), self.max_difference, self._band
         comparisons = (n * (2 * band + 1) - band * (band + 1)) * (b + w - 1)
         flags_and_ranks = 2 * n * b + 2 * (n - 1) * (d + 1) - d * (d - 1)

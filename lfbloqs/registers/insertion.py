@@ -9,7 +9,6 @@ FindPlace†    clear the flags: the first such slot is the same after the inser
 """
 
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -19,7 +18,7 @@ from qualtran.symbolics import smax, smin
 from lfbloqs.arithmetic.addition import add
 from lfbloqs.checks import checked, instance
 from lfbloqs.integer_arrays import Array, Arrays
-from lfbloqs.registers.layout import Slot, SlotLayout
+from lfbloqs.registers.layout import Size, Slot, SlotLayout
 from lfbloqs.registers.lists import read_lists, write_lists
 from lfbloqs.registers.moves import Slots, below, matches, pull, push
 from lfbloqs.registers.sorted import list_and_key, nearby_keys, uniform_sizes
@@ -148,13 +147,13 @@ class SortedInsert(SpecifiedOnArrays, WiredBloq):
     def sample_arrays(self, rng: np.random.Generator, count: int) -> Arrays:
         return nearby_keys(self.layout, rng, count)
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> Size:
         n_slots, b, w = uniform_sizes(self.layout)
         if self.layout.is_set:
             return 3 * n_slots * b
         return n_slots * (5 * b + 2 * w) + b + 2 * smax(w - 2, 0)
 
-    def symbolic_control_toffolis(self) -> Any:
+    def symbolic_control_toffolis(self) -> Size:
         n_slots, b, w = uniform_sizes(self.layout)
         return n_slots + (b if self.layout.is_set else smin(w, 2))
 

@@ -11,7 +11,11 @@ import numpy as np
 from lfbloqs.checks import checked, integer, size
 from lfbloqs.integer_arrays import Array, random_below, random_choice
 
-Entry = tuple[int, int]
+Size = Any
+"""An integer or, for a closed form, a SymPy expression. SymPy has no types to check."""
+Widths = Size | tuple[int, ...]
+"""One for all slots, or one for each."""
+SlotEntry = tuple[int, int]
 """A key and its occupancy. In a set the occupancy is 1."""
 
 
@@ -26,7 +30,7 @@ class Slot(NamedTuple):
         return [*self.key, *self.occupancy]
 
 
-def _widths(name: str, value: Any, low: int) -> Any:
+def _widths(name: str, value: object, low: int) -> Widths:
     if not isinstance(value, Iterable):
         return size(name, value, low)
     widths = tuple(integer(f"each of {name}", width) for width in value)
@@ -51,9 +55,9 @@ class SlotLayout:
     [9, 2]
     """
 
-    n_slots: Any = checked(size)
-    key_bitsize: Any = checked(_widths, 1)
-    occupancy_bitsize: Any = checked(_widths, 0, default=0)
+    n_slots: Size = checked(size)
+    key_bitsize: Widths = checked(_widths, 1)
+    occupancy_bitsize: Widths = checked(_widths, 0, default=0)
 
     def __attrs_post_init__(self) -> None:
         for name in ("key_bitsize", "occupancy_bitsize"):
@@ -73,13 +77,13 @@ class SlotLayout:
         return list(zip(keys, occupancies))
 
     @property
-    def widest(self) -> tuple[Any, Any]:
+    def widest(self) -> tuple[Size, Size]:
         both = (self.key_bitsize, self.occupancy_bitsize)
         key, occupancy = (w[0] if isinstance(w, tuple) else w for w in both)
         return key, occupancy
 
     @property
-    def n_qubits(self) -> Any:
+    def n_qubits(self) -> Size:
         both = (self.key_bitsize, self.occupancy_bitsize)
         return sum(sum(w) if isinstance(w, tuple) else w * self.n_slots for w in both)
 
@@ -92,7 +96,7 @@ class SlotLayout:
         """The keys in decreasing order, each as often as it is occupied."""
         return [key for key, occupancy in self.entries(code) for _ in range(occupancy)]
 
-    def pack_entries(self, entries: Iterable[Entry]) -> int:
+    def pack_entries(self, entries: Iterable[SlotEntry]) -> int:
         entries = sorted(entries, reverse=True)
         if len(entries) > self.n_slots:
             raise ValueError(f"the register is full: {len(entries)} keys in {self.n_slots} slots")
@@ -106,7 +110,7 @@ class SlotLayout:
             start += key_width + width
         return code
 
-    def fields(self, code: int) -> list[Entry]:
+    def fields(self, code: int) -> list[SlotEntry]:
         """What each slot holds, whether or not the whole is a sorted list."""
         code = integer("the code", code, 0, (1 << self.n_qubits) - 1)
         found = []
@@ -116,7 +120,7 @@ class SlotLayout:
             code >>= width
         return found
 
-    def entries(self, code: int) -> list[Entry]:
+    def entries(self, code: int) -> list[SlotEntry]:
         """The occupied slots. Raises `ValueError` unless the code is a sorted list."""
         fields = self.fields(code)
         used = [entry for entry in fields if all(entry)]
@@ -136,7 +140,7 @@ class SlotLayout:
             bits = bits[key_width + width :]
         return slots
 
-    def random_entries(self, rng: Random) -> list[Entry]:
+    def random_entries(self, rng: Random) -> list[SlotEntry]:
         """A list that fits: often full, often with neighbouring keys or extreme values."""
         keys, occupancies = random_lists(self, np.random.default_rng(rng.getrandbits(64)), 1)
         return [entry for entry in zip(keys[:, 0].tolist(), occupancies[:, 0].tolist()) if entry[1]]

@@ -9,14 +9,14 @@ from lfbloqs.registers.layout import SlotLayout
 from lfbloqs.wiring.specification import require
 
 
-class Lists(NamedTuple):
+class ListArrays(NamedTuple):
     """Entries by (slot, input). One whose occupancy is zero is absent."""
 
     keys: Array
     occupancies: Array
 
 
-def read_lists(layout: SlotLayout, codes: Array) -> Lists:
+def read_lists(layout: SlotLayout, codes: Array) -> ListArrays:
     """`SlotLayout.entries` for a batch, whose codes are required to be sorted lists."""
     entry_type = np.int64 if max(layout.widest) < 63 else object
     keys, occupancies = np.empty((2, layout.n_slots, len(codes)), entry_type)
@@ -32,7 +32,7 @@ def read_lists(layout: SlotLayout, codes: Array) -> Lists:
         "the slots of {code} are not in decreasing order with the empty ones last and zero",
         code=codes,
     )
-    return Lists(keys, occupancies)
+    return ListArrays(keys, occupancies)
 
 
 def write_lists(layout: SlotLayout, keys: Array, occupancies: Array) -> Array:

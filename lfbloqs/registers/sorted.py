@@ -5,7 +5,6 @@ ReadOccupancy  test every slot for equality with the key, and read the one that 
 """
 
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -16,7 +15,7 @@ from lfbloqs.arithmetic.lookup import one_hot_lookup
 from lfbloqs.checks import checked, instance
 from lfbloqs.integer_arrays import Array, Arrays, random_below, random_choice, widened
 from lfbloqs.pickles import former_module
-from lfbloqs.registers.layout import SlotLayout, random_lists
+from lfbloqs.registers.layout import Size, SlotLayout, random_lists
 from lfbloqs.registers.lists import read_lists, write_lists
 from lfbloqs.registers.moves import Slots, below, matches, select
 from lfbloqs.wiring import (
@@ -32,7 +31,7 @@ from lfbloqs.wiring import (
 from lfbloqs.wiring.specification import SpecifiedOnArrays, require
 
 
-def uniform_sizes(layout: SlotLayout) -> tuple[Any, Any, Any]:
+def uniform_sizes(layout: SlotLayout) -> tuple[Size, Size, Size]:
     """The number of slots and the two widths, for a closed form."""
     if isinstance(layout.key_bitsize, tuple) or isinstance(layout.occupancy_bitsize, tuple):
         raise ValueError("a closed form needs one width for all the slots of layout")
@@ -48,7 +47,7 @@ def nearby_keys(layout: SlotLayout, rng: np.random.Generator, count: int) -> Arr
     keys, occupancies = random_lists(layout, rng, count)
     top, own = (1 << layout.widest[0]) - 1, random_choice(rng, list(keys), count)
     anywhere = 1 + widened(random_below(rng, top, count), layout.widest[0])
-    near = [own, own, own, own - 1, own + (own < top)]
+    near = [own, own, own, own - 1, np.minimum(own, top - 1) + 1]
     key = np.maximum(random_choice(rng, [1, top, anywhere, *near], count), 1)
     return {"slots": write_lists(layout, keys, occupancies), "key": key}
 
@@ -105,7 +104,7 @@ class SortedSearch(SpecifiedOnArrays, Oracle):
     def sample_arrays(self, rng: np.random.Generator, count: int) -> Arrays:
         return nearby_keys(self.layout, rng, count)
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> Size:
         n_slots, b, w = uniform_sizes(self.layout)
         return n_slots * (2 * b + w - 1)
 

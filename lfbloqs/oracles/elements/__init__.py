@@ -12,7 +12,7 @@ Start with `matrix_element.py`, which has the oracles. Its two halves are made o
 
 Both compute their amplitudes in the same way:
 
-    terms.py          each amplitude as a sum of products of one-variable tables
+    terms.py          each amplitude as a sum of products of one-variable tables, in normal form
     formula.py        one expression that serves all of them, steered by control bits
     classifier.py     those bits, from the species and labels of the particles
     evaluation.py     that expression in fixed point

@@ -18,7 +18,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
 from operator import sub
-from typing import Any
 
 import attrs
 import numpy as np
@@ -34,10 +33,11 @@ from lfbloqs.arithmetic.signed import (
 )
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.elements.evaluation import fixed
-from lfbloqs.oracles.elements.pairs import PairSum, integer_range
+from lfbloqs.oracles.elements.pairs import Factorised, PairSum, Tabulated, integer_range
 from lfbloqs.oracles.elements.potential import Potential
-from lfbloqs.oracles.elements.sites import Content, Held, Row, decode_momenta
+from lfbloqs.oracles.elements.sites import Content, Held, SiteRow, decode_momenta
 from lfbloqs.oracles.elements.terms import sum_at
+from lfbloqs.physics.algebra.normal_form import Floats
 from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import Bits, Circuit, block, constant
@@ -48,8 +48,8 @@ class RowEnergies:
     """What the particles of one row add to the diagonal, in floats."""
 
     theory: Theory
-    row: Row
-    partners: tuple[Row, ...]
+    row: SiteRow
+    partners: tuple[SiteRow, ...]
     """The rows with which it makes pairs: those before it, and itself."""
     budget: float
     """Its part of the rounding errors."""
@@ -66,18 +66,20 @@ class RowEnergies:
         return [potential for potential in every if any(potential.terms.values())]
 
     @cached_property
-    def in_one_mode(self) -> dict[int, Any]:
+    def in_one_mode(self) -> dict[int, Floats]:
         """By kind and momentum: `w` bosons in one mode have `w * (w - 1)` times this."""
         n = np.arange(self.theory.K + 1)
+        two_fit = 2 * n <= self.theory.K
         return {
-            kind: np.nan_to_num(sum_at(potential.terms[kind, kind], (n, n))) / 4 * (2 * n < len(n))
+            kind: np.where(two_fit, np.nan_to_num(sum_at(potential.terms[kind, kind], (n, n))), 0)
+            / 4
             for potential in self.potentials
             for kind in self.row.kinds
             if potential.inner.is_bosonic
         }
 
     @cached_property
-    def alone(self) -> dict[int, Any]:
+    def alone(self) -> dict[int, Floats]:
         """By kind and momentum: the one-body energy, less the `- 1` part of `in_one_mode`."""
         return {
             number: np.append(0, self.theory.energies[kind]) - self.in_one_mode.get(number, 0)
@@ -85,11 +87,11 @@ class RowEnergies:
         }
 
     @cached_property
-    def ranges(self) -> tuple[Any, Any]:
+    def ranges(self) -> tuple[Floats, Floats]:
         """Bounds on the energy of one particle, at each momentum of the row."""
         alone = np.array(list(self.alone.values()))[:, self.row.momenta]
         lows, highs = zip((alone.min(0), alone.max(0)), *(p.sum_range for p in self.potentials))
-        return sum(lows), sum(highs)
+        return np.sum(lows, axis=0), np.sum(highs, axis=0)
 
 
 class SiteEnergy:
@@ -102,10 +104,9 @@ class SiteEnergy:
         self._has_pairs_inside = bool(energies.in_one_mode)
         # Where there are fermions, the bosons have less momentum to share.
         spare = np.array(energies.spare_momenta)
-        errors = (1 + self._has_pairs_inside * self.site.most) / 2 + sum(
-            each.error(np.arange(len(spare)) if self.row.is_bosonic else math.inf)
-            for each in self._sums
-        )
+        n_fermions = np.arange(len(spare)) if self.row.is_bosonic else math.inf
+        n_roundings = 1 + (self.site.most if self._has_pairs_inside else 0)
+        errors = n_roundings / 2 + sum(each.error(n_fermions) for each in self._sums)
         load, error = np.max(errors * spare) / self.site.share, float(np.max(errors))
         self.precision = result_precision + math.floor(2 * load / energies.budget).bit_length()
         places = np.searchsorted(self.row.momenta, self.site.momenta)
@@ -113,7 +114,7 @@ class SiteEnergy:
         self.bounds = integer_range((low[places], high[places]), self.precision, error)
 
     @cached_property
-    def _parts(self) -> list[Any]:
+    def _parts(self) -> list[Tabulated | Factorised]:
         return [part for each in self._sums for part in each.parts(self.precision)]
 
     @property
@@ -121,14 +122,14 @@ class SiteEnergy:
         """Whether the energy is that of the whole site, and so zero if that is empty."""
         return not self._sums and not self.row.is_bosonic
 
-    def value(self, contents: dict[Row, list[Content]]) -> int:
+    def value(self, contents: dict[SiteRow, list[Content]]) -> int:
         n, kind, number = own = contents[self.row][self.index]
         inside = self._energies.in_one_mode[kind][n] if self._has_pairs_inside else 0.0
         alone, inside = fixed([self._energies.alone[kind][n], inside], self.precision)
         pairs = sum(part.value(contents[part.potential.inner], own) for part in self._parts)
         return alone + number * inside + pairs
 
-    def _lookup(self, c: Circuit, own: Held, values: dict[int, Any]) -> Bits:
+    def _lookup(self, c: Circuit, own: Held, values: dict[int, Floats]) -> Bits:
         momenta = self.site.momenta
         if self.site.kind is not None:
             (value,) = fixed(values[self.site.kind][momenta], self.precision)
@@ -140,7 +141,7 @@ class SiteEnergy:
         return signed_lookup(c, [*own.momentum, *own.kind], table)
 
     def read(self, c: Circuit, fermions: Sequence[Held], bosons: Sequence[Held]) -> Bits:
-        def held(row: Row) -> Sequence[Held]:
+        def held(row: SiteRow) -> Sequence[Held]:
             return bosons if row.is_bosonic else fermions
 
         own = held(self.row)[self.index]
@@ -173,8 +174,8 @@ class Diagonal:
         check_tables_fit(f"the diagonal at K={K}", K**1.3 / 2, self.precision)
 
     @cached_property
-    def rows(self) -> tuple[Row, Row]:
-        return Row(self.encoding, is_bosonic=False), Row(self.encoding, is_bosonic=True)
+    def rows(self) -> tuple[SiteRow, SiteRow]:
+        return SiteRow(self.encoding, is_bosonic=False), SiteRow(self.encoding, is_bosonic=True)
 
     @cached_property
     def _energies(self) -> list[RowEnergies]:
@@ -185,7 +186,7 @@ class Diagonal:
             for i, (row, budget) in enumerate(zip(rows, budgets))
         ]
 
-    def shares_tables(self, row: Row) -> bool:
+    def shares_tables(self, row: SiteRow) -> bool:
         """Whether several low modes read tables that a momentum of this row alone indexes."""
         last = self._energies[-1]
         potentials = last.potentials if len(last.row.low_sites) > 1 else []
@@ -213,10 +214,11 @@ class Diagonal:
     @cached_property
     def widths(self) -> list[int]:
         """That of the total after each site. The large terms come last, so it widens late."""
-        most, reached, widths = self.largest + 1 << self.finest - self.precision, 0, []
+        last_place = 1 << self.finest - self.precision
+        most, reached, widths = (self.largest + 1) * last_place, 0, []
         for each in self.sites:
             reached += each.site.most * max(map(abs, each.bounds)) << self.finest - each.precision
-            widths.append(min(reached + (1 << self.finest - self.precision), most).bit_length() + 1)
+            widths.append(min(reached + last_place, most).bit_length() + 1)
         return widths
 
     def value(self, state: FockState) -> int:

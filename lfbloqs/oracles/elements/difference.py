@@ -62,7 +62,7 @@ def classifier_key(label: int, repeats: int) -> int:
     return 1 | repeats << 1 | label << 2
 
 
-class Difference(NamedTuple):
+class StateDifference(NamedTuple):
     within_limits: Bit
     """If not, the fields below mean nothing."""
     created: Sequence[FoundLeg]
@@ -72,26 +72,26 @@ class Difference(NamedTuple):
     sign: Bit
 
 
-class Comparison(NamedTuple):
+class StateComparison(NamedTuple):
     same: Bit
-    difference: Difference
+    difference: StateDifference
 
 
-class _Side(NamedTuple):
+class _SideLegs(NamedTuple):
     legs: list[FoundLeg]
     ladders: Sequence[Bits]
     too_many: Bit
 
 
-def _fermion_legs(c: Circuit, side: Unmatched) -> _Side:
+def _fermion_legs(c: Circuit, side: Unmatched) -> _SideLegs:
     entries = enumerate(side.entries, 1)
     legs = [FoundLeg(entry.key, c.parity(side.count[rank:]), ZERO) for rank, entry in entries]
-    return _Side(legs, [], side.count[-1])
+    return _SideLegs(legs, [], side.count[-1])
 
 
 def _boson_legs(
     c: Circuit, side: Unmatched, others: Sequence[Slot], matches: Sequence[Bits], limit: int
-) -> _Side:
+) -> _SideLegs:
     """`matches` has, for each gathered entry, which of the other state's is the same mode."""
     flags, too_many = [], [side.count[-1]]
     for entry, row in zip(side.entries, matches):
@@ -114,11 +114,11 @@ def _boson_legs(
             subtract(c, ladder, n_before)
         legs.append(FoundLeg(key, c.parity(picks), c.parity(n_before)))  # at most two come before
         ladders.append(ladder)
-    return _Side(legs, ladders, c.any_([*too_many, count[-1]]))
+    return _SideLegs(legs, ladders, c.any_([*too_many, count[-1]]))
 
 
 @block
-def boson_legs(c: Circuit, after: Unmatched, before: Unmatched, *, limit: int) -> list[_Side]:
+def boson_legs(c: Circuit, after: Unmatched, before: Unmatched, *, limit: int) -> list[_SideLegs]:
     matches = [[equal(c, a.key, b.key) for b in before.entries] for a in after.entries]
     return [
         _boson_legs(c, after, before.entries, matches, limit),
@@ -126,7 +126,7 @@ def boson_legs(c: Circuit, after: Unmatched, before: Unmatched, *, limit: int) -
     ]
 
 
-def _multiply_ladders(c: Circuit, sides: Sequence[_Side], limit: int, width: int) -> Bits:
+def _multiply_ladders(c: Circuit, sides: Sequence[_SideLegs], limit: int, width: int) -> Bits:
     """Gather the numbers of the legs that are present, fill up with ones, and multiply."""
     numbers = [ladder for side in sides for ladder in side.ladders]
     ranks, _ = rank_flags(c, [leg.present for side in sides for leg in side.legs], limit - 1)
@@ -151,7 +151,7 @@ class _Compared(NamedTuple):
     unchanged: Bit = ZERO
 
 
-def _compared(c: Circuit, lists: Sequence[Unmatched], sides: Sequence[_Side]) -> _Compared:
+def _compared(c: Circuit, lists: Sequence[Unmatched], sides: Sequence[_SideLegs]) -> _Compared:
     same = c.all_(each.count[0] for each in lists)
     return _Compared(sides[0].legs, sides[1].legs, [], same, c.any_(s.too_many for s in sides))
 
@@ -194,7 +194,7 @@ def compare_states(
     encoding: CompactEncoding,
     limits: Limits,
     ladder_bits: int,
-) -> Comparison:
+) -> StateComparison:
     """The change from `column` to `row`."""
     *sets, bosonic = zip(encoding.split(row), encoding.split(column))
     # The bosons go first, as they need the most scratch.
@@ -205,14 +205,14 @@ def compare_states(
     found = fermions, antifermions, bosons
     # An antifermion that changes also passes every fermion that does not.
     crossed = c.and_(fermions.unchanged, antifermions.changed)
-    difference = Difference(
+    difference = StateDifference(
         within_limits=~c.any_(each.too_many for each in found),
         created=[leg for each in found for leg in each.created],
         removed=[leg for each in found for leg in each.removed],
         ladders=bosons.ladders,
         sign=c.parity([fermions.passed, antifermions.passed, crossed]),
     )
-    return Comparison(c.all_(each.same for each in found), difference)
+    return StateComparison(c.all_(each.same for each in found), difference)
 
 
 class LegValue(NamedTuple):
@@ -228,7 +228,7 @@ class LegValue(NamedTuple):
 
 
 class DifferenceValues(NamedTuple):
-    """A `Difference` in numbers. Its sign is 1 or -1."""
+    """A `StateDifference` in numbers. Its sign is 1 or -1."""
 
     created: list[LegValue]
     removed: list[LegValue]
@@ -248,8 +248,10 @@ def difference_values(row: FockState, column: FockState, limits: Limits) -> Diff
                 for larger in range(number, shared[mode], -1):
                     found.append(LegValue(*mode, repeats=larger < number))
                     ladders *= larger
-                    sign *= (-1) ** (n_passed * (species != "boson"))
-                n_passed += bool(shared[mode])
+                    if species != "boson" and n_passed % 2:
+                        sign = -sign
+                if shared[mode]:
+                    n_passed += 1
             if len(found) > limit:
                 return None
             legs += found + [LegValue()] * (limit - len(found))

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from qualtran import QInt, QUInt
 
 from lfbloqs.arithmetic.signed import add_signed, extended, signed_lookup, width_for, with_sign
@@ -14,15 +13,22 @@ from lfbloqs.functions.pipeline import program_of
 from lfbloqs.oracles.elements.formula import Formula, Span
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, staged
 
+_FITS_INT64 = 2.0**62
+_TRUSTED_BITS = 40
+"""Of a bound that was computed in floats, after many roundings."""
 
-def fixed(values: Any, precision: int) -> list[int]:
+
+def fixed(values: ArrayLike, precision: int) -> list[int]:
     """Floats to the nearest last place."""
-    return [int(value) for value in np.rint(np.ldexp(values, precision)).ravel().tolist()]
+    rounded = np.rint(np.ldexp(values, precision)).ravel()
+    if abs(rounded).max(initial=0) < _FITS_INT64:  # which is much quicker
+        return rounded.astype(np.int64).tolist()
+    return list(map(int, rounded.tolist()))
 
 
 def float_margin(bound: int) -> int:
     """What to add to a bound that was computed in floats, to cover their rounding."""
-    return bound >> 40
+    return bound >> _TRUSTED_BITS
 
 
 class Compiled:
@@ -37,14 +43,14 @@ class Compiled:
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., object],
         tables: Sequence[NDArray[np.float64]],
         precision: int,
         **ranges: tuple[int, int],
     ) -> None:
         addresses = {f"address_{i}": (0, len(table) - 1) for i, table in enumerate(tables)}
 
-        def arithmetic(**inputs: Any) -> Any:
+        def arithmetic(**inputs: NDArray[np.int64]) -> object:
             entries = [table[inputs.pop(name)] for name, table in zip(addresses, tables)]
             return function(entries, **inputs)
 

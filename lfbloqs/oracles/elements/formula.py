@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from itertools import chain, islice, zip_longest
 from operator import add, mul
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,36 +23,39 @@ from numpy.typing import NDArray
 from lfbloqs.arithmetic.addition import add_or_subtract
 from lfbloqs.arithmetic.signed import width_for
 from lfbloqs.oracles.elements.classifier import Answer, Keys
-from lfbloqs.oracles.elements.terms import Curve, at, peak, shared_arguments
+from lfbloqs.oracles.elements.terms import Curve, Momentum, at, peak, shared_arguments
 from lfbloqs.physics.algebra.arguments import Signs
-from lfbloqs.physics.algebra.normal_form import Coefficient, are_close, proportion
+from lfbloqs.physics.algebra.normal_form import Coefficient, Floats, are_close, proportion
 from lfbloqs.registers.moves import select
 from lfbloqs.wiring import ZERO, Bits, Circuit, block, padded
 
+Control = TypeVar("Control")
 
-class Controls(NamedTuple):
+
+class Controls(NamedTuple, Generic[Control]):
     """What one position reads, as numbers or as bits. Its momenta are named one-hot."""
 
-    first: Any
-    second: Any
-    subtracts: Any
-    curve: Any
-
-    @classmethod
-    def of(cls, form: Signs, curve: int) -> "Controls":
-        first, second, *_ = [1 << i for i, sign in enumerate(form) if sign] + [0, 0]
-        return cls(first, second, int(-1 in form), curve)
+    first: Control
+    second: Control
+    subtracts: Control
+    curve: Control
 
     @property
-    def operands(self) -> tuple[Any, Any]:
+    def operands(self) -> tuple[Control, Control]:
         return self.first, self.second
 
-    def argument(self, momenta: Sequence[Any]) -> Any:
-        first, second = (momenta[flag.bit_length() - 1] if flag else 0 for flag in self.operands)
-        return first - second if self.subtracts else first + second
+
+def _controls_for(signs: Signs, curve: int) -> Controls[int]:
+    first, second, *_ = [1 << i for i, sign in enumerate(signs) if sign] + [0, 0]
+    return Controls(first, second, int(-1 in signs), curve)
 
 
-def by_position(answer: Sequence[Any]) -> list[Controls]:
+def argument_of(controls: Controls[int], momenta: Sequence[Momentum]) -> Momentum:
+    first, second = (momenta[flag.bit_length() - 1] if flag else 0 for flag in controls.operands)
+    return first - second if controls.subtracts else first + second
+
+
+def by_position(answer: Sequence[Control]) -> list[Controls[Control]]:
     """Cut a classifier's answer into the controls of each position."""
     size = len(Controls._fields)
     return [Controls(*answer[start : start + size]) for start in range(0, len(answer), size)]
@@ -72,11 +75,9 @@ class Span(NamedTuple):
     def width(self) -> int:
         return width_for(*self)
 
-    def address(self, argument: Any, curve: int) -> Any:
-        negative = argument < 0
-        return np.where(negative, ~argument, argument) + (
-            negative * (1 << self.width - 1) + (curve << self.width)
-        )
+    def address(self, argument: Momentum, curve: int) -> NDArray[np.int64]:
+        sign_bit = 1 << self.width - 1
+        return np.where(argument < 0, ~argument | sign_bit, argument) + (curve << self.width)
 
 
 class Position:
@@ -133,7 +134,7 @@ class Formula:
 
     def _lay_over(self, shared: Coefficient, rests: Sequence[Coefficient]) -> Answer:
         """Each constant goes into one table. That of the first lane moves to the shared part."""
-        controls: dict[Position, Controls] = {}
+        controls: dict[Position, Controls[int]] = {}
 
         def place(
             term: Coefficient, positions: Sequence[Position], *, to_scale: bool = False
@@ -145,7 +146,7 @@ class Formula:
                 number, scale = position.place(
                     strength * curve if takes_it else curve, to_scale=not takes_it
                 )
-                controls[position], strength = Controls.of(form, number), strength * scale
+                controls[position], strength = _controls_for(form, number), strength * scale
             return strength
 
         filled = [*rests] + [Coefficient(0.0, {})] * (len(self._lanes) - len(rests))
@@ -154,7 +155,8 @@ class Formula:
         if self._shared:
             place(Coefficient(moved, shared.factors), self._shared)
             others = [
-                Coefficient(strength and strength / moved, factors) for strength, factors in others
+                Coefficient(strength / moved if strength else 0.0, factors)
+                for strength, factors in others
             ]
         for term, lane in zip(others, self._lanes[1:]):
             place(term, lane)
@@ -168,7 +170,7 @@ class Formula:
     def spans(self) -> tuple[Span, ...]:
         return tuple(position.span for position in self.positions)
 
-    def combine(self, values: Sequence[Any]) -> Any:
+    def combine(self, values: Sequence[Floats]) -> Floats:
         """The expression, from the value of each position."""
         left = iter(values[len(self._shared) :])
         total = reduce(add, (reduce(mul, islice(left, len(lane))) for lane in self._lanes))
@@ -185,7 +187,7 @@ def _split(terms: Sequence[Coefficient], n_shared: int) -> tuple[Coefficient, li
 def address_values(answer: Answer, spans: Sequence[Span], momenta: Sequence[int]) -> list[int]:
     """What `table_addresses` computes."""
     controls = zip(by_position(answer), spans)
-    return [int(span.address(each.argument(momenta), each.curve)) for each, span in controls]
+    return [int(span.address(argument_of(each, momenta), each.curve)) for each, span in controls]
 
 
 @block

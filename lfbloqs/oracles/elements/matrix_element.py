@@ -28,7 +28,7 @@ from lfbloqs.oracles.base import (
 )
 from lfbloqs.oracles.changes.enumeration import INDICES, EnumerationOracle, Index
 from lfbloqs.oracles.elements.diagonal import Diagonal, diagonal_element
-from lfbloqs.oracles.elements.difference import Comparison, compare_states
+from lfbloqs.oracles.elements.difference import StateComparison, compare_states
 from lfbloqs.oracles.elements.off_diagonal import OffDiagonal, off_diagonal_element
 from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
@@ -135,7 +135,7 @@ class OnPairs(Valued):
                 row = changed
         return {"row": self.encoding.encode(row), "column": self.encoding.encode(column)}
 
-    def _compare(self, c: Circuit, row: Bits, column: Bits) -> Comparison:
+    def _compare(self, c: Circuit, row: Bits, column: Bits) -> StateComparison:
         limits, bits = self._off_diagonal.limits, self._off_diagonal.most_ladders.bit_length()
         return compare_states(
             c, row, column, encoding=self.encoding, limits=limits, ladder_bits=bits

@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain, groupby, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -22,11 +22,11 @@ from lfbloqs.arithmetic.signed import extended
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.oracles.elements.classifier import Classifier, Keys
 from lfbloqs.oracles.elements.difference import (
-    Difference,
     DifferenceValues,
     FoundLeg,
     LegValue,
     Limits,
+    StateDifference,
     classifier_key,
     difference_values,
 )
@@ -34,13 +34,13 @@ from lfbloqs.oracles.elements.evaluation import Compiled, fixed, float_margin
 from lfbloqs.oracles.elements.formula import Formula, address_values, table_addresses
 from lfbloqs.oracles.elements.spectators import Spectators, sum_over_spectators
 from lfbloqs.oracles.elements.terms import Process, amplitudes, largest_size
-from lfbloqs.physics.algebra.normal_form import Coefficient
+from lfbloqs.physics.algebra.normal_form import Coefficient, Floats
 from lfbloqs.physics.states.fock import SPECIES, FockState, Kind
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, staged
 
 
-class Case(NamedTuple):
+class ChangeCase(NamedTuple):
     """One kind of change, with the modes that its bosons share."""
 
     terms: list[Coefficient]
@@ -58,7 +58,7 @@ def _counts(side: Sequence[Kind]) -> tuple[int, ...]:
 def _sharings(side: Sequence[Kind]) -> Iterator[tuple[bool, ...]]:
     """Each way for the particles of a side to be in the mode of the one before them."""
     can = [i > 0 and kind == side[i - 1] and kind[0] == "boson" for i, kind in enumerate(side)]
-    return product(*([False, True][: 1 + possible] for possible in can))
+    return product(*([False, True] if possible else [False] for possible in can))
 
 
 def _mode_sizes(kinds: Sequence[Kind], repeats: Sequence[bool]) -> list[int]:
@@ -90,7 +90,8 @@ class OffDiagonal:
     @cached_property
     def spectators(self) -> Spectators:
         """Their error is at most a quarter of the last place, even after the ladders."""
-        ladder_bits = self.theory.K.bit_length() * (self.theory.space.n_labels("boson") > 1)
+        bosons_can_move = self.theory.space.n_labels("boson") > 1
+        ladder_bits = self.theory.K.bit_length() if bosons_can_move else 0
         return Spectators(self.theory, self.encoding, self.precision + 2 + ladder_bits)
 
     @cached_property
@@ -125,7 +126,7 @@ class OffDiagonal:
         ]
 
     @cached_property
-    def _cases(self) -> dict[Keys, Case]:
+    def _cases(self) -> dict[Keys, ChangeCase]:
         cases = {}
         for legs, terms in self._amplitudes.items():
             kinds, places = legs.created + legs.removed, self._places(legs)
@@ -141,7 +142,7 @@ class OffDiagonal:
                     classifier_key(kind[1], repeats)
                     for kind, repeats in zip(kinds, created + removed)
                 ]
-                cases[spread(keys)] = Case(
+                cases[spread(keys)] = ChangeCase(
                     [
                         Coefficient(
                             strength / orders, {spread(form): f for form, f in factors.items()}
@@ -165,11 +166,11 @@ class OffDiagonal:
             for keys, case in self._cases.items()
         }
         species, labels = self.limits.species, self.theory.space.labels
-        alphabets = [
-            [0, *(classifier_key(*both) for both in product(labels(s), range(1 + can_repeat)))]
-            for i, s in enumerate(species)
-            for can_repeat in [s == "boson" and i > species.index(s)]
-        ]
+        alphabets = []
+        for i, own in enumerate(species):
+            can_repeat = own == "boson" and i > species.index(own)
+            keys = product(labels(own), (0, 1) if can_repeat else (0,))
+            alphabets.append([0, *(classifier_key(*both) for both in keys)])
         return Classifier(answers, 2 * alphabets, otherwise=(0, *next(iter(answers.values()))[1:]))
 
     @cached_property
@@ -177,7 +178,7 @@ class OffDiagonal:
         """A bound on the size of the result."""
         sizes = (
             math.sqrt(case.ladders)
-            * (largest_size(case.terms) + case.is_move * self.spectators.size)
+            * (largest_size(case.terms) + (self.spectators.size if case.is_move else 0))
             for case in self._cases.values()
         )
         (size,) = fixed(max(sizes, default=0.0), self.precision)
@@ -202,7 +203,9 @@ class OffDiagonal:
         if self.limits.bosons:
             ranges["ladders"] = 1, self.most_ladders
 
-        def entry(entries: Sequence[Any], ladders: Any = None, others: Any = None) -> Any:
+        def entry(
+            entries: Sequence[Floats], ladders: Floats | None = None, others: Floats | None = None
+        ) -> Floats:
             amplitude = formula.combine(entries)
             if others is not None:
                 amplitude = amplitude + others * 2.0**-spectators.fraction_bits
@@ -221,7 +224,7 @@ class OffDiagonal:
             return 0
         created, removed = sorted((found.created, found.removed), key=_turning_order)
         legs = [*created, *removed]
-        keys = tuple(n and classifier_key(label, repeats) for n, label, repeats in legs)
+        keys = tuple(classifier_key(label, repeats) if n else 0 for n, label, repeats in legs)
         is_connected, is_move, *answer = self.classifier[keys]
         if not is_connected:
             return 0
@@ -241,7 +244,7 @@ class OffDiagonal:
         return self.spectators.value(column, moving, old.mode, new.mode)
 
 
-def _turning_order(side: Sequence[LegValue]) -> Any:
+def _turning_order(side: Sequence[LegValue]) -> tuple[list[bool], Sequence[LegValue]]:
     """That of `turn_change`: by which legs are present, and then by their modes."""
     return [leg.momentum > 0 for leg in side], side
 
@@ -278,21 +281,18 @@ def classify_change(c: Circuit, keys: Sequence[Bits], *, of: OffDiagonal) -> lis
 
 
 def _spectators(
-    c: Circuit, column: Bits, difference: Difference, legs: Sequence[FoundLeg], of: OffDiagonal
+    c: Circuit, column: Bits, difference: StateDifference, legs: Sequence[FoundLeg], of: OffDiagonal
 ) -> Bits:
     """The spectators' sum, if the change is a move.
 
     Only the moving species then has legs, so an XOR over the species picks those out.
     """
 
-    def of_any_species(side: Sequence[FoundLeg], part: Any) -> Bits:
-        fields = [part(leg.key, of.encoding.label_bits(s)) for s, leg in zip(SPECIES, side)]
-        return c.parity_each(*fields)
-
+    cuts = [of.encoding.label_bits(species) for species in SPECIES]
     sides = [_leaders(side, of.limits) for side in (legs, legs[len(legs) // 2 :])]
     species = [leg.present for leg in sides[0][1:]]  # the number of the species, in binary
-    labels = [of_any_species(side, lambda key, cut: key[:cut]) for side in sides]
-    momentum = of_any_species(sides[0], lambda key, cut: key[cut:])
+    labels = [c.parity_each(*(x.key[:cut] for x, cut in zip(side, cuts))) for side in sides]
+    momentum = c.parity_each(*(leg.key[cut:] for leg, cut in zip(sides[0], cuts)))
     old, new = (_leaders(side, of.limits) for side in (difference.removed, difference.created))
     move = [species, *labels]
     return sum_over_spectators(c, column, move, momentum, old, new, spectators=of.spectators)
@@ -317,7 +317,9 @@ class _Operands(NamedTuple):
 
 
 @staged
-def _operands(c: Circuit, column: Bits, difference: Difference, *, of: OffDiagonal) -> _Operands:
+def _operands(
+    c: Circuit, column: Bits, difference: StateDifference, *, of: OffDiagonal
+) -> _Operands:
     legs = turn_change(c, difference.created, difference.removed, limits=of.limits)
     cuts = [of.encoding.label_bits(species) for species in 2 * of.limits.species]
     keys = [[leg.present, leg.repeats, *leg.key[:cut]] for leg, cut in zip(legs, cuts)]
@@ -334,12 +336,13 @@ def _operands(c: Circuit, column: Bits, difference: Difference, *, of: OffDiagon
 def evaluate_amplitude(
     c: Circuit, numbers: Sequence[Bits], ladders: Bits, *, of: OffDiagonal
 ) -> Bits:
-    return of.arithmetic.read_in_stages(c, *numbers, *[ladders] * bool(of.limits.bosons))
+    inputs = [*numbers, ladders] if of.limits.bosons else numbers
+    return of.arithmetic.read_in_stages(c, *inputs)
 
 
 @block
 def off_diagonal_element(
-    c: Circuit, column: Bits, difference: Difference, *, of: OffDiagonal
+    c: Circuit, column: Bits, difference: StateDifference, *, of: OffDiagonal
 ) -> Bits:
     """The signed entry."""
     if of.is_empty:

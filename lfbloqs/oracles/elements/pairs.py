@@ -10,10 +10,11 @@ The site is the *outer* one of each pair, and the sum runs over *inner* ones. A 
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from operator import itemgetter
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lfbloqs.arithmetic.lookup import estimated_toffolis, one_hot_lookup
 from lfbloqs.arithmetic.signed import (
@@ -38,11 +39,16 @@ from lfbloqs.oracles.elements.formula import (
     table_addresses,
 )
 from lfbloqs.oracles.elements.potential import Ints, Potential, Reach
-from lfbloqs.oracles.elements.sites import Content, Held, Row, Site
-from lfbloqs.oracles.elements.terms import Curve
+from lfbloqs.oracles.elements.sites import Content, Held, Site, SiteRow
+from lfbloqs.oracles.elements.terms import Curve, Momentum
+from lfbloqs.physics.algebra.normal_form import Floats
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, block, padded
 
 _RAGGED = 1.1  # what a table of two momenta costs, beside a plain one with as many entries
+_TRUNCATED = 0.7  # what a truncated product costs, beside a whole one
+_PAIR_BELOW_SUM = 3  # about the bits by which one pair's energy is narrower than their sum
+_LONG_TABLE = 2048  # entries: a longer one's scratch would outgrow the state, unless K is large
+_SCRATCH_SHARE = 0.8  # of the state's qubits, the most that a lookup may keep
 
 
 @block
@@ -73,7 +79,9 @@ def add_pair(
     c.release(addressing)
 
 
-def integer_range(ends: tuple[Any, Any], precision: int, error: float) -> tuple[int, int]:
+def integer_range(
+    ends: tuple[ArrayLike, ArrayLike], precision: int, error: float
+) -> tuple[int, int]:
     """Bounds on a sum in last places, with room for its rounding and for that of floats."""
     low, high = fixed([np.min(ends[0]), np.max(ends[1])], precision)
     room = math.ceil(error) + 1 + float_margin(max(-low, high))
@@ -88,28 +96,28 @@ class PairSum:
         self.reaches = potential.reaches(index)
         self._places = np.searchsorted(potential.outer.momenta, self._site.momenta)
 
-    def error(self, n_fermions: Any = math.inf) -> Any:
+    def error(self, n_fermions: float | Ints = math.inf) -> Floats:
         """The most that rounding adds, in last places, in a state with so many fermions."""
         sites = [reach.site for reach in self.reaches]
-        n_particles = sum(site.most for site in sites)
+        most = sum(site.most for site in sites)
         if self.potential.inner.is_bosonic:
-            n_particles = min(n_particles, self.potential.theory.K // min(s.share for s in sites))
+            n_particles = np.minimum(most, self.potential.theory.K // min(s.share for s in sites))
         else:
-            n_particles = np.minimum(n_particles, n_fermions)
+            n_particles = np.minimum(most, n_fermions)
         if self._site.kind is not None:  # a low mode reads only tables
             return n_particles / 2
-        has_product = self.potential.outer_factor is not None
-        return n_particles * most_error(self.potential.formula) + has_product
+        of_outer_factor = 0 if self.potential.outer_factor is None else 1
+        return n_particles * most_error(self.potential.formula) + of_outer_factor
 
-    def _range(self, ends: tuple[Any, Any], precision: int) -> tuple[int, int]:
+    def _range(self, ends: tuple[Floats, Floats], precision: int) -> tuple[int, int]:
         return integer_range(
-            (ends[0][self._places], ends[1][self._places]), precision, self.error()
+            (ends[0][self._places], ends[1][self._places]), precision, float(self.error())
         )
 
     def parts(self, precision: int) -> list["Tabulated | Factorised"]:
         """The pairs that are read from tables, and those that are read from the formula."""
         potential, bounds = self.potential, self._range(self.potential.sum_range, precision)
-        width = max(1, width_for(*bounds) - 3)  # about that of one pair
+        width = max(1, width_for(*bounds) - _PAIR_BELOW_SUM)
         savings = [self._saving(reach, width) for reach in self.reaches]
         factor_cost = 0 if potential.outer_factor is None else _product_toffolis(width)
         is_worth_it = sum(saving for saving in savings if saving > 0) > factor_cost
@@ -141,7 +149,7 @@ class PairSum:
             return 0
         formula, K = self.potential.formula, self.potential.theory.K
         n_entries = self.potential.n_entries(reach)
-        if n_entries > max(2048, 2 * K):  # its scratch would outgrow the state
+        if n_entries > max(_LONG_TABLE, 2 * K):
             return math.inf
         by_formula = formula.n_products * _product_toffolis(width) - width
         for position, span in zip(formula.positions, self.potential.spans(reach)):
@@ -152,10 +160,10 @@ class PairSum:
 
 def _product_toffolis(width: int) -> float:
     """Roughly, for one that is truncated to this width."""
-    return 0.7 * width**2
+    return _TRUNCATED * width**2
 
 
-def _add_each(c: Circuit, total: Bits, row: Row, inner: Held, energy: Bits) -> None:
+def _add_each(c: Circuit, total: Bits, row: SiteRow, inner: Held, energy: Bits) -> None:
     if row.is_bosonic:
         add_product(c, total, inner.number, energy)
     else:
@@ -172,13 +180,13 @@ class Tabulated:
     precision: int
     bounds: tuple[int, int]
 
-    def _entries(self, case: int, momenta: Sequence[Any]) -> list[int]:
+    def _entries(self, case: int, momenta: Sequence[Momentum]) -> list[int]:
         return fixed(terms.sum_at(self.potential.cases[case], momenta), self.precision)
 
     def value(self, inner: Sequence[Content], outer: Content) -> int:
         total = 0
         for reach in self.reaches:
-            n, kind, number = inner[reach.place]
+            n, kind, number = inner[reach.site_index]
             if number:
                 (case,) = self.potential.case_of[kind, outer.kind]
                 (energy,) = self._entries(case, (n, outer.momentum))
@@ -196,7 +204,7 @@ class Tabulated:
         }
         for case in cases:
 
-            def addresses(inner: Any, outer: Ints, case: int = case) -> list[int]:
+            def addresses(inner: Momentum, outer: Ints, case: int = case) -> list[int]:
                 above = outer % (1 << self.site.width) | case << self.site.width
                 return (inner % (1 << inner_width) | above << inner_width).tolist()
 
@@ -219,25 +227,27 @@ class Tabulated:
     def _add_one(self, c: Circuit, total: Bits, reach: Reach, inner: Held, outer: Held) -> None:
         # Undoing a lookup is free if it keeps its scratch, but that must not outgrow the state.
         scratch = estimated_toffolis(self.potential.n_entries(reach), len(total))
-        with c.record(keep=scratch <= 0.8 * self.potential.outer.encoding.n_qubits) as reading:
+        is_small = scratch <= _SCRATCH_SHARE * self.potential.outer.encoding.n_qubits
+        with c.record(keep=is_small) as reading:
             energy = self._read_one(c, reach, inner, outer)
         _add_each(c, total, self.potential.inner, inner, energy)
         c.release(reading)
 
     def _largest(self, reach: Reach) -> int:
-        cases = range(len(self.potential.cases))
-        return reach.site.most * max(max(map(abs, self._entries(i, reach.pairs))) for i in cases)
+        sizes = [abs(terms.sum_at(case, reach.pairs)).max() for case in self.potential.cases]
+        return reach.site.most * max(fixed(sizes, self.precision))
 
     def add_to(self, c: Circuit, energy: Bits, inner: Sequence[Held], outer: Held) -> None:
         if not c.keep and self.site.kind is None:
             for reach in self.reaches:
-                self._add_one(c, energy, reach, inner[reach.place], outer)
+                self._add_one(c, energy, reach, inner[reach.site_index], outer)
             return
         # The pairs are small beside the energy, so they are summed apart, in fewer bits.
         total: list[Bit] = []
         largest = 0
-        for reach in sorted(self.reaches, key=self._largest):
-            held, largest = inner[reach.place], largest + self._largest(reach)
+        sized = [(self._largest(reach), reach) for reach in self.reaches]
+        for size, reach in sorted(sized, key=itemgetter(0)):
+            held, largest = inner[reach.site_index], largest + size
             width = min(largest.bit_length() + 1, width_for(*self.bounds))
             if total or self.potential.inner.is_bosonic:
                 total = widened(c, total, width)
@@ -273,7 +283,7 @@ class Factorised:
     def value(self, inner: Sequence[Content], outer: Content) -> int:
         total = 0
         for reach, spans in zip(self.reaches, self._spans):
-            n, kind, number = inner[reach.place]
+            n, kind, number = inner[reach.site_index]
             if number:
                 answer = self.potential.controls[kind, outer.kind]
                 addresses = address_values(answer, spans, (n, outer.momentum))
@@ -282,8 +292,9 @@ class Factorised:
 
     def add_to(self, c: Circuit, energy: Bits, inner: Sequence[Held], outer: Held) -> None:
         potential, total = self.potential, c.zeros(width_for(*self.bounds))
+        outer = outer._replace(one_hot=())  # which a formula never reads, and is slow to pass
         for reach, spans in zip(self.reaches, self._spans):
-            held = inner[reach.place]
+            held = inner[reach.site_index]._replace(one_hot=())
             add_pair(c, total, held, outer, potential=potential, spans=spans, precision=self.finer)
         is_scaled = self.factor is not None
         add_signed(

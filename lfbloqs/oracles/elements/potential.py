@@ -6,7 +6,7 @@ over its partners runs over *inner* ones.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -20,28 +20,32 @@ from lfbloqs.oracles.elements.evaluation import (
 from lfbloqs.oracles.elements.formula import (
     Formula,
     Span,
+    argument_of,
     by_position,
 )
-from lfbloqs.oracles.elements.sites import Row, Site
+from lfbloqs.oracles.elements.sites import Site, SiteRow
 from lfbloqs.oracles.elements.terms import Curve
-from lfbloqs.physics.algebra.normal_form import Coefficient, collected
+from lfbloqs.physics.algebra.normal_form import Coefficient, Floats, collected
 from lfbloqs.physics.theory import Theory
 
 Ints = NDArray[np.int64]
 
 _OUTER = (0, 1)  # the argument that is the outer momentum
+_SHORT_SPAN = 64
+_STEPS_PER_SPAN = 8
+"""The ends of a longer span are rounded outwards, to about this part of its length."""
 
 
 class Reach(NamedTuple):
     """The momenta that two sites can have together.
 
     Attributes:
-        place: That of the inner site in its row.
+        site_index: That of the inner site in its row.
         outer: The outer momenta.
         starts, stops: For each, the slice of the inner site's momenta that can go with it.
     """
 
-    place: int
+    site_index: int
     site: Site
     outer: Ints
     starts: Ints
@@ -67,8 +71,8 @@ class Potential:
     """
 
     theory: Theory
-    inner: Row
-    outer: Row
+    inner: SiteRow
+    outer: SiteRow
 
     @cached_property
     def terms(self) -> dict[Keys, list[Coefficient]]:
@@ -116,20 +120,21 @@ class Potential:
         return self._classifier({k: numbers[v] for k, v in self.formula.controls.items()})
 
     @cached_property
-    def sum_range(self) -> tuple[Any, Any]:
+    def sum_range(self) -> tuple[Floats, Floats]:
         """Bounds on the sum over inner particles, for each outer momentum."""
         return self._sum_range(self.cases)
 
     @cached_property
-    def formula_range(self) -> tuple[Any, Any]:
+    def formula_range(self) -> tuple[Floats, Floats]:
         """The same without the outer factor."""
         return self._sum_range([self._without_factor(case) for case in self.cases])
 
-    def _sum_range(self, cases: Sequence[Sequence[Coefficient]]) -> tuple[Any, Any]:
+    def _sum_range(self, cases: Sequence[Sequence[Coefficient]]) -> tuple[Floats, Floats]:
         inner, outer = self.inner.momenta, self.outer.momenta[:, None]
-        weights = 1.0 * (inner + outer <= self.theory.K)
+        weights = np.where(inner + outer <= self.theory.K, 1.0, 0.0)
         if self.inner == self.outer:  # the inner site comes first, or is the same one
-            weights *= (inner > outer) + (inner == outer) / (4 if len(self.inner.kinds) == 1 else 1)
+            at_one_momentum = 1 / 4 if len(self.inner.kinds) == 1 else 1  # one kind shares the mode
+            weights *= np.select([inner > outer, inner == outer], [1, at_one_momentum], 0)
         low = high = np.zeros(weights.shape)
         for case in cases:
             values = weights * np.nan_to_num(terms.sum_at(case, (inner, outer)))
@@ -147,7 +152,8 @@ class Potential:
             least = outer.least
             if same_row and outer.kind is None:  # the slots up to the inner one count there
                 least = self.outer.sites[index - i - 1].least[: len(least)]
-            starts = np.searchsorted(inner.momenta, outer.momenta * same_row)
+            lowest_inner = outer.momenta if same_row else np.zeros_like(outer.momenta)
+            starts = np.searchsorted(inner.momenta, lowest_inner)
             stops = np.searchsorted(inner.least, self.theory.K - least, "right")
             if (fits := starts < stops).any():
                 found.append(Reach(i, inner, outer.momenta[fits], starts[fits], stops[fits]))
@@ -162,9 +168,10 @@ class Potential:
         found = []
         for whole, *controls in zip(self.formula.spans, *map(by_position, self._examples)):
             distinct = {each._replace(curve=0) for each in controls}
-            arguments = [each.argument(reach.corners) for each in distinct]
+            arguments = [argument_of(each, reach.corners) for each in distinct]
             low, high = min(0, *map(np.min, arguments)), max(0, *map(np.max, arguments))
-            step = 2 ** max(0, int(high - low).bit_length() - 3) - 1 if high - low > 64 else 0
+            length = int(high - low)
+            step = (1 << length.bit_length()) // _STEPS_PER_SPAN - 1 if length > _SHORT_SPAN else 0
             found.append(
                 Span(
                     max(int(low) & ~step, min(whole.low, 0)),
@@ -174,7 +181,7 @@ class Potential:
         return tuple(found)
 
     @cached_property
-    def _evaluations(self) -> dict[Any, Evaluation]:
+    def _evaluations(self) -> dict[tuple[tuple[Span, ...], int], Evaluation]:
         return {}
 
     def evaluation(self, spans: tuple[Span, ...], precision: int) -> Evaluation:

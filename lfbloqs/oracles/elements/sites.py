@@ -11,7 +11,7 @@ decreasing momentum:
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -20,10 +20,11 @@ from numpy.typing import NDArray
 from lfbloqs.arithmetic.addition import is_nonzero, less_than
 from lfbloqs.arithmetic.lookup import lookup
 from lfbloqs.encodings.compact import CompactEncoding, Lists
+from lfbloqs.physics.algebra.normal_form import Floats
 from lfbloqs.physics.states.fock import FERMIONIC, FockState, Kind, Species
 from lfbloqs.registers.layout import Slot
 from lfbloqs.registers.moves import Slots, select
-from lfbloqs.wiring import ZERO, Bits, Circuit, block, constant, padded, staged
+from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, constant, padded, staged
 
 _LOW_SHARE = 0.7  # of the boson slots, for the fewest Toffolis
 
@@ -74,7 +75,7 @@ class Site:
 
 
 @attrs.frozen
-class Row:
+class SiteRow:
     """The sites of the fermions and antifermions, or those of the bosons."""
 
     encoding: CompactEncoding
@@ -91,7 +92,7 @@ class Row:
 
     @cached_property
     def kind_bits(self) -> int:
-        return self._label_bits + (len(self.species) > 1)
+        return self._label_bits + (1 if len(self.species) > 1 else 0)
 
     @cached_property
     def kinds(self) -> dict[int, Kind]:
@@ -110,8 +111,10 @@ class Row:
         """Those of a sorted list of the modes with these momenta."""
         K, n_kinds = self.encoding.K, len(self.kinds)
         modes = np.repeat(momenta, n_kinds)
-        below = np.concatenate([[0], np.cumsum(modes), np.full(len(modes) + 1, K + modes.sum())])
-        first, sites = n_kinds * np.arange(len(momenta)), []
+        # The momentum of the lowest so many modes. Past the last mode it is more than fits.
+        too_much = np.full(len(modes) + 1, K + modes.sum())
+        below = np.concatenate([[0], np.cumsum(modes), too_much])
+        first, sites = n_kinds * np.arange(len(momenta)), []  # each momentum's first mode
         n_fitting = int(np.searchsorted(below[1:], K, "right")) if len(modes) else 0
         most_particles = self.encoding.space.most_particles
         for i in range(min(n_fitting, most_particles)):
@@ -151,16 +154,17 @@ class Row:
     def kinds_at(self, site: Site) -> list[int]:
         return list(self.kinds) if site.kind is None else [site.kind]
 
-    def sum_range(self, lows: Any, highs: Any) -> tuple[Any, Any]:
+    def sum_range(self, lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
         """Bounds on a sum over any particles of the row, from bounds on one at each momentum."""
 
-        def largest(values: Any) -> Any:
+        def largest(values: Floats) -> Floats:
             values = np.maximum(values, 0)
             if self.is_bosonic:
                 by_momentum = self.encoding.K * np.max(values / self.momenta, axis=-1, initial=0)
                 by_number = self.encoding.space.most_particles * np.max(values, axis=-1, initial=0)
                 return np.minimum(by_momentum, by_number)
             n_kinds = len(self.kinds)
+            # Each momentum can be had once for each kind, until the sites are used up.
             repeats = np.clip(len(self.sites) - n_kinds * np.arange(len(self.momenta)), 0, n_kinds)
             return np.sort(values)[..., ::-1] @ repeats
 
@@ -205,7 +209,7 @@ def _sort_valley(c: Circuit, keys: Sequence[Bits]) -> list[Bits]:
 
 @block
 @staged
-def merge_fermions(c: Circuit, fermions: Slots, antifermions: Slots, *, row: Row) -> list[Held]:
+def merge_fermions(c: Circuit, fermions: Slots, antifermions: Slots, *, row: SiteRow) -> list[Held]:
     keys: list[Bits] = [slot.key for slot in [*fermions, *antifermions]]
     if fermions and antifermions:
         # Fermions fill the row from the left and antifermions from the right. They never meet.
@@ -223,11 +227,12 @@ def merge_fermions(c: Circuit, fermions: Slots, antifermions: Slots, *, row: Row
 
 @block
 @staged
-def split_off_low_modes(c: Circuit, bosons: Slots, *, row: Row) -> list[Held]:
+def split_off_low_modes(c: Circuit, bosons: Slots, *, row: SiteRow) -> list[Held]:
     K, low_sites = row.encoding.K, row.low_sites
     keys = [int(site.momenta[0]) << row.kind_bits | (site.kind or 0) for site in low_sites]
     modes = np.repeat(row.momenta, len(row.kinds))
-    high, choices = [], [[] for _ in keys]  # type: ignore[var-annotated]
+    high = []
+    choices: list[list[tuple[Bit, Bits]]] = [[] for _ in keys]
     for i, slot in enumerate(bosons):
         # The most particles that each low mode can have here, behind `i` higher modes.
         ranks = range(len(keys))[::-1]
@@ -246,7 +251,7 @@ def split_off_low_modes(c: Circuit, bosons: Slots, *, row: Row) -> list[Held]:
 
 
 @block
-def decode_momenta(c: Circuit, contents: Sequence[Held], *, row: Row) -> list[Held]:
+def decode_momenta(c: Circuit, contents: Sequence[Held], *, row: SiteRow) -> list[Held]:
     """Add the one-hot momenta of the slots."""
     decoded = list(contents)
     for i, (site, held) in enumerate(zip(row.slots, contents)):
@@ -261,5 +266,5 @@ def _match_constants(c: Circuit, slot: Slot, flags: dict[int, int], width: int) 
         return [ZERO] * width
     n_bits = max(flags).bit_length()
     address = [~c.any_(slot.key[n_bits:]), *slot.key[:n_bits]]
-    table = {i: flags.get(i >> 1, 0) * (i & 1) for i in range(2 << n_bits)}
+    table = dict.fromkeys(range(2 << n_bits), 0) | {key << 1 | 1: x for key, x in flags.items()}
     return lookup(c, address, table, width)

@@ -109,7 +109,8 @@ class Spectators:
         for species, formula in self.formulas.items():
             for mode, number in Counter(state.modes(species)).items():
                 is_changed = species == moving and mode in (old, new)
-                if halves := number - (mode == old) if is_changed else 2 * number:
+                staying = number - 1 if is_changed and mode == old else number
+                if halves := staying if is_changed else 2 * staying:
                     answer = self.classifiers[species][*move, mode[1]]
                     addresses = address_values(answer, formula.spans, (mode[0], old[0]))
                     total += halves * self.evaluations[species].value(addresses)
