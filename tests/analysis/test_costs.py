@@ -13,18 +13,18 @@ from tests.benchmarks.peers import LOBE
 ACHIEVED = {
     ("EnumerationOracle", ""): {15: (545, 735), 63: (1352, 1720), 255: (3335, 4105)},
     ("EnumerationOracle", "index=sparse"): {15: (989, 1323), 63: (2366, 2957), 255: (5713, 6855)},
-    ("EnumerationOracle", "minimize=qubits"): {15: (1300, 220), 63: (2866, 479), 255: (6518, 1109)},
+    ("EnumerationOracle", "minimize=qubits"): {15: (1300, 215), 63: (2866, 473), 255: (6518, 1095)},
     ("MatrixElementOracle", ""): {15: (3901, 5509), 63: (14367, 19607), 255: (64679, 88286)},
     ("MatrixElementOracle", "minimize=qubits"): {
         15: (15388, 489),
         63: (62806, 783),
         255: (297394, 1773),
     },
-    ("HamiltonianBlockEncoding", ""): {15: (1339, 1111), 63: (3069, 1926), 255: (7048, 3595)},
+    ("HamiltonianBlockEncoding", ""): {15: (1328, 1047), 63: (3057, 1838), 255: (7042, 3483)},
     ("HamiltonianBlockEncoding", "minimize=qubits"): {
-        15: (2596, 375),
-        63: (6281, 542),
-        255: (17406, 901),
+        15: (2528, 201),
+        63: (5345, 342),
+        255: (11322, 750),
     },
     ("SparseBlockEncoding", ""): {15: (6823, 7443), 63: (23718, 27611), 255: (106495, 137412)},
     ("SparseBlockEncoding", "index=sparse"): {
@@ -58,6 +58,15 @@ def test_the_block_encoding_against_lobe(K, factor):
     report = lf.cost(bloq.controlled())
     assert report.rotations == 0 and report.t_count == 4 * report.toffolis
     assert factor * bloq.alpha * report.toffolis <= LOBE[K].alpha * LOBE[K].toffolis
+
+
+@pytest.mark.parametrize("K", [31, 63])
+def test_with_few_qubits_it_has_fewer_than_lobe_and_the_same_alpha(K):
+    default, lean = (
+        lf.HamiltonianBlockEncoding(lf.Yukawa(K), minimize=m) for m in ("toffolis", "qubits")
+    )
+    assert lf.cost(lean.controlled()).qubits < LOBE[K].qubits and lean.alpha == default.alpha
+    assert lf.cost(lean.controlled()).toffolis == lf.cost(lean).toffolis + 2
 
 
 @pytest.mark.parametrize("K", [1, 2, 3, 8, 15, 64, 255])

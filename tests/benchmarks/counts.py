@@ -1,24 +1,28 @@
 """Our Toffolis and qubits, beside other libraries' and the paper's."""
 
 import math
-from functools import partial
 
 from qualtran.bloqs import arithmetic
 
 import lfbloqs as lf
 from lfbloqs.analysis.costs.encoding_table import encoding_table
 from tests.benchmarks import peers
-from tests.functions.tasks import TASKS
 from tests.generated import DOCS, publish, table
 
 SIZES = (15, 63, 255)
 HEADLINE = (lf.EnumerationOracle, lf.MatrixElementOracle, lf.HamiltonianBlockEncoding)
 MINIMIZE = ("toffolis", "qubits")
 THEORIES = {
-    "`Yukawa(63)`": lambda: lf.Yukawa(63),
     "`Phi4(63, 1, 24)`": lambda: lf.Phi4(63, 1, 24),
     "`Schwinger(64, 1, 1)`": lambda: lf.Schwinger(64, 1, 1),
     "`QCD2(63, 3, 1, 1)`": lambda: lf.QCD2(63, 3, 1, 1),
+    "`AdjointQCD2(63, 3)`": lambda: lf.AdjointQCD2(63, 3),
+}
+TRUNCATIONS = {
+    "`Yukawa(63)`": (lambda: lf.Yukawa(63), (3, 6)),
+    "`Phi4(63, 1, 24)`": (lambda: lf.Phi4(63, 1, 24), (5,)),
+    "`QCD2(160, 3, 1, 1)`": (lambda: lf.QCD2(160, 3, 1, 1), (2, 4)),
+    "`AdjointQCD2(63, 3)`": (lambda: lf.AdjointQCD2(63, 3), (3,)),
 }
 BY_SIZE = [f"K={K}" for K in SIZES]
 
@@ -54,7 +58,7 @@ def oracle_table():
     cases = {
         lf.EnumerationOracle: [{}, lean, sparse],
         lf.MatrixElementOracle: [{}, lean],
-        lf.HamiltonianBlockEncoding: [{}, lean],
+        lf.SquaresBlockEncoding: [{}, lean],
         lf.SparseBlockEncoding: [{}, sparse],
     }
     rows = [
@@ -87,45 +91,33 @@ def theories_table():
     return table(["theory", "qubits of a state", "alpha", "minimize", *circuits], rows)
 
 
-def headline_table():
-    def both(make):
-        return [toffolis_and_qubits(make(minimize=minimize)) for minimize in MINIMIZE]
+def truncation_table():
+    def figures(model):
+        bloqs = [kind(model) for kind in HEADLINE]
+        costs = [lf.cost(bloq).toffolis for bloq in bloqs]
+        lean = lf.HamiltonianBlockEncoding(model, minimize="qubits")
+        return lean.encoding.n_qubits, *costs, lf.cost(lean).qubits, lean.alpha
 
-    def mass(minimize):
-        model = lf.Yukawa(63, pair_vertex="lagrangian")
-        report = lf.cost(
-            lf.MassEstimation(model, 0.01, mass=1, method="squares", minimize=minimize)
-        )
-        return f"{report.toffolis:.1e} ({report.qubits:,})"
-
-    formulas = {"Gaussian": "`exp(-x^2)`", "Coulomb": "Coulomb potential on a 256^3 grid"}
-    rows = [
-        (formula, *both(task.compiled), f"{task.record_toffolis:,} ({task.record_qubits})")
-        for name, formula in formulas.items()
-        for task in [TASKS[name]]
-    ]
-    yukawa, lobe = lf.Yukawa(63), peers.LOBE[63]
-    rows += [
-        ("Yukawa, enumeration oracle", *both(partial(lf.EnumerationOracle, yukawa)), ""),
-        ("Yukawa, matrix-element oracle", *both(partial(lf.MatrixElementOracle, yukawa)), ""),
-    ]
-    for name, model, peer in [
-        ("Yukawa", yukawa, f"{lobe.toffolis:,} ({lobe.qubits})"),
-        ("phi^4", lf.Phi4(63, 1, 24), ""),
-        ("SU(3) QCD in 1+1D", lf.QCD2(63, 3, 1, 1), ""),
-    ]:
-        costs = both(partial(lf.HamiltonianBlockEncoding, model))
-        rows.append((f"{name}, block encoding", *costs, peer))
-    rows.append(("Yukawa, Lagrangian sign: one mass to 0.01", *map(mass, MINIMIZE), ""))
-    return table(["Toffolis (qubits)", "default", '`minimize="qubits"`', "others"], rows)
+    rows = []
+    for name, (model, limits) in TRUNCATIONS.items():
+        whole = figures(model())
+        for most in limits:
+            both = zip(figures(model().truncated(most)), whole)
+            *counts, (alpha, whole_alpha) = both
+            cells = [f"{part:,} ({part / of_whole:.0%})" for part, of_whole in counts]
+            rows.append((name, most, *cells, f"{alpha / whole_alpha:.0%}"))
+    toffolis = [f"Toffolis of {name}" for name in ("O_F", "O_H", "the block encoding")]
+    headings = ["theory", "`max_particles`", "qubits of a state", *toffolis]
+    return table([*headings, "its fewest qubits", "its `alpha`"], rows)
 
 
 def breakdown_table():
-    parts = {kind.__name__: lf.cost(kind(lf.Yukawa(63))).breakdown for kind in HEADLINE}
-    rows = [
-        (f"`{name}`", ", ".join(f"{part} {n:,}" for part, n in found.items()))
-        for name, found in parts.items()
-    ]
+    rows = []
+    for kind in HEADLINE:
+        report = lf.cost(kind(lf.Yukawa(63)))
+        shares = {part: n / report.toffolis for part, n in report.breakdown.items()}
+        shown = (f"{part} {share:.0%}" for part, share in shares.items() if share >= 0.01)
+        rows.append((f"`{kind.__name__}`", ", ".join(shown)))
     return table(["at K=63", "Toffolis by sub-bloq"], rows)
 
 
@@ -187,23 +179,6 @@ def encodings_table():
     return table(list(rows[0]), [[value or "" for value in row.values()] for row in rows])
 
 
-def qcd_table():
-    qcd, lean = lf.QCD(), {"minimize": "qubits"}
-    quarks, _, gluons = lf.QCDEncoding(qcd).layouts
-    bloqs = {
-        "`SortedInsert` of a quark": [lf.SortedInsert(quarks)],
-        "`SortedInsert` of a gluon": [lf.SortedInsert(gluons)],
-        "`QCDOccupationOracle`, up quarks at n=1": [lf.QCDOccupationOracle(qcd, 1, "quark", 0)],
-        "`QCDCutoffOracle`, scale 100": [lf.QCDCutoffOracle(qcd, 1e4, **o) for o in ({}, lean)],
-        "`FormFactorMap`, transfer (20, 0)": [
-            lf.FormFactorMap(qcd, (20, 0), **o) for o in ({}, lean)
-        ],
-        "`PrepareMesonReference`, besides 8 rotations": [lf.PrepareMesonReference(qcd, 0, 1)],
-    }
-    rows = [[name, *map(toffolis_and_qubits, forms), ""][:3] for name, forms in bloqs.items()]
-    return table(["Toffolis (qubits)", "default", '`minimize="qubits"`'], rows)
-
-
 def main():
     for make in (
         theories_table,
@@ -217,6 +192,5 @@ def main():
         publish("costs.md", make.__name__.removesuffix("_table"), make())
     lean = lf.HamiltonianBlockEncoding(lf.Yukawa(63), minimize="qubits")
     lf.plot_qubits(lean, depth=2).savefig(DOCS / "qubits.png", dpi=100)
-    publish("../README.md", "headline", headline_table())
     publish("encodings.md", "encodings", encodings_table())
-    publish("qcd.md", "qcd", qcd_table())
+    publish("encodings.md", "truncation", truncation_table())

@@ -28,8 +28,8 @@ from lfbloqs.physics.states.fock import exchange_sign
 
 N_LEGS = 4
 LAST = N_LEGS - 1
-NOT_A_PARTICLE = 2
-"""The leg that holds a current's `x`, or the number of a boson that is picked."""
+GIVEN = 2
+"""The leg that holds a current's `x`."""
 
 Argument = tuple[int, ...]
 """What a test reads: one leg's momentum, `(leg,)`; or `(i, j, sign)`, a sum of two flows."""
@@ -56,12 +56,12 @@ class Recipe(NamedTuple):
     has_propagator: bool = False
     tests: tuple[tuple[Argument, Table], ...] = ()
     picks_boson: bool = False
-    """It has no legs. It draws the number of a boson, whose energy is then left to a test."""
+    """It has no legs. Its second draw numbers a boson, whose energy is then left to a test."""
 
     @classmethod
     def without_legs(cls, tables: Tables) -> "Recipe":
         """With these directions, the last leg never counts as created."""
-        return cls((None,) * N_LEGS, (0,) * N_LEGS, (True, False, True), (tables.nothing,) * LAST)
+        return cls((None,) * N_LEGS, (0,) * N_LEGS, (True,) * LAST, (tables.nothing,) * LAST)
 
 
 class Piece(NamedTuple):
@@ -141,7 +141,7 @@ class Arrangement:
         """The factors that are not drawn: the product of their bounds, and those that vary."""
         undrawn = [LAST]
         if self.is_current:
-            undrawn.append(NOT_A_PARTICLE)
+            undrawn.append(GIVEN)
         if has_propagator:
             undrawn.append(1)
         factors: dict[Argument, tuple[Table, range, range]] = {
@@ -177,7 +177,7 @@ class Arrangement:
             drawn[1] = table, range(tables.K + 1)
             strength *= scale
         if self.is_current:  # its `x` is given
-            drawn[NOT_A_PARTICLE] = tables.nothing, range(1)
+            drawn[GIVEN] = tables.nothing, range(1)
 
         fields, labels = tuple(leg.field for leg in legs), tuple(leg.label for leg in legs)
         directions = Directions(legs[1].created, legs[LAST].created)

@@ -50,9 +50,6 @@ def inequality_test(c: Circuit, seed: Bits, threshold: Bits) -> Bit:
     return c.copy([_is_below(c, seed, threshold)])[0]
 
 
-coin = inequality_test
-
-
 class Thresholds(NamedTuple):
     """How finely some probabilities are held, and the kind of seed that they are compared with."""
 

@@ -25,8 +25,13 @@ N_DRAWS = 1 + LAST
 """PREPARE draws a summand and three momenta."""
 FLOAT_ERROR = 2.0**-47
 """That of the floats behind the tables, relative to the total weight."""
-TABLES_SHARE = 0.96
-"""The part of the error that goes to rounding the tables. The rest is room for the floats."""
+_MOST_FOR_TABLES, _LEAST_FOR_TABLES = 0.96, 0.25
+"""Parts of the allowed error. Finer tables than the second gives would only show the floats'."""
+
+
+def allowance_for_tables(error: float, of_floats: float) -> float:
+    """What the floats' rounding leaves of an allowed error."""
+    return min(_MOST_FOR_TABLES * error, max(error - of_floats, _LEAST_FOR_TABLES * error))
 
 
 class Forbidden(IntFlag):

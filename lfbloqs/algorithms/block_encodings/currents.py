@@ -16,9 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lfbloqs.algorithms.block_encodings.arrangement import octaves
+from lfbloqs.algorithms.block_encodings.combination import FLOAT_ERROR
+from lfbloqs.algorithms.block_encodings.respelling import (
+    GAIN_OF_RESPELLING,
+    RESPELT_FLOAT_ERROR,
+    respelt_square,
+)
 from lfbloqs.algorithms.block_encodings.summands import (
     COST_OF_BOXES,
     WeightedRecipe,
+    pieces_of,
     summands_of,
     total_weight,
 )
@@ -68,14 +75,14 @@ def _removable(square: Square, space: FockSpace) -> range:
     return range(found[0], found[-1] + 1, step) if found else range(0)
 
 
-def currents_of(square: Square, space: FockSpace, tables: Tables) -> list[Current]:
+def _as_spelt(square: Square, space: FockSpace, tables: Tables) -> list[Current]:
     """One current, or one for each octave of `x` if that weighs much less."""
     scale, weights = tables.of(tables.placed(range(space.K + 1), square.weights))
 
     def within(windows: list[range], *, in_boxes: bool) -> Iterator[Current]:
         for window in windows:
             terms = [bounded_term(product, space, tables, window) for product in square.current]
-            summands = summands_of(terms, tables, in_boxes=in_boxes)
+            summands = summands_of(pieces_of(terms, tables, in_boxes=in_boxes))
             size, x = tables.part(weights, window)
             if weight := scale * size * tables.total(x) * total_weight(summands) ** 2:
                 yield Current(weight, x, summands)
@@ -86,6 +93,17 @@ def currents_of(square: Square, space: FockSpace, tables: Tables) -> list[Curren
     cut = list(within(octaves(window), in_boxes=True))
     # The number of steps grows only as the root of the weight.
     return cut if COST_OF_BOXES**2 * weight_of(cut) < weight_of(whole) else whole
+
+
+def currents_of(square: Square, space: FockSpace, tables: Tables) -> tuple[list[Current], float]:
+    """As typed or respelt, whichever pays; and the relative error of their floats."""
+    as_typed = _as_spelt(square, space, tables)
+    spellings = (respelt_square(square, space, in_boxes=in_boxes) for in_boxes in (False, True))
+    options = [_as_spelt(spelling, space, tables) for spelling in spellings if spelling]
+    lightest = min(options, key=weight_of, default=as_typed)
+    if GAIN_OF_RESPELLING * weight_of(lightest) < weight_of(as_typed):
+        return lightest, RESPELT_FLOAT_ERROR
+    return as_typed, FLOAT_ERROR
 
 
 def _bounds(energies: Energies, space: FockSpace) -> Energies:
@@ -145,7 +163,7 @@ def one_body_currents(
             TermLeg(Field.of(species, False), label, False, momenta, flat),
             TermLeg(None, 0, True, momenta, flat),
         )
-        annihilator = summands_of([BoundedTerm(1.0, legs)], tables, in_boxes=False)
+        annihilator = summands_of(pieces_of([BoundedTerm(1.0, legs)], tables, in_boxes=False))
         for sign in (1,) if species == "boson" else (1, -1):
             scale, x = tables.of(tables.placed(range(1, space.K + 1), (sign * weights).clip(0)))
             if scale:

@@ -5,7 +5,7 @@ from functools import lru_cache
 import attrs
 
 from lfbloqs.algorithms.block_encodings.base import ModelBlockEncoding
-from lfbloqs.algorithms.block_encodings.combination import TABLES_SHARE
+from lfbloqs.algorithms.block_encodings.blame import warn_if_far_above_the_norm
 from lfbloqs.algorithms.block_encodings.weighted_sum import WeightedSum, weighted_sum
 from lfbloqs.arithmetic.signed import check_tables_fit
 from lfbloqs.encodings.compact import CompactEncoding
@@ -19,8 +19,10 @@ def _sum_of(
     model: Theory, encoding: CompactEncoding, precision: int, few_qubits: bool
 ) -> WeightedSum:
     check_tables_fit(f"the weights at K={model.K}", model.K, precision)
-    tolerance = TABLES_SHARE * 2.0**-precision
-    return weighted_sum(model.energies, model.products, encoding, tolerance, few_qubits=few_qubits)
+    error = 2.0**-precision
+    found = weighted_sum(model.energies, model.products, encoding, error, few_qubits=few_qubits)
+    warn_if_far_above_the_norm(model, found.alpha, found.alpha_by_term)
+    return found
 
 
 @attrs.frozen
@@ -30,14 +32,15 @@ class HamiltonianBlockEncoding(ModelBlockEncoding):
     PREPARE draws one term and its momenta by alias sampling, with a chance that bounds the
     amplitude. SELECT applies that change or its reverse in place, and supplies the rest of the
     amplitude by inequality tests. Whatever `ancilla` holds, a valid state stays valid and keeps its
-    charge.
+    charge. It warns, naming a term, if `alpha` is far above the norm of `H`.
 
     Args:
         model: The Hamiltonian.
         precision: `epsilon`, a bound on the norm of `H - alpha * block`, is at most
             `2**-precision`, down to the limit of floats near `alpha * 2**-42`.
         layout: That of the `CompactEncoding`.
-        minimize: `"toffolis"` or `"qubits"`, as for `EnumerationOracle`.
+        minimize: `"toffolis"` or `"qubits"`, as for `EnumerationOracle`. The second also makes
+            `ancilla` narrower. `alpha` is the same.
 
     Registers:
         system: A state in `encoding`.
@@ -45,7 +48,8 @@ class HamiltonianBlockEncoding(ModelBlockEncoding):
 
     Domain: Superpositions of valid states, with any `ancilla`.
 
-    Cost: `1339` Toffolis, or `5356` T, at `K = 15` and precision 16. A control adds one.
+    Cost: `1328` Toffolis, or `5312` T, at `K = 15` and precision 16. A control adds one, or two
+    with few qubits.
 
     >>> import lfbloqs as lf
     >>> block_encoding = HamiltonianBlockEncoding(lf.Yukawa(K=15), precision=16)
@@ -63,6 +67,14 @@ class HamiltonianBlockEncoding(ModelBlockEncoding):
     @property
     def alpha(self) -> float:
         return self._sum.alpha
+
+    @property
+    def alpha_by_term(self) -> dict[str, float]:
+        """Each term's or square's share of `alpha`, by its name, the largest first.
+
+        Terms that share their draws, as a process and its crossings do, divide those in proportion.
+        """
+        return dict(self._sum.alpha_by_term)
 
     @property
     def epsilon(self) -> float:

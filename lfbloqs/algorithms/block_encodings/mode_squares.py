@@ -16,11 +16,12 @@ square is projected as a whole.
 from functools import lru_cache
 from typing import NamedTuple
 
+from lfbloqs.algorithms.block_encodings.blame import shares_of, warn_if_far_above_the_norm
 from lfbloqs.algorithms.block_encodings.chance import Sampler, draw
 from lfbloqs.algorithms.block_encodings.combination import (
     FLOAT_ERROR,
-    TABLES_SHARE,
     Combination,
+    allowance_for_tables,
     combination_of,
     sampler_of,
 )
@@ -34,6 +35,7 @@ from lfbloqs.algorithms.block_encodings.currents import (
 from lfbloqs.algorithms.block_encodings.reflection import reflect
 from lfbloqs.algorithms.block_encodings.select import Ancilla, apply_combination
 from lfbloqs.algorithms.block_encodings.tables import Tables
+from lfbloqs.algorithms.block_encodings.terms import ONE_BODY
 from lfbloqs.algorithms.block_encodings.weighted_sum import WeightedSum, weighted_sum
 from lfbloqs.arithmetic.columns import lookup_columns
 from lfbloqs.arithmetic.signed import check_tables_fit
@@ -41,8 +43,10 @@ from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, as_bit, block, pieces
 
-_SHARES_OF_ERROR = 8
-"""One for each of the two outer draws, four inside a current, and two for the other terms."""
+_REST_OF_ERROR = 1 / 4
+"""The part for the terms that are in no square."""
+_SHARES_OF_ERROR = 6
+"""Those of the other part: one for each of the two outer draws, and four inside a current."""
 
 
 class _OuterTables(NamedTuple):
@@ -135,15 +139,20 @@ def mode_plan(
     """With the shift that makes phase estimation shortest at the eigenvalue `energy`."""
     check_tables_fit(f"the weights at K={model.K}", model.K, precision)
     form, space, tables = model.as_squares(), encoding.space, Tables(model.K)
-    share = TABLES_SHARE * 2.0**-precision / _SHARES_OF_ERROR
-    rest = None
+    error, rest = 2.0**-precision, None
     if form.products:
         rest = weighted_sum(
-            {}, form.products, encoding, 2 * share, few_qubits=few_qubits, idles=True
+            {}, form.products, encoding, _REST_OF_ERROR * error, few_qubits=few_qubits, idles=True
         )
     rest_alpha = rest.alpha if rest else 0.0
 
-    squares = [x for square in form.squares for x in currents_of(square, space, tables)]
+    squares: list[Current] = []
+    by_name, float_error = [], FLOAT_ERROR
+    for square in form.squares:
+        own, own_error = currents_of(square, space, tables)
+        squares += own
+        by_name.append((square.name, weight_of(own)))
+        float_error = max(float_error, own_error)
     weight = weight_of(squares) + 2 * rest_alpha
     slope = best_slope(form.energies, space, weight, energy + rest_alpha)
     one_body, shift = one_body_currents(form.energies, space, tables, slope)
@@ -152,6 +161,8 @@ def mode_plan(
     currents = [*squares, Current.idle(2 * rest_alpha, tables)] if rest else squares
 
     total, weights = weight_of(currents), [current.weight for current in currents]
+    of_floats = 2 * total * float_error
+    share = allowance_for_tables((1 - _REST_OF_ERROR) * error, of_floats) / _SHARES_OF_ERROR
     chooser = Sampler.near([weights], [total], share, few_qubits=few_qubits)
     x_tables = ((current.x, current.weight) for current in currents)
     x, numbers = sampler_of(x_tables, share, few_qubits=few_qubits)
@@ -163,6 +174,9 @@ def mode_plan(
     choices = [(current.summands, 2 * current.weight) for current in currents]
     combination = combination_of(choices, 4 * share, encoding, few_qubits=few_qubits)
     errors = chooser.error + x.error + combination.error + (rest.epsilon if rest else 0)
-    epsilon = errors + 2 * total * FLOAT_ERROR
+    epsilon = errors + of_floats
+    by_name.append((ONE_BODY, weight_of(one_body)))
+    by_name += [(name, 2 * x) for name, x in rest.alpha_by_term.items()] if rest else []
+    warn_if_far_above_the_norm(model, total / 2, shares_of(total / 2, by_name))
     outer = _OuterTables(chooser, x, rows)
     return ModePlan(total, shift + rest_alpha, epsilon, outer, combination, rest)

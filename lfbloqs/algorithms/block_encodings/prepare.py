@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
-from lfbloqs.algorithms.block_encodings.arrangement import LAST, NOT_A_PARTICLE, Argument
+from lfbloqs.algorithms.block_encodings.arrangement import GIVEN, LAST, Argument
 from lfbloqs.algorithms.block_encodings.chance import draw
 from lfbloqs.algorithms.block_encodings.combination import Combination, Forbidden, RecipeRow
 from lfbloqs.arithmetic.addition import add_or_subtract, negate_if
@@ -126,6 +126,8 @@ def _route(
         is_found = source == LAST or (source == 1 and as_bit(recipe.has_propagator[0]) != ZERO)
         if is_found:
             created = [legs[source].created]
+            if source == 1:  # a picked boson's number counts as created, but is no particle
+                c.xor(legs[1].created, as_bit(recipe.picks_boson[0]))
         else:
             created = c.copy([as_bit(recipe.creates_particle[source])])
         registers.append([*_plain(c, legs[source].momentum, width), *created])
@@ -192,7 +194,7 @@ def find_legs(
     by_field = Legs.sorted_by(combination.routing.fields, operators)
     sort_bosons(c, by_field.bosons)
     (picks_boson,) = _own(c, [as_bit(recipe.picks_boson[0])])
-    number = _with_mirror(momenta[NOT_A_PARTICLE], by_field)
+    number = _with_mirror(momenta[1], by_field)
     return Drawn(by_field, exists, negative, addresses, picks_boson, number)
 
 
@@ -210,7 +212,7 @@ def prepare(
         for seed, distribution, sampler in zip(seeds[1:], recipe.distributions, combination.momenta)
     ]
     if x:
-        momenta[NOT_A_PARTICLE] = x
+        momenta[GIVEN] = x
     drawn = find_legs(c, recipe, momenta, combination=combination)
     if len(combination.rows) <= _SHORT_TABLE:
         c.release(reading)

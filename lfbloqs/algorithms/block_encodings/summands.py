@@ -52,7 +52,7 @@ def total_weight(summands: Iterable[WeightedRecipe]) -> float:
     return math.fsum(summand.weight for summand in summands)
 
 
-def _weight(pieces: Iterable[Piece]) -> float:
+def weight_of_pieces(pieces: Iterable[Piece]) -> float:
     return math.fsum(abs(piece.strength) for piece in pieces)
 
 
@@ -76,7 +76,7 @@ def _preference(pieces: Sequence[Piece]) -> tuple[float, list[tuple[int, list[in
 
     Ties must not depend on the legs' directions, or terms that differ by crossing would not meet.
     """
-    weight = round(math.log(_weight(pieces)), _TIE_DIGITS) if pieces else -math.inf
+    weight = round(math.log(weight_of_pieces(pieces)), _TIE_DIGITS) if pieces else -math.inf
     return weight, [
         (len(x.tests), [int(field or 0) for field in x.fields], x.has_propagator and x.created[1])
         for x, _, _ in pieces
@@ -136,15 +136,13 @@ def pieces_of(terms: Sequence[BoundedTerm], tables: Tables, *, in_boxes: bool) -
     boxes_per_term = N_LEGS * tables.K.bit_length() ** LAST
     if in_boxes and len(tested) * boxes_per_term <= _MOST_BOXES:
         for i in tested:
-            found[i] = min(found[i], _in_boxes(terms[i], tables), key=_weight)
+            found[i] = min(found[i], _in_boxes(terms[i], tables), key=weight_of_pieces)
     return found
 
 
-def summands_of(
-    terms: Sequence[BoundedTerm], tables: Tables, *, in_boxes: bool
-) -> list[WeightedRecipe]:
+def summands_of(by_term: Iterable[Sequence[Piece]]) -> list[WeightedRecipe]:
     shared: dict[Recipe, dict[Directions, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for pieces in pieces_of(terms, tables, in_boxes=in_boxes):
+    for pieces in by_term:
         for recipe, directions, strength in pieces:
             shared[recipe][directions].append(strength)
     return [

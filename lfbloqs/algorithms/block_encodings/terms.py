@@ -19,6 +19,9 @@ from lfbloqs.physics.algebra.products import Factor, Operator, Product
 from lfbloqs.physics.states.fock import Species
 from lfbloqs.physics.states.space import FockSpace
 
+ONE_BODY = "one-body energies"
+"""The name of those, among the terms."""
+
 
 class TermLeg(NamedTuple):
     """One operator of a term, with the part of the coefficient that depends on it alone.
@@ -111,4 +114,4 @@ def one_body_products(energies: Energies, tables: Tables) -> Iterator[Product]:
     for (species, label), by_momentum in energies.items():
         operators = Operator(species, True, label), Operator(species, False, label)
         factor = Factor((1, 0), tables.placed(range(1, tables.K + 1), by_momentum))
-        yield Product("one-body energies", operators, 1.0, (factor,))
+        yield Product(ONE_BODY, operators, 1.0, (factor,))

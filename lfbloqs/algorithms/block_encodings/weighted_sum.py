@@ -8,24 +8,38 @@
 The block is what is left where the change was allowed and every test passed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from lfbloqs.algorithms.block_encodings.arrangement import Directions, Recipe
+from lfbloqs.algorithms.block_encodings.blame import shares_of
 from lfbloqs.algorithms.block_encodings.chance import uniform
-from lfbloqs.algorithms.block_encodings.combination import FLOAT_ERROR, Combination, combination_of
+from lfbloqs.algorithms.block_encodings.combination import (
+    FLOAT_ERROR,
+    Combination,
+    allowance_for_tables,
+    combination_of,
+)
+from lfbloqs.algorithms.block_encodings.respelling import (
+    GAIN_OF_RESPELLING,
+    RESPELT_FLOAT_ERROR,
+    respelt_terms,
+)
 from lfbloqs.algorithms.block_encodings.select import Ancilla, apply_combination
 from lfbloqs.algorithms.block_encodings.summands import (
     COST_OF_BOXES,
     WeightedRecipe,
+    pieces_of,
     summands_of,
     total_weight,
+    weight_of_pieces,
 )
 from lfbloqs.algorithms.block_encodings.tables import Tables
-from lfbloqs.algorithms.block_encodings.terms import bounded_term, one_body_products
+from lfbloqs.algorithms.block_encodings.terms import ONE_BODY, bounded_term, one_body_products
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.physics.algebra.expansion import Energies
 from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.wiring import Bit, Bits, Circuit
 
 _COST_OF_PICKING = 1.05
@@ -34,13 +48,11 @@ _COST_OF_PICKING = 1.05
 
 class WeightedSum(NamedTuple):
     alpha: float
+    epsilon: float
+    alpha_by_term: Mapping[str, float]
     combination: Combination
     idles: bool
     """Where its control is off it draws an empty change, which leaves `verify` fewer branches."""
-
-    @property
-    def epsilon(self) -> float:
-        return self.combination.error + self.alpha * FLOAT_ERROR
 
     @property
     def ancilla_bitsize(self) -> int:
@@ -64,9 +76,62 @@ class WeightedSum(NamedTuple):
         uniform(c, [fields.undoing])
 
 
+class _Part(NamedTuple):
+    """The summands of some terms, and the weight that each term would have alone."""
+
+    summands: list[WeightedRecipe]
+    weights: list[tuple[str, float]]
+    float_error: float = FLOAT_ERROR
+
+    @classmethod
+    def of(
+        cls,
+        products: Sequence[Product],
+        space: FockSpace,
+        tables: Tables,
+        *,
+        in_boxes: bool = False,
+    ) -> "_Part":
+        terms = [bounded_term(product, space, tables) for product in products]
+        by_term = pieces_of(terms, tables, in_boxes=in_boxes)
+        weights = [(each.name, weight_of_pieces(x)) for each, x in zip(products, by_term)]
+        return cls(summands_of(by_term), weights)
+
+    @property
+    def weight(self) -> float:
+        return total_weight(self.summands)
+
+    @property
+    def has_tests(self) -> bool:
+        return any(summand.recipe.tests for summand in self.summands)
+
+
+def _interactions(
+    products: Sequence[Product], space: FockSpace, tables: Tables, other_weight: float
+) -> _Part:
+    """As typed or respelt, and whole or in boxes: a dearer circuit only where it pays."""
+
+    def pays(dearer: _Part, plain: _Part, factor: float) -> bool:
+        return factor * (other_weight + dearer.weight) < other_weight + plain.weight
+
+    def whole_or_cut(spelling: Sequence[Product]) -> _Part:
+        whole = _Part.of(spelling, space, tables)
+        cut = _Part.of(spelling, space, tables, in_boxes=True) if whole.has_tests else whole
+        return cut if pays(cut, whole, COST_OF_BOXES) else whole
+
+    options = [as_typed := whole_or_cut(products)]
+    for in_boxes in (False, True):
+        if (spelling := respelt_terms(products, space, in_boxes=in_boxes)) is None:
+            break
+        respelt = whole_or_cut(spelling)._replace(float_error=RESPELT_FLOAT_ERROR)
+        if pays(respelt, as_typed, GAIN_OF_RESPELLING):
+            options.append(respelt)
+    return min(options, key=lambda part: part.weight)
+
+
 def _picking_a_boson(
     energies: Energies, encoding: CompactEncoding, tables: Tables
-) -> tuple[WeightedRecipe, dict[int, float]]:
+) -> tuple[_Part, dict[int, float]]:
     """The bosons' one-body terms as one summand, and each key's energy relative to the largest.
 
     A state has at most K bosons, or `max_particles`. Picking one, to ask for its energy, can weigh
@@ -74,52 +139,51 @@ def _picking_a_boson(
     """
     largest = max(abs(values).max() for values in energies.values())
     most = encoding.space.most_of("boson")
-    draws = tables.nothing, tables.nothing, tables.ones(range(most))
+    draws = tables.nothing, tables.ones(range(most)), tables.nothing
     recipe = Recipe.without_legs(tables)._replace(draws=draws, picks_boson=True)
     by_key = {0: 0.0} | {
         n << encoding.label_bits("boson") | label: energy / largest
         for (_, label), values in energies.items()
         for n, energy in enumerate(values.tolist(), 1)
     }
-    return WeightedRecipe(recipe, most * largest, {Directions(False, False): 1}), by_key
+    summand = WeightedRecipe(recipe, most * largest, {Directions(True, False): 1})
+    return _Part([summand], [(ONE_BODY, summand.weight)]), by_key
 
 
 def weighted_sum(
     energies: Energies,
     products: Sequence[Product],
     encoding: CompactEncoding,
-    tolerance: float,
+    error: float,
     *,
     few_qubits: bool,
     idles: bool = False,
 ) -> WeightedSum:
-    tables = Tables(encoding.K)
-
-    def summands(products: Sequence[Product], *, in_boxes: bool = False) -> list[WeightedRecipe]:
-        terms = [bounded_term(product, encoding.space, tables) for product in products]
-        return summands_of(terms, tables, in_boxes=in_boxes)
-
+    space, tables = encoding.space, Tables(encoding.K)
     of_bosons = {kind: values for kind, values in energies.items() if kind[0] == "boson"}
     of_fermions = {kind: values for kind, values in energies.items() if kind not in of_bosons}
-    bosons, fermions = (summands([*one_body_products(x, tables)]) for x in (of_bosons, of_fermions))
+    bosons = _Part.of([*one_body_products(of_bosons, tables)], space, tables)
+    fermions = _Part.of([*one_body_products(of_fermions, tables)], space, tables)
+    interactions = _interactions(products, space, tables, bosons.weight + fermions.weight)
 
-    whole, cut = summands(products), summands(products, in_boxes=True)
-    free = total_weight([*bosons, *fermions])
-    boxes_pay = COST_OF_BOXES * (free + total_weight(cut)) < free + total_weight(whole)
-    others = [*fermions, *(cut if boxes_pay else whole)]
-
-    found, boson_energies = [*others, *bosons], None
-    if bosons:
+    boson_energies, others = None, fermions.weight + interactions.weight
+    if bosons.summands:
         picking, by_key = _picking_a_boson(of_bosons, encoding, tables)
-        if _COST_OF_PICKING * total_weight([*others, picking]) < total_weight(found):
-            found, boson_energies = [*others, picking], by_key
+        if _COST_OF_PICKING * (others + picking.weight) < others + bosons.weight:
+            bosons, boson_energies = picking, by_key
 
+    parts = fermions, interactions, bosons
+    found = [summand for part in parts for summand in part.summands]
     found = found or [WeightedRecipe.empty(tables)]  # where H is zero, alpha must not be
     alpha = total_weight(found)
     choices = [(found, alpha)]
     if idles:
         choices.append(([WeightedRecipe.empty(tables)], 0.0))
+    of_floats = alpha * interactions.float_error
+    tolerance = allowance_for_tables(error, of_floats)
     combination = combination_of(
         choices, tolerance, encoding, boson_energies, few_qubits=few_qubits
     )
-    return WeightedSum(alpha, combination, idles)
+    epsilon = combination.error + of_floats
+    shares = (x for part in parts for x in shares_of(part.weight, part.weights).items())
+    return WeightedSum(alpha, epsilon, shares_of(alpha, shares), combination, idles)

@@ -6,7 +6,9 @@ from qualtran.bloqs.basic_gates import CZ, ZGate
 
 import lfbloqs as lf
 from tests.helpers import BUILT_IN, LARGE, PARAMETERS, assert_verified, gate_paths, mutant, seeds
-from tests.physics.random_theories import plain_matrix, small_theory
+from tests.oracles.later_theories import every_later, later_theory
+from tests.physics.plain import plain_matrix
+from tests.physics.random_theories import small_theory
 
 KINDS = {"terms": lf.HamiltonianBlockEncoding, "squares": lf.SquaresBlockEncoding}
 MODELS = BUILT_IN | {name: lf.Yukawa(4, **values) for name, values in PARAMETERS.items()}
@@ -31,6 +33,26 @@ def test_the_block_of_a_random_theory_is_its_operators_as_typed(seed, kind):
     assert np.linalg.norm(error, 2) <= bloq.epsilon <= 2.0**-bloq.precision
 
 
+@every_kind
+@pytest.mark.parametrize("minimize", [pytest.param("toffolis", marks=pytest.mark.slow), "qubits"])
+@every_later
+def test_even_momenta_truncations_and_majorana_fermions(theory, minimize, kind):
+    assert assert_verified(kind(theory, 12, minimize=minimize)).exhaustive
+
+
+@every_kind
+@pytest.mark.parametrize("seed", seeds(6, 40))
+def test_the_block_of_a_random_theory_with_those(seed, kind):
+    theory = later_theory(seed, 30)
+    bloq = kind(theory, 6 + seed % 16, minimize=("toffolis", "qubits")[seed % 2])
+    error = lf.encoded_matrix(bloq) - plain_matrix(theory.to_dict(), theory.basis())
+    assert np.linalg.norm(error, 2) <= bloq.epsilon <= 2.0**-bloq.precision
+
+
+def test_adjoint_su3_at_k_63():
+    assert lf.cost(lf.HamiltonianBlockEncoding(lf.AdjointQCD2(63, 3))).toffolis <= 5111
+
+
 @pytest.mark.slow
 @every_kind
 @pytest.mark.parametrize("name", LARGE)
@@ -40,7 +62,7 @@ def test_sampled_columns_at_large_k(name, kind):
 
 @pytest.mark.parametrize(
     ("name", "toffolis", "alpha"),
-    [("phi4", 3871, 60_081), ("schwinger", 2004, 1073), ("qcd2", 3832, 5336)],
+    [("phi4", 3845, 60_081), ("schwinger", 1965, 1073), ("qcd2", 3760, 5336)],
 )
 def test_no_count_and_no_alpha_rises(name, toffolis, alpha):
     bloq = lf.HamiltonianBlockEncoding(LARGE[name]())
