@@ -11,13 +11,13 @@ from lfbloqs.models.built_in import BuiltIn
 from lfbloqs.models.gauge import COULOMB_WEIGHT, entries, transposed_colors
 from lfbloqs.physics.language.definition import Definition
 from lfbloqs.physics.language.terms import Term, TypedSquare, parameter
-from lfbloqs.physics.states.colors import Matrix, adjoint_basis, represented
+from lfbloqs.physics.states.colors import ColorMatrix, adjoint_basis, represented
 
 _MOST_COLORS = 7
 """With more, the squares multiply out to more products than a theory may have."""
 
 
-def _current(generator: Matrix) -> Iterator[Term]:
+def _current(generator: ColorMatrix) -> Iterator[Term]:
     rotation = represented(generator, "adjoint")
     for (c, b), value in entries(rotation):
         yield Term(f"b{c}+(k) b{b}(l)", value)

@@ -9,7 +9,7 @@ colour and flavour of the quark and of the antiquark. With `Phi_s` the gluon's f
     Q_s(p) = k_s xi_s(p) - s m xi_(-s)(p) + g sum_q Phi_s(p - q) xi_s(q)
 
 and `H` sums `2 tr(G^dagger G) + (Q(p)^dagger Q(p) + Q(-p) Q(-p)^dagger) / n` over `n > 0`. Here
-they are written out in creators and annihilators.
+they are written out in creators and annihilators. docs/qcd.md has the fields and the checks.
 """
 
 import math

@@ -22,7 +22,7 @@ from lfbloqs.physics.algebra.expansion import (
     space_of,
     with_squares_within,
 )
-from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.algebra.products import OperatorProduct
 from lfbloqs.physics.algebra.reader import Reader
 from lfbloqs.physics.algebra.vertices import Side, Vertex, side_of
 from lfbloqs.physics.language import terms as typed
@@ -243,7 +243,7 @@ class Hamiltonian:
         }
 
     @cached_property
-    def products(self) -> tuple[Product, ...]:
+    def products(self) -> tuple[OperatorProduct, ...]:
         """All of `H` but the `energies`, in normal order and with the adjoints written out."""
         return self._expansion.products
 

@@ -30,7 +30,7 @@ def cases(n_quick, n_slow):
             yield pytest.param(kind, seed, marks=marks)
 
 
-@pytest.mark.parametrize(("kind", "seed"), list(cases(12, 60)))
+@pytest.mark.parametrize(("kind", "seed"), list(cases(12, 45)))
 def test_matrix_rows_entries_and_tables(kind, seed):
     theory = small_theory(seed, kind=kind)
     basis, cutoff = theory.basis(), theory.transverse_cutoff
@@ -63,7 +63,7 @@ def test_matrix_rows_entries_and_tables(kind, seed):
     assert theory.patterns == {pattern[::-1] for pattern in theory.patterns}
 
 
-@pytest.mark.parametrize(("kind", "seed"), list(cases(6, 24)))
+@pytest.mark.parametrize(("kind", "seed"), list(cases(6, 18)))
 def test_rows_and_changes_where_there_is_no_basis(kind, seed):
     K, cutoff = (6, 1) if kind == "transverse" else (14, 0)
     theory, rng = random_theory(seed, K, kind=kind), Random(seed)

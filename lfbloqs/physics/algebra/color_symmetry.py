@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from lfbloqs.physics.algebra.expansion import Expansion, SquaresForm, nonzero
-from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.algebra.products import OperatorProduct
 from lfbloqs.physics.states.colors import Colors
 from lfbloqs.physics.states.fock import Kind
 
@@ -20,7 +20,9 @@ def _broken(colors: Colors, reason: str) -> ValueError:
     return ValueError(f"H does not keep SU({colors.n_colors}) colour: {reason}")
 
 
-def _commutator(product: Product, action: Mapping[tuple[Kind, Kind], float]) -> Iterator[Product]:
+def _commutator(
+    product: OperatorProduct, action: Mapping[tuple[Kind, Kind], float]
+) -> Iterator[OperatorProduct]:
     """A generator turns each creator forwards, and each annihilator backwards with a sign."""
     for (after, before), value in action.items():
         for i, operator in enumerate(product.operators):
@@ -100,7 +102,7 @@ def _classical(
         spread = np.linspace(0, len(momenta) - 1, min(len(momenta), _MOST_MOMENTA))
         return momenta[np.rint(spread).astype(int)]
 
-    def by_x(products: Sequence[Product], *, in_current: bool) -> NDArray[np.complex128]:
+    def by_x(products: Sequence[OperatorProduct], *, in_current: bool) -> NDArray[np.complex128]:
         total = np.zeros(space.K + 1, complex)
         for product in products:
             left, right = product.operators[0], product.operators[-1]

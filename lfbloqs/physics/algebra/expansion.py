@@ -19,7 +19,7 @@ from lfbloqs.physics.algebra.ordering import (
     negated,
     rank,
 )
-from lfbloqs.physics.algebra.products import Operator, Powers, Product, Square
+from lfbloqs.physics.algebra.products import Operator, OperatorProduct, Powers, SquaredCurrent
 from lfbloqs.physics.algebra.reader import Reader, name_of
 from lfbloqs.physics.algebra.vertices import Vertex, vertices_of
 from lfbloqs.physics.language.definition import Definition
@@ -44,9 +44,9 @@ _MOST_PRODUCTS = 50_000
 class SquaresForm(NamedTuple):
     """`H` as squares that are not normal-ordered, and what is left over beside them."""
 
-    squares: tuple[Square, ...]
+    squares: tuple[SquaredCurrent, ...]
     energies: Energies
-    products: tuple[Product, ...]
+    products: tuple[OperatorProduct, ...]
 
 
 class Expansion(NamedTuple):
@@ -57,7 +57,7 @@ class Expansion(NamedTuple):
     typed: SquaresForm
 
     @property
-    def products(self) -> tuple[Product, ...]:
+    def products(self) -> tuple[OperatorProduct, ...]:
         return tuple(product for vertex in self.vertices for product in vertex.products)
 
 
@@ -109,7 +109,9 @@ def _adjoint_name(term: Term) -> str:
     return f"{name_of(term)}, reversed"
 
 
-def _split(products: Iterable[Product], space: FockSpace) -> tuple[Energies, list[Product]]:
+def _split(
+    products: Iterable[OperatorProduct], space: FockSpace
+) -> tuple[Energies, list[OperatorProduct]]:
     """The diagonal one-body part, and the rest in standard form."""
     energies = {(s, i): np.zeros(space.K) for s in SPECIES for i in range(space.n_labels(s))}
     others = []
@@ -125,13 +127,13 @@ def _split(products: Iterable[Product], space: FockSpace) -> tuple[Energies, lis
     return energies, merged(others, space)
 
 
-def nonzero(products: Sequence[Product], space: FockSpace) -> tuple[Product, ...]:
+def nonzero(products: Sequence[OperatorProduct], space: FockSpace) -> tuple[OperatorProduct, ...]:
     """A sum in standard form, without the strings of operators whose products cancel."""
     vertices = vertices_of(merged(products, space), space)
     return tuple(p for vertex in vertices if vertex.nonzero_example() for p in vertex.products)
 
 
-def _check_symmetric(by_place: Mapping[str, Sequence[Product]], space: FockSpace) -> None:
+def _check_symmetric(by_place: Mapping[str, Sequence[OperatorProduct]], space: FockSpace) -> None:
     products = [
         p for group in by_place.values() for p in group if not counts_particles(p.operators)
     ]
@@ -145,7 +147,9 @@ def _check_symmetric(by_place: Mapping[str, Sequence[Product]], space: FockSpace
             raise _not_symmetric(places, str(change))
 
 
-def _check_one_body_symmetric(by_place: Mapping[str, Sequence[Product]], space: FockSpace) -> None:
+def _check_one_body_symmetric(
+    by_place: Mapping[str, Sequence[OperatorProduct]], space: FockSpace
+) -> None:
     """`_check_symmetric` for one-body terms with transverse momenta, monomial by monomial."""
     tables: dict[tuple[Kind, Kind, Powers], list[NDArray[np.float64]]] = defaultdict(list)
     places: dict[tuple[Kind, Kind, Powers], dict[str, None]] = defaultdict(dict)
@@ -194,7 +198,7 @@ def _strings(definition: Definition) -> dict[tuple[Operator, ...], str]:
     return {operators: name for operators, name in named.items() if not counts_particles(operators)}
 
 
-def _read(reader: Reader) -> tuple[list[Product], list[Square]]:
+def _read(reader: Reader) -> tuple[list[OperatorProduct], list[SquaredCurrent]]:
     """The terms with their adjoints, and the squares, once all of them are checked."""
     definition, space = reader.definition, reader.space
 

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from lfbloqs.physics.algebra.arguments import Momenta, Signs
-from lfbloqs.physics.language.evaluation import OPERATIONS, Table, evaluate, power
-from lfbloqs.physics.language.expression import Call, Expression
+from lfbloqs.physics.language.evaluation import OPERATIONS, Tabulated, evaluate, power
+from lfbloqs.physics.language.expression import FormulaCall, ParsedFormula
 
 _MOST_SUMMANDS = 256
 
@@ -18,20 +18,20 @@ class Summand(NamedTuple):
     """A constant times one table for each argument."""
 
     constant: float
-    tables: dict[Signs, Table]
+    tables: dict[Signs, Tabulated]
 
 
 class Linear(NamedTuple):
     """A weighted sum of the momenta, plus a constant. It may prove to be one argument."""
 
-    weights: Table
+    weights: Tabulated
     constant: float
 
 
 Summands = list[Summand]
 
 
-def factorise(expression: Expression, names: Mapping[str, Linear], momenta: Momenta) -> Summands:
+def factorise(expression: ParsedFormula, names: Mapping[str, Linear], momenta: Momenta) -> Summands:
     """A table is NaN where it is not real, and arbitrary where it is never read."""
     algebra = _Algebra(names, momenta)
     with np.errstate(all="ignore"):
@@ -44,15 +44,15 @@ class _Algebra:
 
     names: Mapping[str, Linear]
     momenta: Momenta
-    _known: dict[Signs | None, dict[int, Table]] = attrs.field(factory=dict, init=False)
+    _known: dict[Signs | None, dict[int, Tabulated]] = attrs.field(factory=dict, init=False)
 
-    def number(self, value: float | Table) -> Linear:
+    def number(self, value: float | Tabulated) -> Linear:
         return Linear(np.zeros(len(self.momenta.ways)), np.float64(value))
 
-    def value(self, expression: Expression) -> Linear | Summands:
+    def value(self, expression: ParsedFormula) -> Linear | Summands:
         if isinstance(expression, str):
             return self.names[expression]
-        if not isinstance(expression, Call):
+        if not isinstance(expression, FormulaCall):
             return self.number(expression)
         operands = [self.value(operand) for operand in expression.operands]
         linear = [operand for operand in operands if isinstance(operand, Linear)]
@@ -66,7 +66,7 @@ class _Algebra:
             return [Summand(1.0, {signs: self.tabulated(expression, signs) for signs in arguments})]
         return self.spread(expression.operation, sums[0], sums[-1])
 
-    def linear(self, call: Call, operands: Sequence[Linear]) -> Linear | None:
+    def linear(self, call: FormulaCall, operands: Sequence[Linear]) -> Linear | None:
         """The result of an operation, if that too is linear."""
         function, first, last = OPERATIONS[call.operation], operands[0], operands[-1]
         first_varies, last_varies = first.weights.any(), last.weights.any()
@@ -82,7 +82,7 @@ class _Algebra:
             return None
         return Linear(weights, np.float64(self.tabulated(call, None)))
 
-    def tabulated(self, expression: Expression, signs: Signs | None) -> Table:
+    def tabulated(self, expression: ParsedFormula, signs: Signs | None) -> Tabulated:
         """A part that depends on this one argument, at each value of it; for None, at zero.
 
         It is taken from the formula itself, so that its zeros are exact.
@@ -97,7 +97,7 @@ class _Algebra:
         }
         return evaluate(expression, values, known)
 
-    def summands(self, expression: Expression, value: Linear | Summands) -> Summands:
+    def summands(self, expression: ParsedFormula, value: Linear | Summands) -> Summands:
         if not isinstance(value, Linear):
             return value
         if not np.isfinite(value.weights).all():
@@ -190,13 +190,13 @@ def _is_sum_of_singles(total: Summands) -> bool:
     return all(len(summand.tables) <= 1 for summand in total)
 
 
-def _collapsed(total: Summands) -> Table:
+def _collapsed(total: Summands) -> Tabulated:
     """The number or the table that a sum with at most one argument is."""
     parts = (reduce(np.multiply, tables.values(), np.asarray(size)) for size, tables in total)
     return np.asarray(sum(parts))
 
 
-def _exponential(function: Callable[[Table], Table], exponents: Summands) -> Summands:
+def _exponential(function: Callable[[Tabulated], Tabulated], exponents: Summands) -> Summands:
     """Of a sum, as the product over its summands."""
     found = [Summand(1.0, {})]
     for exponent in exponents:

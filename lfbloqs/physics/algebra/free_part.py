@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from lfbloqs.physics.algebra.expansion import SquaresForm, counts_particles
-from lfbloqs.physics.algebra.products import Operator, Product
+from lfbloqs.physics.algebra.products import Operator, OperatorProduct
 from lfbloqs.physics.algebra.reader import Reader
 from lfbloqs.physics.language.definition import Definition
 from lfbloqs.physics.language.evaluation import evaluate, powers_in
@@ -41,7 +41,7 @@ def free_energy(form: SquaresForm, kind: Kind, n: int, kx: int, ky: int) -> floa
     """What the one-body terms, and the currents' terms of one operator, give a lone particle."""
     creator, annihilator = (Operator(kind[0], creates, kind[1]) for creates in (True, False))
 
-    def total(products: Sequence[Product], *operators: Operator) -> complex:
+    def total(products: Sequence[OperatorProduct], *operators: Operator) -> complex:
         return sum(
             product.coefficient([n, n]) * product.transverse_factor(kx, ky)
             for product in products

@@ -16,7 +16,7 @@ import numpy as np
 
 from lfbloqs.physics.algebra.arguments import Momenta, Signs
 from lfbloqs.physics.algebra.normal_form import ROUNDING, Shapes, tidied
-from lfbloqs.physics.algebra.products import Factor, Operator, Product, Square
+from lfbloqs.physics.algebra.products import Factor, Operator, OperatorProduct, SquaredCurrent
 from lfbloqs.physics.states.fock import SPECIES, exchange_sign
 from lfbloqs.physics.states.space import FockSpace
 
@@ -47,14 +47,14 @@ def _reordered(factors: Iterable[Factor], order: Sequence[int]) -> tuple[Factor,
     return tuple(Factor(tuple(f.signs[i] for i in order), f.values) for f in factors)
 
 
-def adjoint(product: Product, name: str) -> Product:
+def adjoint(product: OperatorProduct, name: str) -> OperatorProduct:
     operators = adjoint_operators(product.operators)
     factors = _reordered(product.factors, range(len(operators))[::-1])
     conjugate = tuple((powers, size.conjugate()) for powers, size in product.transverse)
-    return Product(name, operators, product.strength, factors, conjugate)
+    return OperatorProduct(name, operators, product.strength, factors, conjugate)
 
 
-def negated(products: Iterable[Product]) -> list[Product]:
+def negated(products: Iterable[OperatorProduct]) -> list[OperatorProduct]:
     return [attrs.evolve(product, strength=-product.strength) for product in products]
 
 
@@ -68,15 +68,17 @@ class _Standard(NamedTuple):
 
     shape: tuple[tuple[Signs, int], ...]
     size: float
-    product: Product
+    product: OperatorProduct
 
 
-def _standard(product: Product, space: FockSpace, shapes: Shapes) -> _Standard:
+def _standard(product: OperatorProduct, space: FockSpace, shapes: Shapes) -> _Standard:
     operators = tuple(sorted(product.operators, key=rank))
     momenta, forms = Momenta.of(operators, space), []
     for order, sign in reorderings(product.operators):
         factors = _reordered(product.factors, order)
-        form = tidied(Product(product.name, operators, sign * product.strength, factors), momenta)
+        form = tidied(
+            OperatorProduct(product.name, operators, sign * product.strength, factors), momenta
+        )
         forms.append(_Standard(*shapes.of(form, momenta), form))
     # Identical operators can stand in any order. Any rule will do that always picks the same.
     chosen = max(forms, key=lambda form: form.shape)
@@ -85,7 +87,7 @@ def _standard(product: Product, space: FockSpace, shapes: Shapes) -> _Standard:
     return chosen if len(signs) == 1 else chosen._replace(size=0.0)
 
 
-def merged(products: Iterable[Product], space: FockSpace) -> list[Product]:
+def merged(products: Iterable[OperatorProduct], space: FockSpace) -> list[OperatorProduct]:
     """The same sum in the standard order, with like products added and zeros dropped."""
     shapes, groups = Shapes(), defaultdict(list)
     for product in products:
@@ -106,7 +108,7 @@ def _padded(factors: Iterable[Factor], n_before: int, n_after: int) -> list[Fact
     return [Factor((0,) * n_before + f.signs + (0,) * n_after, f.values) for f in factors]
 
 
-def multiplied_out(square: Square, space: FockSpace) -> Iterator[Product]:
+def multiplied_out(square: SquaredCurrent, space: FockSpace) -> Iterator[OperatorProduct]:
     """`J^dagger J` as a product for each pair of the current's, and their contractions.
 
     Only `c+(k) c'(l)` in a current creates anything. In `J^dagger J` its creator stands right of
@@ -123,21 +125,23 @@ def multiplied_out(square: Square, space: FockSpace) -> Iterator[Product]:
             factors = _padded(left.factors, 0, len(right.operators))
             factors += _padded([weight, *right.factors], len(left.operators), 0)
             operators, strength = left.operators + right.operators, left.strength * right.strength
-            yield Product(square.name, operators, strength, tuple(factors))
+            yield OperatorProduct(square.name, operators, strength, tuple(factors))
 
             creator = right.operators[0]
             if creator.creates and creator == source.operators[0]:
                 inner = (weight, *source.factors, *right.factors)
                 tables = tuple((factor.signs, factor.values.tobytes()) for factor in inner)
                 contraction = _contraction(tables, space.momenta(creator.species), K)
-                yield Product(square.name, (operators[0], operators[-1]), strength, (contraction,))
+                yield OperatorProduct(
+                    square.name, (operators[0], operators[-1]), strength, (contraction,)
+                )
 
 
 @lru_cache(maxsize=16)  # every colour and flavour has the same few, and each takes K^2 steps
 def _contraction(tables: tuple[tuple[Signs, bytes], ...], momenta: range, K: int) -> Factor:
     """For each momentum that a current removes, the sum over the one that it creates."""
     factors = tuple(Factor(signs, np.frombuffer(values)) for signs, values in tables)
-    summand, created = Product("", (), 1.0, factors), np.array(momenta, int)
+    summand, created = OperatorProduct("", (), 1.0, factors), np.array(momenta, int)
     sums = np.zeros(4 * K + 1)
     for n in range(1, K + 1):
         sums[2 * K + n] = np.sum(summand.coefficient([created[created <= n], n]))

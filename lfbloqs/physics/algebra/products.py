@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lfbloqs.physics.states.fock import Kind, Species
 from lfbloqs.pickles import opens_older_pickles
 
-Momentum = int | NDArray[np.integer]
+MomentumOrArray = int | NDArray[np.integer]
 """One momentum, or an array of them."""
 Powers = tuple[int, int]
 """Those of `kx` and `ky` in a monomial."""
@@ -48,14 +48,14 @@ class Factor:
     signs: tuple[int, ...]
     values: NDArray[np.float64] = attrs.field(repr=False)
 
-    def at(self, argument: Momentum) -> Any:
+    def at(self, argument: MomentumOrArray) -> Any:
         """A float, or an array of them."""
         return self.values[argument + len(self.values) // 2]
 
 
 @opens_older_pickles
 @attrs.frozen(eq=False)
-class Product:
+class OperatorProduct:
     """`strength`, times the factors, times the operators, summed over their momenta.
 
     Each momentum runs over those that its field has, with no ordering among them. In a Hamiltonian
@@ -76,7 +76,7 @@ class Product:
     factors: tuple[Factor, ...]
     transverse: Polynomial = ONE
 
-    def coefficient(self, momenta: Sequence[Momentum]) -> Any:
+    def coefficient(self, momenta: Sequence[MomentumOrArray]) -> Any:
         """At one momentum, or one array of them, for each operator. It omits `transverse`."""
         value = self.strength
         for factor in self.factors:
@@ -84,14 +84,14 @@ class Product:
             value = value * factor.at(argument)
         return value
 
-    def transverse_factor(self, kx: Momentum, ky: Momentum) -> Any:
+    def transverse_factor(self, kx: MomentumOrArray, ky: MomentumOrArray) -> Any:
         """At one transverse momentum, or at arrays of them."""
         x, y = kx * 1.0, ky * 1.0  # powers of integers could wrap round
         return sum(size * x**px * y**py for (px, py), size in self.transverse)
 
 
 @attrs.frozen(eq=False)
-class Square:
+class SquaredCurrent:
     """`sum(weights[x] * J(x)^dagger J(x))`, for `x` from 0 to K.
 
     Attributes:
@@ -102,4 +102,9 @@ class Square:
 
     name: str
     weights: NDArray[np.float64] = attrs.field(repr=False)
-    current: tuple[Product, ...]
+    current: tuple[OperatorProduct, ...]
+
+
+# The former names, which pickles may hold.
+Product = OperatorProduct
+Square = SquaredCurrent

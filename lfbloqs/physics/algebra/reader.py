@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from lfbloqs.physics.algebra.arguments import Momenta
 from lfbloqs.physics.algebra.factorise import Linear, factorise
 from lfbloqs.physics.algebra.normal_form import tidied
-from lfbloqs.physics.algebra.products import ONE, Factor, Operator, Product, Square
+from lfbloqs.physics.algebra.products import ONE, Factor, Operator, OperatorProduct, SquaredCurrent
 from lfbloqs.physics.algebra.transverse import by_powers, separated
 from lfbloqs.physics.language.definition import Definition
-from lfbloqs.physics.language.evaluation import Table, evaluate
+from lfbloqs.physics.language.evaluation import Tabulated, evaluate
 from lfbloqs.physics.language.expression import (
     IMAGINARY_UNIT,
-    Expression,
+    ParsedFormula,
     functions_in,
     names_in,
     parse,
@@ -40,7 +40,7 @@ def name_of(term: Term) -> str:
     return term.name or " ".join(term.operators.split())
 
 
-def _check_size(strength: float, tables: Iterable[Table], largest: float) -> None:
+def _check_size(strength: float, tables: Iterable[Tabulated], largest: float) -> None:
     sizes = [abs(strength), *(float(abs(table).max(initial=0)) for table in tables)]
     if any(map(math.isnan, sizes)):
         raise ValueError("it is not a real number at every momentum")
@@ -55,7 +55,7 @@ class Reader:
     definition: Definition
     space: FockSpace
     largest: float
-    _known: dict[tuple[object, ...], list[Product]] = attrs.field(factory=dict, init=False)
+    _known: dict[tuple[object, ...], list[OperatorProduct]] = attrs.field(factory=dict, init=False)
 
     @cached_property
     def _own_names(self) -> set[str]:
@@ -67,7 +67,7 @@ class Reader:
         resolution = {} if "K" in self._own_names else {"K": float(self.space.K)}
         return dict(self.definition.parameters) | resolution
 
-    def formula(self, text: str, variables: Iterable[str] = ()) -> Expression:
+    def formula(self, text: str, variables: Iterable[str] = ()) -> ParsedFormula:
         """Parsed, if it names only these and the constants."""
         expression, known = parse(text), list(dict.fromkeys([*variables, *self.constants]))
         if "abs" in self._own_names and "abs" in functions_in(expression):
@@ -111,7 +111,9 @@ class Reader:
             raise ValueError(f"{clash[0]!r} names both a momentum and a parameter")
         return operators, names
 
-    def products(self, term: Term, name: str, square: TypedSquare | None = None) -> list[Product]:
+    def products(
+        self, term: Term, name: str, square: TypedSquare | None = None
+    ) -> list[OperatorProduct]:
         """Of a term of `H`, or of the current of a square. None of them is zero."""
         operators, names = parse_operators(term.operators)
         in_current = square is not None
@@ -124,7 +126,7 @@ class Reader:
 
     def _coefficient(
         self, text: str, names: Sequence[str], momenta: Momenta, in_current: bool
-    ) -> list[Product]:
+    ) -> list[OperatorProduct]:
         """As products that still lack their operators."""
         has_one_particle = len(names) == (1 if in_current else 2)
         if self.space.is_transverse and has_one_particle:
@@ -139,18 +141,20 @@ class Reader:
 
     def _factorised(
         self, text: str, names: Sequence[str], momenta: Momenta, in_current: bool
-    ) -> Iterator[Product]:
+    ) -> Iterator[OperatorProduct]:
         linear = {name: Linear(row, 0.0) for name, row in zip(names, np.eye(len(names)))}
         if in_current:
             linear["x"] = Linear(np.array(momenta.ways, float), 0.0)
         expression = self.formula(text, linear)
         linear |= {name: Linear(np.zeros(len(names)), v) for name, v in self.constants.items()}
         for constant, tables in factorise(expression, linear, momenta):
-            yield Product("", (), constant, tuple(Factor(*entry) for entry in tables.items()))
+            yield OperatorProduct(
+                "", (), constant, tuple(Factor(*entry) for entry in tables.items())
+            )
 
     def _polynomials(
         self, text: str, names: Sequence[str], momenta: Momenta, in_current: bool
-    ) -> Iterator[Product]:
+    ) -> Iterator[OperatorProduct]:
         """Of one particle that has a transverse momentum."""
         components = [f"{name}.{axis}" for name in names for axis in "xy"]
         longitudinal = [*names, "x"] if in_current else names
@@ -175,9 +179,9 @@ class Reader:
                 polynomial = tuple((powers, size / strength) for powers, size in polynomial)
             else:
                 strength, polynomial = size.real, ONE
-            yield Product("", (), strength, (Factor(signs, shape),), polynomial)
+            yield OperatorProduct("", (), strength, (Factor(signs, shape),), polynomial)
 
-    def term(self, term: Term) -> list[Product]:
+    def term(self, term: Term) -> list[OperatorProduct]:
         """Without its adjoint."""
         operators, _ = self._operators(term)
         if not 2 <= len(operators) <= 4:
@@ -193,7 +197,7 @@ class Reader:
             )
         return self.products(term, name_of(term))
 
-    def current(self, square: TypedSquare, name: str) -> tuple[Product, ...]:
+    def current(self, square: TypedSquare, name: str) -> tuple[OperatorProduct, ...]:
         if "x" in self.constants:
             raise ValueError("'x' is the momentum of a square, and cannot be a parameter too")
         if not square.terms:
@@ -225,7 +229,7 @@ class Reader:
         if len(set(names)) < len(names) and not square.zero_mode:
             raise ValueError("it removes no momentum, so it needs zero_mode = true")
 
-    def weights(self, square: TypedSquare) -> Table:
+    def weights(self, square: TypedSquare) -> Tabulated:
         """For `x` from 0 to K. They may be negative."""
         weights = np.zeros(self.space.K + 1)
         x = np.arange(1) if square.zero_mode else np.arange(1, self.space.K + 1)
@@ -234,10 +238,10 @@ class Reader:
             _check_size(1.0, [weights], self.largest)
         return weights
 
-    def square(self, square: TypedSquare, name: str) -> Square:
+    def square(self, square: TypedSquare, name: str) -> SquaredCurrent:
         current, weights = self.current(square, name), self.weights(square)
         if weights.min() < 0:
             raise ValueError(
                 f"the weight {shortened(square.weight)}: it is negative at x={weights.argmin()}"
             )
-        return Square(name, weights, current)
+        return SquaredCurrent(name, weights, current)

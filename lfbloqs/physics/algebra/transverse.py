@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from lfbloqs.physics.algebra.normal_form import proportion
 from lfbloqs.physics.algebra.products import Polynomial, Powers
-from lfbloqs.physics.language.evaluation import Table, evaluate
-from lfbloqs.physics.language.expression import IMAGINARY_UNIT, Call, Expression, names_in
+from lfbloqs.physics.language.evaluation import Tabulated, evaluate
+from lfbloqs.physics.language.expression import IMAGINARY_UNIT, FormulaCall, ParsedFormula, names_in
 
 HIGHEST_DEGREE = 16
 
@@ -22,13 +22,13 @@ _AXES = {"x": (1, 0), "y": (0, 1)}
 _COMPLEX_FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "abs": np.abs, "**": np.power}
 
 
-def by_powers(expression: Expression, values: Mapping[str, ArrayLike]) -> ByPowers:
+def by_powers(expression: ParsedFormula, values: Mapping[str, ArrayLike]) -> ByPowers:
     """With the brackets multiplied out. A name without a value is `1j` or a component."""
     if values.keys() >= set(names_in(expression)):
         return {_CONSTANT: evaluate(expression, values).astype(complex)}
     if expression == IMAGINARY_UNIT:
         return {_CONSTANT: np.array(1j)}
-    if not isinstance(expression, Call):
+    if not isinstance(expression, FormulaCall):
         return {_AXES[str(expression)[-1]]: np.array(1 + 0j)}
     operands = [by_powers(operand, values) for operand in expression.operands]
     return _applied(expression.operation, operands)
@@ -72,12 +72,14 @@ def _no_polynomial() -> ValueError:
     )
 
 
-def separated(monomials: ByPowers, read: NDArray[np.bool_]) -> Iterator[tuple[Table, Polynomial]]:
+def separated(
+    monomials: ByPowers, read: NDArray[np.bool_]
+) -> Iterator[tuple[Tabulated, Polynomial]]:
     """The same as a sum of few real tables, each times a polynomial.
 
     Only the entries that are `read` matter. No table is above 1 in size there.
     """
-    groups: list[tuple[Table, dict[Powers, complex]]] = []
+    groups: list[tuple[Tabulated, dict[Powers, complex]]] = []
     for powers, values in sorted(monomials.items()):
         table = np.broadcast_to(values, read.shape)
         for unit, part in ((1, table.real), (1j, table.imag)):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lfbloqs.physics.algebra.normal_form import ROUNDING
 from lfbloqs.physics.algebra.ordering import reorderings
-from lfbloqs.physics.algebra.products import Momentum, Operator, Product
+from lfbloqs.physics.algebra.products import MomentumOrArray, Operator, OperatorProduct
 from lfbloqs.physics.states.fock import Change, FockState, Kind, particles_of, state_of
 from lfbloqs.physics.states.space import FockSpace
 
@@ -73,7 +73,7 @@ class Vertex:
 
     name: str
     operators: tuple[Operator, ...]
-    products: tuple[Product, ...]
+    products: tuple[OperatorProduct, ...]
     space: FockSpace
 
     def _side(self, creates: bool) -> Side:
@@ -100,7 +100,7 @@ class Vertex:
         pairs = combinations(enumerate(self.operators), 2)
         return [(i, j) for (i, first), (j, second) in pairs if first[:2] == second[:2]]
 
-    def _weight(self, placed: Sequence[Momentum]) -> NDArray[np.float64]:
+    def _weight(self, placed: Sequence[MomentumOrArray]) -> NDArray[np.float64]:
         """What the operators, with these momenta, are as a multiple of the `Change`."""
         weight, n_alike = np.array(1.0), [np.array(1)] * len(placed)
         for i, j in self._twins:
@@ -114,7 +114,7 @@ class Vertex:
         # The placements that only exchange bosons of one mode are one term of the sum, not several.
         return weight / math.prod(n_alike)
 
-    def _summands(self, momenta: Sequence[Momentum]) -> Iterator[NDArray[np.float64]]:
+    def _summands(self, momenta: Sequence[MomentumOrArray]) -> Iterator[NDArray[np.float64]]:
         for placement in self._placements:
             placed = [momenta[i] for i in placement]
             weight = self._weight(placed)
@@ -122,7 +122,7 @@ class Vertex:
                 yield weight * term.coefficient(placed)
 
     def amplitude(
-        self, removed: Sequence[Momentum], created: Sequence[Momentum]
+        self, removed: Sequence[MomentumOrArray], created: Sequence[MomentumOrArray]
     ) -> NDArray[np.float64]:
         """The coefficient of that `Change` in `H`. What cancels up to rounding is exactly zero."""
         momenta = [*removed, *created]
@@ -210,13 +210,13 @@ class Vertex:
 
 
 def vertices_of(
-    products: Sequence[Product],
+    products: Sequence[OperatorProduct],
     space: FockSpace,
     named: dict[tuple[Operator, ...], str] | None = None,
 ) -> list[Vertex]:
     """Group products that are in standard form. Each string of `named` gets a vertex too."""
     names = dict(named or {})
-    groups: dict[tuple[Operator, ...], list[Product]] = {}
+    groups: dict[tuple[Operator, ...], list[OperatorProduct]] = {}
     for term in products:
         if term.operators not in groups:
             names[term.operators] = term.name

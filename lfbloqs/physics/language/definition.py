@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lfbloqs.checks import one_of
 from lfbloqs.physics.language.expression import (
-    Expression,
+    ParsedFormula,
     functions_in,
     names_in,
     parse,
@@ -65,7 +65,7 @@ class Definition(NamedTuple):
             for number, term in enumerate(terms, 1):
                 yield prefix + term_place(number, term.operators), term
 
-    def _formulas(self) -> Iterator[Expression]:
+    def _formulas(self) -> Iterator[ParsedFormula]:
         """All that can be read. The others are refused where they stand."""
         squares = self.squares + self.squares_within
         texts = {term.coefficient for term in self.terms}

@@ -19,12 +19,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from lfbloqs.physics.language.expression import Call, Expression, names_in
+from lfbloqs.physics.language.expression import FormulaCall, ParsedFormula, names_in
 
 if TYPE_CHECKING:
     import mpmath
 
-Table = NDArray[np.float64]
+Tabulated = NDArray[np.float64]
 
 _SUSPICIOUS = 1e-6
 """A difference this small beside its operands has lost too many digits to be trusted."""
@@ -35,16 +35,16 @@ _MOST_BITS = 4000
 """Of a power that is kept as a fraction."""
 
 
-def power(base: ArrayLike, exponent: ArrayLike) -> Table:
+def power(base: ArrayLike, exponent: ArrayLike) -> Tabulated:
     """A quotient by zero is zero."""
     return np.where(np.equal(base, 0) & np.less(exponent, 0), 0.0, np.float_power(base, exponent))
 
 
-def _harmonic(n: Table) -> Table:
+def _harmonic(n: Tabulated) -> Tabulated:
     return np.where(n == 0, 0.0, special.digamma(np.where(n < 0, np.nan, n + 1.0)) + np.euler_gamma)
 
 
-OPERATIONS: dict[str, Callable[..., Table]] = {
+OPERATIONS: dict[str, Callable[..., Tabulated]] = {
     "sqrt": np.sqrt,
     "exp": np.exp,
     "log": np.log,
@@ -59,13 +59,15 @@ OPERATIONS: dict[str, Callable[..., Table]] = {
 
 
 def evaluate(
-    expression: Expression, values: Mapping[str, ArrayLike], known: dict[int, Table] | None = None
-) -> Table:
+    expression: ParsedFormula,
+    values: Mapping[str, ArrayLike],
+    known: dict[int, Tabulated] | None = None,
+) -> Tabulated:
     """On numbers or arrays. What is not real comes out as NaN.
 
     `known` remembers the parts of one formula by their `id`, between calls with the same values.
     """
-    if not isinstance(expression, Call):
+    if not isinstance(expression, FormulaCall):
         return np.asarray(values[expression] if isinstance(expression, str) else expression, float)
     known = {} if known is None else known
     if id(expression) not in known:
@@ -74,7 +76,9 @@ def evaluate(
     return known[id(expression)]
 
 
-def _applied(expression: Call, operands: list[Table], values: Mapping[str, ArrayLike]) -> Table:
+def _applied(
+    expression: FormulaCall, operands: list[Tabulated], values: Mapping[str, ArrayLike]
+) -> Tabulated:
     with np.errstate(all="ignore"):
         result = np.array(OPERATIONS[expression.operation](*operands), float)
         doubtful = _doubtful(expression.operation, operands, result)
@@ -87,7 +91,7 @@ def _applied(expression: Call, operands: list[Table], values: Mapping[str, Array
     return result
 
 
-def _doubtful(operation: str, operands: list[Table], result: Table) -> NDArray[np.bool_]:
+def _doubtful(operation: str, operands: list[Tabulated], result: Tabulated) -> NDArray[np.bool_]:
     """Where rounding may have decided whether the result is zero, or real."""
     match operation:
         case "+" | "-":
@@ -117,8 +121,8 @@ def _as_meant(number: float) -> Fraction:
     return simple if float(simple) == number else Fraction(repr(number))
 
 
-def _exact(expression: Expression, point: Mapping[str, float]) -> "Fraction | mpmath.mpf":
-    if not isinstance(expression, Call):
+def _exact(expression: ParsedFormula, point: Mapping[str, float]) -> "Fraction | mpmath.mpf":
+    if not isinstance(expression, FormulaCall):
         return _as_meant(point[expression] if isinstance(expression, str) else expression)
     operation = expression.operation
     operands = [_exact(operand, point) for operand in expression.operands]
@@ -175,11 +179,11 @@ _NO_PLAIN_POWER: PowerSeries = {math.nan: 1.0}
 _MOST_POWERS = 1000
 
 
-def powers_in(expression: Expression, parameters: Mapping[str, float]) -> PowerSeries:
+def powers_in(expression: ParsedFormula, parameters: Mapping[str, float]) -> PowerSeries:
     """With the brackets multiplied out. Every name that is no parameter is the one momentum."""
     if parameters.keys() >= set(names_in(expression)):
         return {0: float(evaluate(expression, parameters))}
-    if not isinstance(expression, Call):
+    if not isinstance(expression, FormulaCall):
         return {1: 1.0}
     operands = [powers_in(operand, parameters) for operand in expression.operands]
     left, right = operands[0], operands[-1]
@@ -211,4 +215,4 @@ def _raised_powers(base: PowerSeries, exponent: float) -> PowerSeries:
     if len(base) > 1:
         return _NO_PLAIN_POWER
     ((p, constant),) = base.items()
-    return {p * exponent: float(evaluate(Call("**", (constant, exponent)), {}))}
+    return {p * exponent: float(evaluate(FormulaCall("**", (constant, exponent)), {}))}

@@ -24,12 +24,12 @@ CONSTANTS = {"pi": math.pi, "\N{GREEK SMALL LETTER PI}": math.pi}
 _SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 
 
-class Call(NamedTuple):
+class FormulaCall(NamedTuple):
     operation: str
-    operands: tuple["Expression", ...]
+    operands: tuple["ParsedFormula", ...]
 
 
-Expression = float | str | Call
+ParsedFormula = float | str | FormulaCall
 """A number, a name, or an operation. `k.x` and the `IMAGINARY_UNIT` count as names."""
 
 
@@ -51,7 +51,7 @@ def plain_name(name: object) -> str:
 
 
 @lru_cache(maxsize=1024)
-def parse(text: str) -> Expression:
+def parse(text: str) -> ParsedFormula:
     """Read `+ - * / ** ^`, brackets, numbers, names and the `FUNCTIONS`, and refuse all else."""
     if len(text) > _LONGEST:
         raise ValueError(f"it has over {_LONGEST:,} characters; split it into several terms")
@@ -79,26 +79,26 @@ def _hint(stray: re.Match[str]) -> str:
     return ""
 
 
-def _converted(node: ast.expr, depth: int) -> Expression:
+def _converted(node: ast.expr, depth: int) -> ParsedFormula:
     if depth > _DEEPEST:
         raise ValueError(f"it nests over {_DEEPEST} operations; split it into several terms")
     match node:
         case ast.Constant(value=int(value) | float(value)):
             return float(value)
         case ast.Constant(value=complex(imag=size)):
-            return Call("*", (size, IMAGINARY_UNIT))
+            return FormulaCall("*", (size, IMAGINARY_UNIT))
         case ast.Attribute(ast.Name(id=name), "x" | "y" as axis):
             return f"{name[1:]}.{axis}"
         case ast.Name(id=name):
             return CONSTANTS.get(name[1:], name[1:])
         case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
             factor = -1.0 if isinstance(sign, ast.USub) else 1.0
-            return Call("*", (factor, _converted(operand, depth + 1)))
+            return FormulaCall("*", (factor, _converted(operand, depth + 1)))
         case ast.BinOp(left, operation, right) if type(operation) in _SYMBOLS:
             operands = _converted(left, depth + 1), _converted(right, depth + 1)
-            return Call(_SYMBOLS[type(operation)], operands)
+            return FormulaCall(_SYMBOLS[type(operation)], operands)
         case ast.Call(ast.Name(id=name), [operand], []) if name[1:] in FUNCTIONS:
-            return Call(name[1:], (_converted(operand, depth + 1),))
+            return FormulaCall(name[1:], (_converted(operand, depth + 1),))
         case ast.Call(ast.Name(id=name)) if name[1:] not in FUNCTIONS:
             raise ValueError(
                 f"it has the unknown function {shortened(name[1:])}; there are "
@@ -109,16 +109,16 @@ def _converted(node: ast.expr, depth: int) -> Expression:
     )
 
 
-def names_in(expression: Expression) -> Iterator[str]:
-    if isinstance(expression, Call):
+def names_in(expression: ParsedFormula) -> Iterator[str]:
+    if isinstance(expression, FormulaCall):
         for operand in expression.operands:
             yield from names_in(operand)
     elif isinstance(expression, str):
         yield expression
 
 
-def functions_in(expression: Expression) -> Iterator[str]:
-    if isinstance(expression, Call):
+def functions_in(expression: ParsedFormula) -> Iterator[str]:
+    if isinstance(expression, FormulaCall):
         if expression.operation in FUNCTIONS:
             yield expression.operation
         for operand in expression.operands:

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from lfbloqs.checks import fits_in_memory
 from lfbloqs.physics.algebra.expansion import SquaresForm
-from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.algebra.products import OperatorProduct
 from lfbloqs.physics.matrices.images import matrix_of_squares
 from lfbloqs.physics.matrices.table import Progress
 from lfbloqs.physics.states.fock import SPECIES, FockState, Kind, Species, state_of
@@ -88,13 +88,13 @@ class ByCurrents:
     def __init__(self, form: SquaresForm, space: FockSpace) -> None:
         self.form, self.space = form, space
         self._weights = [square.weights for square in form.squares]
-        self._one_body: dict[Kind, list[Product]] = defaultdict(list)
+        self._one_body: dict[Kind, list[OperatorProduct]] = defaultdict(list)
         for product in form.products:
             self._one_body[product.operators[1].kind].append(product)
         # A current takes one particle, or takes a pair, or takes one and creates another.
-        self._takes: dict[Kind, list[tuple[int, Product]]] = defaultdict(list)
-        self._pairs: dict[tuple[Kind, Kind], list[tuple[int, Product]]] = defaultdict(list)
-        self._moves: dict[tuple[Kind, Kind], list[tuple[int, Product]]] = defaultdict(list)
+        self._takes: dict[Kind, list[tuple[int, OperatorProduct]]] = defaultdict(list)
+        self._pairs: dict[tuple[Kind, Kind], list[tuple[int, OperatorProduct]]] = defaultdict(list)
+        self._moves: dict[tuple[Kind, Kind], list[tuple[int, OperatorProduct]]] = defaultdict(list)
         for number, square in enumerate(form.squares):
             for product in square.current:
                 first, last = product.operators[0], product.operators[-1]

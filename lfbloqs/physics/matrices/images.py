@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from lfbloqs.physics.algebra.expansion import SquaresForm
-from lfbloqs.physics.algebra.products import Product, Square
+from lfbloqs.physics.algebra.products import OperatorProduct, SquaredCurrent
 from lfbloqs.physics.matrices.matrix import check_entries_fit
 from lfbloqs.physics.matrices.table import Progress, StateTable, Takings, matches, runs
 from lfbloqs.physics.states.fock import FockState, Kind
@@ -33,7 +33,7 @@ class Images:
         self.table = table
         self._without_one = cache(lambda kind: table.take(table.whole(), kind))
 
-    def of_one_body(self, product: Product) -> Takings:
+    def of_one_body(self, product: OperatorProduct) -> Takings:
         """Of a term that gives a particle another label, or the same."""
         table, (creator, annihilator) = self.table, product.operators
         taken: Takings = self._without_one(annihilator.kind)
@@ -44,7 +44,7 @@ class Images:
         )
         return _scaled(table.put(taken, table.code(creator.kind, n, table.sites(codes))), size)
 
-    def of_current(self, product: Product, weights: NDArray[np.float64]) -> Takings:
+    def of_current(self, product: OperatorProduct, weights: NDArray[np.float64]) -> Takings:
         """Times the root of the weight."""
         table, first, last = self.table, product.operators[0], product.operators[-1]
         taken: Takings = self._without_one(last.kind)
@@ -123,7 +123,7 @@ def _joined(
     )
 
 
-def _squared(images: Images, square: Square, n_known: int) -> sparse.csr_array:
+def _squared(images: Images, square: SquaredCurrent, n_known: int) -> sparse.csr_array:
     current = images.as_matrix(images.of_current(p, square.weights) for p in square.current)
     count = images.table.count
     # The states that share an image are all joined to one another.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from lfbloqs.checks import fits_in_memory
-from lfbloqs.physics.algebra.products import Operator, Product
+from lfbloqs.physics.algebra.products import Operator, OperatorProduct
 from lfbloqs.physics.matrices.images import Images
 from lfbloqs.physics.matrices.matrix import blocks_of
 from lfbloqs.physics.matrices.table import StateTable
@@ -27,7 +27,7 @@ def singlets(neutral: Sequence[FockState], colors: Colors) -> sparse.csr_array:
     squares = sparse.csr_array((len(neutral), len(neutral)))
     for color in range(1, colors.n_colors):
         terms = [
-            Product("", (Operator(s, True, after), Operator(s, False, before)), value, ())
+            OperatorProduct("", (Operator(s, True, after), Operator(s, False, before)), value, ())
             for ((s, after), (_, before)), value in colors.raising(color).items()
         ]
         raising = images.as_matrix(map(images.of_one_body, terms))

@@ -17,11 +17,11 @@ from lfbloqs.physics.states.space import FockSpace
 
 MOST_COLORS = 16
 
-Matrix = NDArray[np.float64]
+ColorMatrix = NDArray[np.float64]
 
 
 @cache
-def adjoint_basis(n_colors: int) -> Matrix:
+def adjoint_basis(n_colors: int) -> ColorMatrix:
     """The real matrix `t[a]` of each colour of the adjoint, with `tr(t[a] t[b]^T) = delta / 2`.
 
     For `a = i * N + j` it is `1 / sqrt(2)` at row `i` and column `j`, unless `i = j`. Then it is
@@ -39,7 +39,7 @@ def adjoint_basis(n_colors: int) -> Matrix:
     return matrices
 
 
-def represented(generator: Matrix, representation: str) -> Matrix:
+def represented(generator: ColorMatrix, representation: str) -> ColorMatrix:
     """A generator, given on the fundamental, as it acts on the creators of a multiplet."""
     if representation == "fundamental":
         return generator
@@ -87,7 +87,7 @@ class Colors:
         covers_all = len(plain) * self.n_colors == _n_fermionic(self.space)
         return self.n_colors == 1 or (covers_all and set(self.multiplets) == plain)
 
-    def action(self, generator: Matrix) -> dict[tuple[Kind, Kind], float]:
+    def action(self, generator: ColorMatrix) -> dict[tuple[Kind, Kind], float]:
         """The entries `(after, before)` of a generator, on the creators of single particles."""
         entries: dict[tuple[Kind, Kind], float] = {}
         for representation, kinds in self.multiplets:

@@ -19,7 +19,7 @@ from lfbloqs.physics.states.fock import (
     state_of,
 )
 
-Particles = list[tuple[Species, Mode]]
+ParticleList = list[tuple[Species, Mode]]
 
 
 def random_state(space: Fields, rng: Random) -> FockState:
@@ -34,7 +34,7 @@ def random_state(space: Fields, rng: Random) -> FockState:
 def _draw_by_kinds(space: Fields, rng: Random) -> FockState:
     """Shares K among some kinds, and each share among particles. A little may be left over."""
     crowded = rng.random() < 0.1
-    particles: Particles = []
+    particles: ParticleList = []
     share = 0
     for (species, label), more in _random_shares(space, rng, evenly=crowded):
         unit = space.lowest(species)  # even momenta are twice the whole numbers
@@ -162,7 +162,9 @@ def _completed(
     *lower, (top, label) = modes
     spare = space.K - sum(n for n, _ in modes)
     left_over = spare % space.step(species)
-    particles: Particles = [(species, mode) for mode in (*lower, (top + spare - left_over, label))]
+    particles: ParticleList = [
+        (species, mode) for mode in (*lower, (top + spare - left_over, label))
+    ]
     if left_over:
         units = [(s, (1, label)) for s, label in space.kinds if space.lowest(s) == 1]
         particles += [unit for unit in units if unit not in particles or unit[0] == "boson"][:1]
