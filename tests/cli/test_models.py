@@ -225,3 +225,11 @@ def test_a_flag_only_lowers_a_truncation(cli, tmp_path):
     assert as_json(cli, f"{command} 2")["theory"]["max_particles"] == 2
     with pytest.warns(UserWarning, match="can only lower"):
         assert as_json(cli, f"{command} 5")["theory"]["max_particles"] == 3
+
+
+def test_count_lists_the_terms_that_make_up_alpha(cli):
+    command = "count --model phi4 --bloq block-encoding"
+    document = as_json(cli, command)
+    shares = document["alpha_by_term"]["block-encoding"]
+    assert sum(shares.values()) == pytest.approx(document["alpha"]["block-encoding"])
+    assert all(term in cli(f"{command} --depth 1")[1] for term in shares)
