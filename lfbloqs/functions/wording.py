@@ -48,6 +48,20 @@ class Phrase(NamedTuple):
         return cls(str(value) if is_short else f"{float(value):.4g}")
 
 
+def _needs_brackets(inner: Phrase, outer: str, *, is_last: bool) -> bool:
+    """Only the precedence of school arithmetic is taken as known."""
+    is_operator = bool(inner.operands) and (inner.name in _SYMBOLS or inner.name in _PREFIXES)
+    if not is_operator:
+        return False
+    if outer in ("floor_divide", "remainder", "invert"):
+        return True
+    inner_binding, outer_binding = _BINDING.get(inner.name, 0), _BINDING.get(outer, 0)
+    if inner_binding != outer_binding:
+        return inner_binding < outer_binding
+    is_read_from_the_left = outer in _BINDING and outer != "power"
+    return is_last or not is_read_from_the_left
+
+
 def formula(phrases: Sequence[Phrase], number: int, variable: int | None, depth: int) -> str:
     """A phrase as it was typed, with `...` below `depth`, and `t` for a computed `variable`."""
     name, operands = phrases[number]
@@ -61,13 +75,7 @@ def formula(phrases: Sequence[Phrase], number: int, variable: int | None, depth:
     if name not in _SYMBOLS and name not in _PREFIXES:
         return f"{'abs' if name == 'absolute' else name}({', '.join(parts)})"
     for i, operand in enumerate(operands):
-        inner, is_last = phrases[operand], i == len(operands) - 1
-        is_operator = inner.operands and (inner.name in _SYMBOLS or inner.name in _PREFIXES)
-        if is_operator and parts[i] not in ("t", "..."):
-            lead = _BINDING.get(inner.name, 0) - _BINDING.get(name, 0)
-            is_from_left = name in _BINDING and name != "power" and not is_last
-            is_clear = (lead > 0 and name not in ("floor_divide", "remainder", "invert")) or (
-                lead == 0 and is_from_left
-            )
-            parts[i] = parts[i] if is_clear else f"({parts[i]})"
+        is_shown = parts[i] not in ("t", "...")
+        if is_shown and _needs_brackets(phrases[operand], name, is_last=i == len(operands) - 1):
+            parts[i] = f"({parts[i]})"
     return _PREFIXES[name] + parts[0] if name in _PREFIXES else f" {_SYMBOLS[name]} ".join(parts)

@@ -54,6 +54,7 @@ m[i][1] = 9; m[i] -= v; m
 v[1:] += v[:-1]; v[0], v[2] = v[2], v[0]; v
 m.T.ravel()[0] = 5; m.ravel()[1] = 6; m.flatten()[2] = 7; np.asarray(m)[1, 0] = 8; m
 y = np.where(i, 1, 2); z = y; y += 1; s = v[0]; t = s; s += 1; [z, t]
+y = v[i, ...]; y += 1; t = m.T.sum(axis=()); t.ravel()[0] = 9; t.sum() + v
 v.sort(); m.sort(axis=0); v + m
 np.clip(v, 0, 2, out=v); np.negative(m, out=m, where=m < 0); v + m
 np.fill_diagonal(m, x); np.copyto(v, 1, where=b); np.einsum("ij->ji", m)[2] = 0; v + m

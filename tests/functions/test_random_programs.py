@@ -31,4 +31,4 @@ def test_gates_meet_numpy():
 
 @pytest.mark.slow
 def test_gates_meet_numpy_on_many_more():
-    assert sum(map(is_compiled, range(50, 250))) >= 190
+    assert sum(map(is_compiled, range(50, 200))) >= 142

@@ -56,6 +56,7 @@ def chaotic(x, n):
         (lambda x, n: np.ones(2)[x > 0], "reads one truth value as a mask"),
         (lambda x, n: np.ones(9)[n : n + 2], "bounds of a slice.*np.arange"),
         (lambda x, n: list(np.ones(3)[np.arange(3) < n]), "a length that depends on an input"),
+        (lambda x, n: np.ravel([x, n], "K"), "in the order of memory"),
         (lambda x, n: np.tile(x, n), "cannot depend on an input"),
         (lambda x, n: np.add(x, 1, order="F"), "np.add cannot be traced with these.*'order'"),
         (lambda x, n: np.stack([x, n], casting="no"), "np.stack cannot be traced with these"),

@@ -213,7 +213,8 @@ class Specification:
         outputs: dict[str, Array | RealOutput] = {}
         stop = 0
         for register in self.judge.outputs:
-            own = slice(stop, stop := stop + math.prod(register.shape))
+            start, stop = stop, stop + math.prod(register.shape)
+            own = slice(start, stop)
             shape = len(values), *register.shape
             if isinstance(register.dtype, QFxp):
                 one = partial(self._exact_output, register, overruled)

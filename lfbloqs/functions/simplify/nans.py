@@ -81,7 +81,10 @@ def flag_of(
     if step.op == "table":
         is_nan = step.detail.array != step.detail.array
         return result.builder.look_up(is_nan, operands) if is_nan.any() else None
-    a, b = (False if flag is None else flag for flag in [None, None, *flags][-2:])
+    if step.op == "field" or not flags:  # an input, or what a bloq gives
+        return None
+    of_numbers = flags[1:] if step.op == "where" else flags
+    a, b = (False if flag is None else flag for flag in (of_numbers[0], of_numbers[-1]))
     if step.op == "where":
         return _any([where(operands[0], a, b)])
     if step.op in ("fmin", "fmax"):

@@ -96,17 +96,17 @@ def _compare_surd(op: str, surd: Surd, other: Quantity, *, surd_is_left: bool) -
     return (level < 0) | compare(op, level * level, surd.radicand)
 
 
-def _floor_of_surd(surd: Surd) -> Quantity:
+def _floor_of_surd(surd: Surd, rest: Ratio) -> Quantity:
     """As `(floor(root) + whole) // divisor`, with all three scaled to integers."""
-    rest, (whole, divisor) = surd.rest, as_ratio(surd.rest) or (surd.rest, surd.rest)
-    if rest.known is not None:
-        whole, divisor = map(rest.lifted, rest.known.as_integer_ratio())
+    whole, divisor = rest
+    if surd.rest.known is not None:  # in lowest terms
+        whole, divisor = map(whole.lifted, surd.rest.known.as_integer_ratio())
     scale = 1 << max(whole.node.places or 0, divisor.node.places or 0)
     scale *= (surd.factor * scale * (divisor.known or 1)).denominator
     whole, divisor = whole * scale, divisor * scale
     factor = divisor * surd.factor
-    is_whole = factor.known is not None and factor.known.denominator == 1
-    factor = factor.lifted(int(factor.known)) if is_whole else factor
+    if factor.known is not None:  # which the scale has made whole
+        factor = factor.lifted(int(factor.known))
     square = factor * factor * surd.radicand
     root = node("isqrt", square if square.is_exact else np.floor(square))
     rounded_down = root if surd.factor > 0 else -root - (root * root < square)
@@ -130,7 +130,9 @@ def floor_divide(x: Quantity, y: Quantity) -> Quantity:
     if (top := as_ratio(x)) and (bottom := as_ratio(y)):
         x, y = top.numerator * bottom.denominator, bottom.numerator * top.denominator
     elif y.known and (surd := as_surd(x)):
-        return _floor_of_surd(surd.scaled(1 / y.known))
+        quotient = surd.scaled(1 / y.known)
+        if rest := as_ratio(quotient.rest):
+            return _floor_of_surd(quotient, rest)
     return node("floor_divide", x, y)
 
 

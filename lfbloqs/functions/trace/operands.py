@@ -31,7 +31,9 @@ def dummy(thing: Operand) -> Operand:
             refuse(hints.SELECTION)
         if isinstance(part, Value):
             return part.dtype.type(1)
-        return np.ones(part.shape, part.dtype) if is_traced(part) else plain(part)
+        return (
+            np.ones_like(as_values(part).positions, part.dtype) if is_traced(part) else plain(part)
+        )
 
     return mapped(ones, thing)
 
@@ -106,6 +108,13 @@ def result_of(positions: Array, dtype: np.dtype) -> Operand:
         zero = recorder().constant(0, None if dtype == OBJECT else dtype)
         positions = np.where(is_filler, zero, positions)
     return Values(positions, dtype)
+
+
+def laid_out_like(template: Operand, positions: Array) -> Array:
+    """In the order in memory of NumPy's own result, which decides if a reshape of it is a view."""
+    result = np.empty_like(template, np.int64)
+    result[...] = positions.reshape(result.shape)
+    return result
 
 
 def unboxed(array: Values) -> Operand:

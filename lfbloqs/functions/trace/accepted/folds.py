@@ -19,6 +19,7 @@ from lfbloqs.functions.trace.operands import (
     delivered,
     dummy,
     each,
+    laid_out_like,
     number_dtype,
     target,
     typed,
@@ -65,9 +66,8 @@ def fold(
         refuse("a reduction into an `out` of another kind of number needs `dtype` too")
     numbers, result_dtype = _operands_of_a_fold(ufunc, array, dtype)
     start = {} if initial is NOT_GIVEN else {"initial": dummy(initial)}
-    shape = np.shape(  # and NumPy's own errors
-        ufunc.reduce(dummy(numbers), axis, None, None, keepdims, where=dummy(where), **start)
-    )
+    template = ufunc.reduce(dummy(numbers), axis, None, None, keepdims, where=dummy(where), **start)
+    shape = np.shape(template)
     if out is not None and out.shape != shape:
         raise ValueError(f"`out` has the shape {out.shape}, but the result has {shape}")
     first = []
@@ -87,7 +87,7 @@ def fold(
         for other in others:
             total = elementwise(ufunc, (total, other))
         totals.append(total.position)
-    result = Values(np.array(totals, np.int64).reshape(shape), result_dtype)
+    result = Values(laid_out_like(template, np.array(totals, np.int64)), result_dtype)
     return delivered(unboxed(result), out, "unsafe")
 
 

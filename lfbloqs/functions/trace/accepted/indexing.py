@@ -11,6 +11,7 @@ slices. The bounds of a slice must be constant.
 import math
 import operator
 from collections.abc import Sequence
+from types import EllipsisType
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from lfbloqs.functions.tape import BOOL, INT, OBJECT, Entries, Step
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.operands import (
     as_values,
+    dummy,
+    laid_out_like,
     on_tape,
     result_of,
     stored,
     target,
     typed,
-    unboxed,
 )
 from lfbloqs.functions.trace.recorder import COUNT_HINT, ChosenView, recorder, refuse
 from lfbloqs.functions.trace.values import (
@@ -228,11 +230,15 @@ def read(array: Operand, key: Operand) -> Operand:
         view, mask, axis = masked
         shape = (*view.shape[:axis], mask.size, *view.shape[axis + mask.ndim :])
         return Selection(on_tape(view).reshape(shape).copy(), mask.flatten(), axis)
-    part = Values(_gathered(array, entries), array.dtype)
-    given = key if isinstance(key, tuple) else (key,)
-    if part.ndim and not any(isinstance(x, Values | np.ndarray | list | tuple) for x in given):
+    given, positions = key if isinstance(key, tuple) else (key,), _gathered(array, entries)
+    if not positions.ndim and not any(entry is ... for entry in given):
+        return Value(positions.item())
+    if all(isinstance(x, Value | int | np.integer | slice | EllipsisType | None) for x in given):
+        part = Values(positions, array.dtype)
         _keep_as_a_view(part, array, entries)
-    return unboxed(part)
+        return part
+    zeros = tuple(np.zeros(x.shape, int) if isinstance(x, Values) else x for x in entries)
+    return Values(laid_out_like(np.asarray(dummy(array))[zeros], positions), array.dtype)
 
 
 def is_same(a: Values, b: Values) -> bool:

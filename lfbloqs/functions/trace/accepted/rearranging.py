@@ -96,6 +96,8 @@ def _checked(function: Model, names: str, args: Sequence[Operand], options: Oper
     if len(args) > len(names.split()) or not options.keys() <= set(names.split()):
         accepted = ", ".join(names.split()) or "none"
         refuse(f"{name} cannot be traced with these arguments; beside the data it takes {accepted}")
+    if any(isinstance(x, str) and x.upper() in ("K", "A") for x in [*args, *options.values()]):
+        refuse(f'{name} cannot be traced in the order of memory: give order="C" or "F"')
     what = f"how {name} arranges the elements"
     return constant(what, args), {key: constant(what, value) for key, value in options.items()}
 

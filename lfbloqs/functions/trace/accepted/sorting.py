@@ -74,7 +74,7 @@ def _argsort(
     order: list[Operand] = [np.zeros(rows.shape[1:], INT)] * n
     for i in range(1, n):
         order = [np.where(ranks[i] == place, i, order[place]) for place in range(n)]
-    return np.moveaxis(on_tape(order), 0, axis or 0)
+    return np.moveaxis(on_tape(order), 0, axis or 0).copy()
 
 
 def _index_of_extreme(
