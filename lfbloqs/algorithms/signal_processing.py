@@ -14,10 +14,11 @@ helper's `(1, w)` is an eigenvector of every block.
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from qualtran.symbolics import SymbolicFloat
 from scipy.special import jv
 
 LARGEST_DECOMPOSED_DEGREE = 50_000
@@ -26,8 +27,8 @@ LARGEST_DECOMPOSED_DEGREE = 50_000
 class Layer(NamedTuple):
     """Two rotations about Y, in this order, with an angle for either value of the other qubit."""
 
-    of_signal: Sequence[Any]
-    of_helper: Sequence[Any]
+    of_signal: Sequence[SymbolicFloat]
+    of_helper: Sequence[SymbolicFloat]
 
 
 def _tail_bound(tau: float, degree: int) -> float:

@@ -180,7 +180,7 @@ def block_reader(bloq: Bloq) -> BlockReader:
 
 
 @lru_cache(maxsize=8)
-def without_hadamards(bloq: Bloq) -> Program:
+def _without_hadamards(bloq: Bloq) -> Program:
     program = compile_bloq(bloq)
     classical = program.gates[:, 0] < Op.OTHER
     only_hadamards = all(map(is_hadamard, np.unique(program.gates[~classical, 0]).tolist()))
@@ -208,4 +208,4 @@ def between_hadamards(bloq: Bloq) -> Program:
             raise ValueError(
                 f"{bloq} is not a signed permutation between two layers of Hadamards"
             ) from error
-    return without_hadamards(bloq)
+    return _without_hadamards(bloq)

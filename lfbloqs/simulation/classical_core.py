@@ -12,7 +12,7 @@ Each of those conditions is checked, so nothing is approximated.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
@@ -89,22 +89,28 @@ def _bits_of(values: NDArray[np.int64], width: int) -> NDArray[np.uint8]:
     return (values[:, None] >> np.arange(width) & 1).astype(np.uint8)
 
 
-def _opened_boxes(c: Circuit, trace: Trace, names: dict[int, int]) -> Iterator[Step]:
-    """The steps, renamed, with each box that hides draws or Hadamards replaced by its own steps."""
+def opened_boxes(
+    c: Circuit, steps: Sequence[Step], names: dict[int, int], is_box: Callable[[Bloq], bool]
+) -> Iterator[Step]:
+    """The steps on qubits of `c`, with each box replaced by its own steps, to any depth."""
 
     def renamed(registers: Sequence[Qubits]) -> tuple[Qubits, ...]:
         new = [q for q in dict.fromkeys(flat(registers)) if q not in names]
         names.update(zip(new, c.new_qubits(len(new))))
         return tuple(tuple(names[q] for q in qubits) for qubits in registers)
 
-    for bloq, ins, outs in trace.steps:
-        if _kind(bloq) != "box":
+    for bloq, ins, outs in steps:
+        if not is_box(bloq):
             yield Step(bloq, renamed(ins), renamed(outs))
             continue
         inner = trace_of(bloq)
         inner_names = dict(zip(flat(inner.ins), flat(renamed(ins))))
-        yield from _opened_boxes(c, inner, inner_names)
+        yield from opened_boxes(c, inner.steps, inner_names, is_box)
         names.update(zip(flat(outs), (inner_names[q] for q in flat(inner.outs))))
+
+
+def _hides_hadamards(bloq: Bloq) -> bool:
+    return _kind(bloq) == "box"
 
 
 class Sum(NamedTuple):
@@ -163,7 +169,9 @@ class ClassicalCore:
     def __init__(self, trace: Trace, ancilla: Qubits) -> None:
         c = self._circuit = Circuit()
         c.new_qubits(max(flat(trace.ins)))
-        steps = list(_opened_boxes(c, trace, {q: q for q in flat(trace.ins)}))
+        steps = list(
+            opened_boxes(c, trace.steps, {q: q for q in flat(trace.ins)}, _hides_hadamards)
+        )
         self._uses = Counter(q for step in steps for q in {*flat(step.ins), *flat(step.outs)})
         self.sums: list[Sum] = []
         self._fresh, self._open, self._private = set(ancilla), set[int](), set[int]()

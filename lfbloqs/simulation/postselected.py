@@ -10,8 +10,8 @@ A path is dropped as soon as it sets a qubit whose next use is a check, or that 
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cached_property
-from itertools import chain, groupby
+from functools import cached_property, lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from qualtran.bloqs.basic_gates import Hadamard
 from scipy import sparse
 
 from lfbloqs.simulation.block import BlockReader
+from lfbloqs.simulation.classical_core import flat, opened_boxes
 from lfbloqs.simulation.kernel import Planes, run
 from lfbloqs.simulation.phases import keeps_basis_states, phase_factors, run_with_phases
 from lfbloqs.simulation.planes import pack, pick, set_positions
@@ -45,10 +46,7 @@ _BATCH = 1 << 19  # paths
 _NEGLIGIBLE = 1e-13
 
 
-def _qubits(registers: Sequence[Qubits]) -> Qubits:
-    return tuple(chain(*registers))
-
-
+@lru_cache(maxsize=4096)
 def _branches(bloq: Bloq) -> bool:
     return not keeps_basis_states(compile_bloq(bloq)).all()
 
@@ -82,9 +80,9 @@ class _Gates:
     def __init__(self, steps: list[Step], before: Qubits, due_zero: set[int]) -> None:
         alive = dict.fromkeys(before)
         for step in steps:
-            for consumed in set(_qubits(step.ins)) - set(_qubits(step.outs)):
+            for consumed in set(flat(step.ins)) - set(flat(step.outs)):
                 del alive[consumed]
-            alive |= dict.fromkeys(_qubits(step.outs))
+            alive |= dict.fromkeys(flat(step.outs))
         self.after = tuple(alive)
         self._program = link(Trace((before,), steps, (self.after,)))
         self._zero_rows = [row for row, q in enumerate(self.after) if q in due_zero]
@@ -107,7 +105,7 @@ class _Box:
     """A step in place that holds Hadamards."""
 
     def __init__(self, step: Step, due_zero: set[int]) -> None:
-        self._step, self._qubits = step, _qubits(step.ins)
+        self._step, self._qubits = step, flat(step.ins)
         self._is_due = [q in due_zero for q in self._qubits]
         self._outcomes: dict[int, dict[int, complex]] = {}
 
@@ -126,7 +124,7 @@ class _Box:
     def _test_reader(self) -> BlockReader:
         """An inequality test has a seed too wide for a superposition."""
         trace = trace_of(self._step.bloq)
-        read, work = self._apart(_qubits(trace.ins))
+        read, work = self._apart(flat(trace.ins))
         return BlockReader(trace._replace(ins=(read, work)), {"system": read, "ancilla": work})
 
     def _apart(self, items: Sequence[int]) -> tuple[Qubits, Qubits]:
@@ -190,7 +188,9 @@ def _is_draw(step: Step) -> bool:
 
 
 def _holds_only_boxes(bloq: Bloq) -> bool:
-    """Whether a step has no draw and no layer of Hadamards of its own."""
+    """Whether a step has Hadamards, but no draw and no layer of them of its own."""
+    if not _branches(bloq):
+        return False
     inner = [step for step in trace_of(bloq).steps if _branches(step.bloq)]
     return not any(_is_draw(step) or _is_layer(step.bloq) for step in inner)
 
@@ -199,27 +199,11 @@ def _is_layer(bloq: Bloq) -> bool:
     return bloq == Hadamard() or any(step.bloq == Hadamard() for step in trace_of(bloq).steps)
 
 
-def _opened(c: Circuit, steps: Sequence[Step], names: dict[int, int]) -> Iterator[Step]:
-    """The steps, renamed, with each that only holds boxes replaced by its own."""
-
-    def renamed(registers: Sequence[Qubits]) -> tuple[Qubits, ...]:
-        new = [q for q in dict.fromkeys(_qubits(registers)) if q not in names]
-        names.update(zip(new, c.new_qubits(len(new))))
-        return tuple(tuple(names[q] for q in qubits) for qubits in registers)
-
-    for bloq, ins, outs in steps:
-        if _branches(bloq) and _holds_only_boxes(bloq):
-            inner = trace_of(bloq)
-            yield from _opened(c, inner.steps, dict(zip(_qubits(inner.ins), _qubits(renamed(ins)))))
-        else:
-            yield Step(bloq, renamed(ins), renamed(outs))
-
-
 def _is_check(step: Step) -> bool:
     """Whether it flips its last qubit where any other is set: on zero, single bits and noise."""
     if not str(step.bloq).startswith("FlagNonzero"):
         return False
-    width, rng = len(_qubits(step.ins)) - 1, np.random.default_rng(0)
+    width, rng = len(flat(step.ins)) - 1, np.random.default_rng(0)
     noise = [int.from_bytes(rng.bytes(width)) % 2**width for _ in range(64)]
     values = np.array([0, *(1 << i for i in range(width)), *noise], object)
     outputs, signs, faults = run(compile_bloq(step.bloq), pack(values, width + 1))
@@ -232,11 +216,11 @@ def _due_zero(steps: Sequence[Step], at_end: Collection[int]) -> list[set[int]]:
     due, after = set(at_end), []
     for step in reversed(steps):
         after.append(due)
-        touched = _qubits(step.ins)
+        touched = flat(step.ins)
         if touched and touched[-1] in due and _is_check(step):
             due = due - {touched[-1]} | set(touched[:-1])
         else:
-            due = due.difference(touched, _qubits(step.outs))
+            due = due.difference(touched, flat(step.outs))
     return after[::-1]
 
 
@@ -245,25 +229,25 @@ class PostselectedReader:
 
     def __init__(self, bloq: Bloq, n_kept: int) -> None:
         trace = trace_of(bloq)
-        steps, self.qubits = list(trace.steps), _qubits(trace.ins)
+        steps, self.qubits = list(trace.steps), flat(trace.ins)
         self._kept = self.qubits[:n_kept]
         drawn: Qubits = ()
         self._chances = {0: 1.0}
         if draws := [step for step in steps if _is_draw(step)]:
-            seed = set(_qubits(draws[0].ins))
+            seed = set(flat(draws[0].ins))
             if draws != [steps[0], steps[0].adjoint()] or not seed.isdisjoint(self._kept):
                 raise ValueError(f"{bloq} does not begin with its one draw")
             steps.remove(draws[0])
             steps.remove(draws[1])
-            if any(seed.intersection(_qubits(step.ins)) for step in steps):
+            if any(seed.intersection(flat(step.ins)) for step in steps):
                 raise ValueError(f"{bloq} reads the seed of its draw")
-            drawn = _qubits(draws[0].outs)[len(seed) :]
+            drawn = flat(draws[0].outs)[len(seed) :]
             self._chances = _chances(draws[0], len(seed))
         self._start = self._alive = (*self.qubits, *drawn)
 
         c = Circuit()
         c.new_qubits(max(self._start))
-        steps = list(_opened(c, steps, {q: q for q in self._start}))
+        steps = list(opened_boxes(c, steps, {q: q for q in self._start}, _holds_only_boxes))
         self._stages: list[_Gates | _Box] = []
         numbered = zip(steps, _due_zero(steps, self.qubits[n_kept:]))
         for is_box, group in groupby(numbered, key=lambda pair: _branches(pair[0].bloq)):

@@ -7,6 +7,7 @@ can be drawn afresh. So the block is the sum of two that `BlockReader` can read.
 
 from collections.abc import Sequence
 from functools import lru_cache
+from random import Random
 
 import numpy as np
 from qualtran import Bloq
@@ -21,18 +22,18 @@ from lfbloqs.wiring.bloq import trace_of
 from lfbloqs.wiring.circuit import Step
 
 
-def _check_reflection(bloq: Bloq) -> None:
-    """On zero, each single bit and noise: -1 where the control is on and the rest is not 0."""
-    program = classical_program(bloq)
-    width, rng = len(program.ins) - 1, np.random.default_rng(0)
-    noise = [int.from_bytes(rng.bytes(width)) % 2**width for _ in range(256)]
-    values = [0, *(1 << i for i in range(width)), *noise]
-    planes = pack(np.array([2 * x + on for x in values for on in (0, 1)], object), width + 1)
+def check_reflection(bloq: Bloq, *, is_controlled: bool) -> None:
+    """On zero, each single bit and noise: -1 where any control is on and the rest is not zero."""
+    program, n_controls = classical_program(bloq), int(is_controlled)
+    width, rng = len(program.ins) - n_controls, Random(0)
+    values = [0, *(1 << i for i in range(width)), *(rng.getrandbits(width) for _ in range(256))]
+    inputs = [(x, control) for x in values for control in range(2**n_controls)]
+    planes = pack(np.array([x << n_controls | on for x, on in inputs], object), len(program.ins))
     outputs, signs, faults = run(program, planes)
-    expected = [int(on and x > 0) for x in values for on in (0, 1)]
+    expected = [int(x > 0 and on == n_controls) for x, on in inputs]
     is_right = unpack(signs[None], len(expected)).tolist() == expected
     if not is_right or faults.any() or not np.array_equal(outputs, planes):
-        raise ValueError(f"{bloq} is not a controlled reflection about zero")
+        raise ValueError(f"{bloq} is not a reflection about zero")
 
 
 class ReflectedReader:
@@ -44,7 +45,7 @@ class ReflectedReader:
         at = next((i for i, step in enumerate(steps) if str(step.bloq) == "Reflect"), 0)
         if not 0 < at < len(steps) - 1 or steps[at - 1].adjoint() != steps[at + 1]:
             raise ValueError(f"{bloq} has no reflection between a step and its adjoint")
-        _check_reflection(steps[at].bloq)
+        check_reflection(steps[at].bloq, is_controlled=True)
         qubits = flat(steps[at].ins)
         sign, flip = Circuit(), Circuit()
         sign.negate_phase(qubits[0])

@@ -3,7 +3,6 @@
 import math
 from functools import lru_cache
 from random import Random
-from typing import Any
 
 import attrs
 import numpy as np
@@ -27,13 +26,15 @@ from lfbloqs.verification.uses.diagonal import dense_diagonal
 _MOST_BRANCHES = 1 << 26
 
 
-def _reader(encoding: Any, *, controlled: bool = False) -> BlockReader | ReflectedReader:
+def _reader(
+    encoding: ModelBlockEncoding, *, controlled: bool = False
+) -> BlockReader | ReflectedReader:
     bloq = encoding.controlled() if controlled else encoding
     return (reflected_reader if isinstance(encoding, SquaresBlockEncoding) else block_reader)(bloq)
 
 
 @lru_cache(maxsize=8)
-def _n_branches(block_encoding: Any) -> int:
+def _n_branches(block_encoding: ModelBlockEncoding) -> int:
     n_branches = _reader(block_encoding).n_branches(
         block_encoding.sample_input(Random(0))["system"]
     )
@@ -68,14 +69,13 @@ def encoded_matrix(
     if isinstance(block_encoding, OracleBlockEncoding):
         one_of("charge", charge, (None,))
         return dense_block(block_encoding)
-    size = instance("block_encoding", block_encoding, ModelBlockEncoding).model.dimension(charge)
+    space = instance("block_encoding", block_encoding, ModelBlockEncoding).model.space
+    space.check_fits(charge, "basis", 600)  # which is quicker than an exact count
+    size = space.dimension(charge)
     fits_in_memory(
         f"A dense matrix of {size:,} states", 8 * size**2, "Lower K, or use lfbloqs.verify."
     )
-    if (
-        isinstance(block_encoding, SquaresBlockEncoding)
-        and block_encoding.model.space.is_transverse
-    ):
+    if isinstance(block_encoding, SquaresBlockEncoding) and space.is_transverse:
         return matrix_of_particles(block_encoding, charge).toarray()
     _n_branches(block_encoding)
     codes = [block_encoding.encoding.encode(state) for state in block_encoding.model.basis(charge)]

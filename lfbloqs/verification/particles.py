@@ -9,7 +9,7 @@ of entries, so its paths are followed for a few transverse momenta of the partic
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import chain, product
+from itertools import product
 from random import Random
 
 import attrs
@@ -21,10 +21,12 @@ from lfbloqs.algorithms.block_encodings.particles.circuit import ParticlePlan
 from lfbloqs.algorithms.block_encodings.squares import SquaresBlockEncoding
 from lfbloqs.checks import instance
 from lfbloqs.physics.states.fock import grid_particles_of
+from lfbloqs.simulation.classical_core import flat
 from lfbloqs.simulation.postselected import Allowed, PostselectedReader
+from lfbloqs.simulation.reflected import check_reflection
 from lfbloqs.verification.currents import Particles, after_currents, after_one_body_terms
 from lfbloqs.verification.report import Counterexample, ShardResult
-from lfbloqs.verification.self_inverse import reflection_flaw, square_flaw
+from lfbloqs.verification.self_inverse import square_flaw
 from lfbloqs.wiring import pieces
 from lfbloqs.wiring.schedule import trace_of
 
@@ -40,12 +42,11 @@ def _currents_step(bloq: Bloq, n_reflected: int) -> Bloq:
     trace = trace_of(bloq)
     *control, system, ancilla = trace.ins
     first, *middle, last = trace.steps
-    if len(middle) != 1 or last != first.adjoint() or (*chain(*first.ins),) != system + ancilla:
+    if len(middle) != 1 or last != first.adjoint() or flat(first.ins) != system + ancilla:
         raise ValueError("it has no reflection between a step and its adjoint")
-    if (*chain(*middle[0].ins),) != (*chain(*control), *ancilla[-n_reflected:]):
+    if flat(middle[0].ins) != flat(control) + ancilla[-n_reflected:]:
         raise ValueError("it reflects other qubits than the flags and the work")
-    if flaw := reflection_flaw(middle[0].bloq, is_controlled=bool(control)):
-        raise ValueError(flaw)
+    check_reflection(middle[0].bloq, is_controlled=bool(control))
     return first.bloq
 
 

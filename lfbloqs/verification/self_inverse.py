@@ -11,7 +11,6 @@ from qualtran.bloqs.block_encoding import BlockEncoding
 
 from lfbloqs.simulation.block import between_hadamards
 from lfbloqs.simulation.gates import Program
-from lfbloqs.simulation.kernel import run
 from lfbloqs.simulation.phases import keeps_basis_states, phase_factors, run_with_phases
 from lfbloqs.simulation.planes import pack, set_positions, unpack
 from lfbloqs.simulation.program import compile_bloq
@@ -60,17 +59,3 @@ def square_flaw(
             code = int(unpack(system, _SQUARE_SAMPLES)[position])
             return Counterexample({"system": code}, f"{claim} is not the identity")
     return None
-
-
-def reflection_flaw(bloq: Bloq, *, is_controlled: bool) -> str | None:
-    """On zero, each single bit and noise: -1 where any control is on and the rest is not zero."""
-    program, n_controls = compile_bloq(bloq), int(is_controlled)
-    width, rng = len(program.ins) - n_controls, Random(0)
-    values = [0, *(1 << i for i in range(width)), *(rng.getrandbits(width) for _ in range(256))]
-    inputs = [(x, control) for x in values for control in range(2**n_controls)]
-    planes = pack(np.array([x << n_controls | on for x, on in inputs], object), len(program.ins))
-    outputs, signs, faults = run(program, planes)
-    expected = [int(x > 0 and on == n_controls) for x, on in inputs]
-    is_right = unpack(signs[None], len(expected)).tolist() == expected
-    is_right &= not faults.any() and np.array_equal(outputs, planes)
-    return None if is_right else f"{bloq} is not a reflection about zero"
