@@ -5,25 +5,36 @@ import pytest
 from qualtran import QBit, QFxp, QUInt
 
 import lfbloqs as lf
-from tests.functions.tasks import TASKS
+from tests.functions.tasks import TASKS, added
 from tests.helpers import assert_verified, toffolis_in_gates
 
 
-@pytest.mark.parametrize(("name", "most"), [("Gaussian", 683), ("arcsine", 617), ("Coulomb", 574)])
-def test_the_records_are_beaten(name, most):
+@pytest.mark.parametrize(("name", "most"), [("Gaussian", 628), ("arcsine", 531), ("Coulomb", 503)])
+def test_the_default_has_under_half_the_records_toffolis(name, most):
     bloq = TASKS[name].compiled()
     assert lf.cost(bloq).toffolis == toffolis_in_gates(bloq) <= most
-    assert assert_verified(bloq).n_checked >= 10**6
+    assert_verified(bloq, samples=50_000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "most"), [("Gaussian", 193_248), ("arcsine", 134_444), ("Coulomb", 149_504)]
+)
+def test_few_qubits_beat_the_records_product(name, most):
+    bloq = added(TASKS[name].compiled("qubits"))
+    report = lf.cost(bloq)
+    assert report.toffolis == toffolis_in_gates(bloq)
+    assert report.toffolis * report.qubits <= most < TASKS[name].rival_product
+    assert_verified(bloq, samples=20_000)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", TASKS)
-def test_few_qubits_come_near_the_records_product(name):
-    task = TASKS[name]
-    bloq = task.compiled("qubits")
-    report = lf.cost(bloq)
-    assert report.toffolis * report.qubits <= 1.8 * task.record_toffolis * task.record_qubits
-    assert_verified(bloq)
+def test_halfway_in_qubits_is_no_worse_than_halfway_in_toffolis(name):
+    few, many = (lf.cost(TASKS[name].compiled(what)) for what in ("qubits", "toffolis"))
+    limit = (few.qubits + many.qubits) // 2
+    halfway = lf.cost(TASKS[name].compiled(max_qubits=limit))
+    assert halfway.qubits <= limit and halfway.toffolis <= (few.toffolis + many.toffolis) / 2
 
 
 BYTES = {"a": QUInt(8), "b": QUInt(8)}

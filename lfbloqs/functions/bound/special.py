@@ -6,7 +6,7 @@ and a known property of each function extends the answer to an interval.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import cache, reduce
 
 from flint import arb, arb_series
 
@@ -86,16 +86,26 @@ def expit(a: Series) -> Series:
     return Series.of(value, tanh(a.times(half)).times(half).taylor)
 
 
+@cache
+def _bessel_weights(k: int, sign: int) -> dict[int, int]:
+    """By order, the weights in `2**k` times the `k`-th derivative of the function of order 0.
+
+    The sign is 1 for `I` and -1 for `J`: `2 * f_n' = f_(n-1) + sign * f_(n+1)`, and `f_(-n)` is
+    `sign**n * f_n`.
+    """
+    weights = dict.fromkeys(range(k % 2, k + 1, 2), 0)
+    for j in range(k + 1):
+        order = 2 * j - k
+        weights[abs(order)] += sign ** (j + max(0, -order)) * math.comb(k, j)
+    return weights
+
+
 def _bessel_terms(of_order: Sequence[arb], sign: int) -> list[arb]:
-    """Of `I_0` for the sign 1, and `J_0` for -1: `2 * f_n' = f_(n-1) + sign * f_(n+1)`."""
-
-    def term(k: int) -> arb:
-        orders = (2 * j - k for j in range(k + 1))
-        values = (of_order[n] if n >= 0 else sign**-n * of_order[-n] for n in orders)
-        derivative = sum(sign**j * math.comb(k, j) * value for j, value in enumerate(values))
-        return arb(derivative) / (math.factorial(k) << k)
-
-    return [term(k) for k in range(len(of_order))]
+    return [
+        sum(of_order[n] * weight for n, weight in _bessel_weights(k, sign).items())
+        / (math.factorial(k) << k)
+        for k in range(len(of_order))
+    ]
 
 
 def i0(a: Series) -> Series:

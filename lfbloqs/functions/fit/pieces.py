@@ -85,8 +85,7 @@ class Limits(NamedTuple):
     log_slope: float = math.inf
     level: float = math.inf
 
-    def admit(self, piece: Piece) -> bool:
-        level = piece.run.level
+    def admit(self, piece: Piece, level: int) -> bool:
         return bool(piece.flat) or (
             level <= self.level
             and piece.log_error(self.degree, level) <= math.log2(self.share)
@@ -191,7 +190,7 @@ class Survey:
             return False
         points = (low + (high - low) * i // (_N_PROBES + 1) for i in range(1, _N_PROBES + 1))
         probes = (self.examine(Run(x >> level << level, level), limits.degree) for x in points)
-        return all(piece and not limits.admit(piece) for piece in probes)
+        return all(piece and not limits.admit(piece, level) for piece in probes)
 
     def pieces(self, limits: Limits, most: float) -> list[Piece]:
         """In order, the longest runs that meet the limits, if there are no more than `most`."""
@@ -205,12 +204,15 @@ class Survey:
             run = waiting.popleft()
             if not (piece := self.examine(run, limits.degree)):
                 continue
-            if limits.admit(piece):
+            if limits.admit(piece, run.level):
                 found.append(piece)
-            elif run.level:
-                waiting += run.parts(run.level - 1)
-            else:
+            elif not run.level:
                 raise TooLarge  # the intervals cannot pin down even one value
+            elif limits.admit(piece, run.level - 1):  # its bounds serve both halves, unexamined
+                halves = filter(self.overlaps, run.parts(run.level - 1))
+                found += [piece._replace(run=half) for half in halves]
+            else:
+                waiting += run.parts(run.level - 1)
         return sorted(found, key=lambda piece: piece.run)
 
 
