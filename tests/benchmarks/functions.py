@@ -29,7 +29,15 @@ def against(task, cost):
 
 
 def record_rows(name, task):
-    yield name, "the record", "", task.rival_toffolis, task.rival_qubits, task.rival_product, *[""] * 3
+    yield (
+        name,
+        "the record",
+        "",
+        task.rival_toffolis,
+        task.rival_qubits,
+        task.rival_product,
+        *[""] * 3,
+    )
     for minimize in ("toffolis", "qubits"):
         bloq, cost, seconds = timed(lambda minimize=minimize: added(task.compiled(minimize)))
         alone, check = lf.cost(bloq.f), lf.verify(bloq.f, exhaustive=name == "arcsine")
@@ -43,7 +51,7 @@ def record_rows(name, task):
             against(task, cost),
             seconds,
             f"all {check.n_checked:,}" if check.exhaustive else check.n_checked,
-            f"{check.worst_error['value']:.2f}",
+            f"{check.worst_error['value']:.6f}",
         )
 
 
@@ -51,7 +59,10 @@ def other_row(name, task):
     bloq, cost, seconds = timed(lambda: added(task.compiled("qubits")))
     assert lf.verify(bloq, samples=10_000).ok
     n_bits = sum(register.total_bits() for register in bloq.f.inputs)
-    before, now = f"{task.rival_toffolis:,} ({task.rival_qubits})", f"{cost.toffolis:,} ({cost.qubits})"
+    before, now = (
+        f"{task.rival_toffolis:,} ({task.rival_qubits})",
+        f"{cost.toffolis:,} ({cost.qubits})",
+    )
     return f"`{name}`", n_bits, bloq.f.precision, before, now, against(task, cost), seconds
 
 

@@ -72,7 +72,7 @@ PROGRAMS = {
     "one product": (lambda a, b: a * b, {"inputs": {"a": QUInt(12), "b": QUInt(12)}}),
     "quotient": (lambda a, b: a / (b + 1), {"inputs": {"a": QInt(8), "b": QUInt(8)}}),
     "several": (
-        lambda a, b: {"p": np.where(a > b, a * b, np.sqrt(a + b)), "q": np.gcd(a, b)},
+        lambda a, b: {"p": np.where(a > b, a * b, np.sqrt(a + b)), "q": a % (b + 1)},
         {"inputs": {"a": QUInt(7), "b": QUInt(7)}, "precision": 6},
     ),
     "a call": (

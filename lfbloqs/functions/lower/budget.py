@@ -2,8 +2,7 @@
 
 There are three designs: that for the fewest Toffolis, that for few qubits, and the latter with
 room for its lookups and carries. Each keeps as much scratch as fits, from its end backwards, and
-saves a Toffoli for each qubit. So a line of slope -1 runs from each setting of `minimize` towards
-the other. Whatever the slope of the chord between them, one of those two lines is not above it.
+saves a Toffoli for each qubit. So the curve falls from each design with a slope of about -1.
 """
 
 from collections.abc import Callable
