@@ -4,9 +4,11 @@ A product is named by the mask of its bits. It is formed with one `And` from its
 lacks its lowest bit. `lookup.py` has the method and the gates.
 """
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from itertools import chain, repeat
+from itertools import accumulate, chain, repeat
 from operator import mod, or_
 from typing import Any, NamedTuple
 
@@ -19,6 +21,7 @@ Terms = Mapping[int, int]
 Words = NDArray[Any]
 """Of uint64, or of Python's integers if that is too narrow."""
 
+_USUALLY_LOW = 0.6  # of the address bits, in the cheapest split
 _WORD = 64  # bits
 _MOST_GAPS = 64  # addresses for each entry: beyond it, an array over all of them is the slower way
 
@@ -114,7 +117,7 @@ def with_parents(products: Iterable[int]) -> set[int]:
 
 def _n_ands(products: set[int], n_bits: int) -> int:
     """A single bit is a product that needs no gate."""
-    return len(products) - sum(1 << bit in products for bit in range(n_bits))
+    return len(products) - len(products.intersection([1 << bit for bit in range(n_bits)]))
 
 
 class Split(NamedTuple):
@@ -137,15 +140,19 @@ class _Groups(NamedTuple):
     """An `And` for each term that has low bits, or one for each output bit."""
 
     @classmethod
-    def of(cls, products: Words, flips: Words, n_low: int) -> "_Groups":
-        """From the terms, in increasing order of their products."""
+    def of(cls, products: Words, flips: Words, n_low: int, most_joins: float) -> "_Groups | None":
+        """From terms in increasing order. None if even in pairs they take over `most_joins`."""
         highs = products >> n_low << n_low
-        starts = np.flatnonzero(np.concatenate([[True], highs[1:] != highs[:-1]]))
-        outputs = np.bitwise_or.reduceat(flips, starts).tolist()
-        n_with_low_bits = np.add.reduceat(products != highs, starts, dtype=int).tolist()
-        join_costs = map(min, n_with_low_bits, map(int.bit_count, outputs))
+        is_first = np.ones(len(highs), bool)
+        is_first[1:] = highs[1:] != highs[:-1]
+        (starts,) = is_first.nonzero()
+        outputs = np.bitwise_or.reduceat(flips, starts)
+        n_with_low_bits = np.add.reduceat(products != highs, starts, dtype=int)
+        join_costs = np.minimum(n_with_low_bits, np.bitwise_count(outputs)).tolist()
+        if sum(join_costs[1:]) > 2 * most_joins:  # the first group may be free
+            return None
         names = highs[starts].tolist()
-        return cls(n_low, dict(zip(names, outputs)), dict(zip(names, join_costs)))
+        return cls(n_low, dict(zip(names, outputs.tolist())), dict(zip(names, join_costs)))
 
     def pairs(self) -> dict[tuple[int, int], int]:
         """The pairs that pay, and what each saves.
@@ -170,37 +177,38 @@ class _Groups(NamedTuple):
         return savings
 
 
-def _n_distinct(ordered: Words) -> int:
-    return 1 + int((ordered[1:] != ordered[:-1]).sum())
+def _n_groups(ordered: Words, n_bits: int) -> list[int]:
+    """For each number of low bits. Neighbours part ways at the highest bit in which they differ."""
+    n_parting = Counter(map(int.bit_length, (ordered[1:] ^ ordered[:-1]).tolist()))
+    return list(accumulate((-n_parting[n + 1] for n in range(n_bits)), initial=len(ordered)))
 
 
 def cheapest_split(terms: Terms, most_low_bits: int) -> Split:
     """The split with the fewest Toffolis. Ties go to one without pairs, then to fewer low bits."""
-    if most_low_bits == 0 or max(map(int.bit_count, terms), default=0) < 2:
+    if most_low_bits == 0 or all(product.bit_count() < 2 for product in terms):
         return Split(0)
     ordered, n_bits = sorted(terms), max(terms).bit_length()
     products = words(ordered, n_bits + 1)
-    flips = words(map(terms.__getitem__, ordered), flipped_outputs(terms).bit_length())
+    flips = words(map(terms.__getitem__, ordered), max(terms.values()).bit_length())
+    n_groups = _n_groups(products, n_bits)
+    n_free = n_bits + 2  # the single bits and the empty products; any other takes an `And`
 
-    # The distinct low products of each split, each found from the next's.
-    lows = {n_bits: products}
-    for n_low in reversed(range(n_bits)):
-        lows[n_low] = np.unique(lows[n_low + 1] % (1 << n_low))
-
-    # Each group and each low product takes an `And`, but for single bits and empty products.
-    least_costs = {
-        n_low: _n_distinct(products >> n_low) + len(lows[n_low]) - n_bits - 2
-        for n_low in range(min(most_low_bits, n_bits) + 1)
-    }
+    # Once a good one is known, most others are ruled out by a glance.
     offers: list[tuple[int, bool, Split]] = []
-    for n_low in sorted(least_costs, key=least_costs.__getitem__):
-        if offers and least_costs[n_low] > min(offers)[0]:
-            break
-        groups = _Groups.of(products, flips, n_low)
+    for n_low in sorted(
+        range(min(most_low_bits, n_bits) + 1), key=lambda n: abs(n - n_bits * _USUALLY_LOW)
+    ):
+        budget = min(offers)[0] + n_free - n_groups[n_low] if offers else math.inf
+        if budget < 0:
+            continue
+        lows = set((products % (1 << n_low)).tolist())
+        if len(lows) > budget or not (
+            groups := _Groups.of(products, flips, n_low, budget - len(lows))
+        ):
+            continue
         joins = sum(groups.join_costs.values()) - groups.join_costs.get(0, 0)
         high_cost = _n_ands(with_parents(groups.outputs), n_bits) + joins
-        low_cost = _n_ands(with_parents(lows[n_low].tolist()), n_low)
-        offers.append((high_cost + low_cost, False, Split(n_low)))
+        offers.append((high_cost + _n_ands(with_parents(lows), n_low), False, Split(n_low)))
         if n_low and 1 << n_low < len(terms) and (savings := groups.pairs()):
             every_low = 2**n_low - n_low - 1
             paired_cost = high_cost + every_low - sum(savings.values())

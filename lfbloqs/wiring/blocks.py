@@ -3,10 +3,10 @@
 import copyreg
 import inspect
 import sys
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from functools import cached_property, lru_cache, wraps
-from itertools import chain, repeat
+from itertools import chain, compress
 from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeGuard, TypeVar, cast
 
 import attrs
@@ -26,6 +26,8 @@ Nest: TypeAlias = "Bit | Sequence[Nest] | None"
 
 WireFunction = Callable[..., Any]
 """Takes a circuit, nests and hashable options, and returns a nest."""
+
+_FEW_QUBITS = 8  # are as quick to mark one by one
 
 # Qualtran knows the two ends of a decomposition by identity, so they must unpickle as themselves.
 copyreg.pickle(DanglingT, repr)
@@ -65,33 +67,52 @@ def _qubits_of(bits: Bits) -> Bits:
     return bits if min(bits, default=0) >= 0 else [bit if bit >= 0 else ~bit for bit in bits]
 
 
-def _claim(nest: Nest, unclaimed: dict[int, None]) -> Qubits:
-    """Take from `unclaimed` the qubits that occur in `nest`, in order."""
-    found = tuple(filter(unclaimed.__contains__, dict.fromkeys(_qubits_of(_bits_in(nest)))))
-    for member in found:
-        del unclaimed[member]
-    return found
+class _QubitSet:
+    """A flag for each qubit of a circuit. Junk runs to millions, too many for Python's sets."""
+
+    def __init__(self, n_qubits: int) -> None:
+        self.flags, self._numbers = bytearray(n_qubits + 1), numbers(n_qubits)
+
+    def mark(self, qubits: Qubits, is_member: bool) -> None:
+        first = qubits[0] if qubits else 0
+        span = slice(first, first + len(qubits))
+        if len(qubits) > _FEW_QUBITS and qubits == self._numbers[span]:  # as they were made
+            self.flags[span] = bytes([is_member]) * len(qubits)
+        else:
+            for member in qubits:
+                self.flags[member] = is_member
+
+    def claim(self, nest: Nest) -> Qubits:
+        """Take out the members that occur in `nest`, in its order."""
+        found = tuple(filter(self.flags.__getitem__, dict.fromkeys(_qubits_of(_bits_in(nest)))))
+        self.mark(found, False)
+        return found
+
+    def members(self) -> Qubits:
+        return tuple(compress(self._numbers, self.flags))
 
 
-def _left_alive(steps: Iterable[Step]) -> dict[int, None]:
-    """The qubits that the steps create and do not consume, in order."""
-    alive: dict[int, None] = {}
-    for _, ins, outs in steps:
-        if ins is outs:
-            continue
-        if outs[: len(ins)] == ins:  # the usual case: it only adds registers
-            for qubits in outs[len(ins) :]:
-                alive.update(zip(qubits, repeat(None)))
-            continue
-        # A register that passes through unchanged is on both sides, and can be skipped whole.
-        made = dict.fromkeys([q for qubits in outs if qubits not in ins for q in qubits])
-        for member in [q for qubits in ins if qubits not in outs for q in qubits]:
-            if member in made:  # it has only changed its register
-                del made[member]
-            else:
-                del alive[member]
-        alive.update(made)
+def _left_alive(c: Circuit) -> _QubitSet:
+    """The qubits that the circuit's steps create and do not consume."""
+    alive = _QubitSet(c.n_qubits)
+    for _, ins, outs in c.steps:
+        if ins is not outs:  # a register that is on both sides passes through
+            for qubits in ins:
+                if qubits not in outs:
+                    alive.mark(qubits, False)
+            for qubits in outs:
+                if qubits not in ins:
+                    alive.mark(qubits, True)
     return alive
+
+
+def _n_new_qubits(arguments: Iterable[tuple[str, Nest]]) -> Iterator[tuple[str, int]]:
+    """How many each argument has that no earlier one had. They are numbered as they appear."""
+    n_known = 0
+    for name, value in arguments:
+        largest = max(n_known, max(_qubits_of(_bits_in(value)), default=0))
+        yield name, largest - n_known
+        n_known = largest
 
 
 class _Traced(NamedTuple):
@@ -119,17 +140,18 @@ class Block(WiredBloq):
     def _traced(self) -> _Traced:
         c = Circuit(keep=self.keep)
         values = [_map_bits(int, value, list) for _, value in self.arguments]
-        given = dict.fromkeys(c.new_qubits(max(_qubits_of(_bits_in(values)), default=0)))
-        kept = {name: _claim(value, given) for name, value in self.arguments}
+        kept = {name: c.new_qubits(n) for name, n in _n_new_qubits(self.arguments)}
         result = self.function(c, *values, **dict(self.options))
 
-        created = _left_alive(c.steps)
+        created = _left_alive(c)
+        for qubits in kept.values():  # a step may have moved one to another register
+            created.mark(qubits, False)
         fields = result._asdict() if hasattr(result, "_fields") else {"result": result}
         made = {
-            f"{name}_" if name in kept else name: _claim(value, created)
+            f"{name}_" if name in kept else name: created.claim(value)
             for name, value in fields.items()
         }
-        made["junk"] = tuple(created)
+        made["junk"] = created.members()
 
         registers = [
             Register(name, raw_dtype(len(qubits)), side=side)
@@ -205,8 +227,8 @@ def apply_block(
     """Append `function(c, *arguments, **options)` as one step, and return what it returns."""
     # The block numbers its qubits by first appearance, so that calls of one shape share it.
     bits = [ZERO, *_bits_in(list(arguments.values()))]
-    to_local = dict(zip(dict.fromkeys(_qubits_of(bits)), numbers(len(bits))))
-    outer = dict(enumerate(to_local))
+    given = tuple(dict.fromkeys(_qubits_of(bits)))
+    to_local = dict(zip(given, numbers(len(given))))
     if min(bits) < 0:
         to_local |= {bit: ~to_local[~bit] for bit in bits if bit < 0}
     shapes = tuple(
@@ -215,15 +237,22 @@ def apply_block(
     box = shared_block(name, function, shapes, tuple(options.items()), c.keep)
     signature, trace, result = box._traced
 
-    ins = outs = tuple([tuple(map(outer.__getitem__, qubits)) for qubits in trace.ins])
+    ins = outs = tuple([given[qubits[0] : qubits[-1] + 1] for qubits in trace.ins])
+    made: dict[int, int] = {}
     for register, qubits in list(zip(signature, trace.outs))[len(ins) :]:
         outs += (c.new_qubits(len(qubits)),)
         if register.name != "junk":  # which is large, and holds nothing of the result
-            outer.update(zip(qubits, outs[-1]))
+            made.update(zip(qubits, outs[-1]))
     if trace.steps:
         c.steps.append(Step(box, ins, outs))
         on_each_block.get()(c, box)
-    return _map_bits(lambda bit: outer[bit] if bit >= 0 else ~outer[~bit], result, list)
+
+    def to_outer(bit: Bit) -> Bit:
+        if bit < 0:
+            return ~to_outer(~bit)
+        return given[bit] if bit < len(given) else made[bit]
+
+    return _map_bits(to_outer, result, list)
 
 
 def block(function: Callable[P, R]) -> Callable[P, R]:

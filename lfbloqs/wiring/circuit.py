@@ -45,6 +45,7 @@ class Circuit:
     Attributes:
         keep: Whether scratch qubits stay alive until an enclosing `undo`. That makes the undoing
             free, since the adjoint of `And` is, and costs about a qubit per Toffoli.
+        n_qubits: How many numbers have been given out.
         control: The bit on which an in-place bloq must act; `ONE` unless it is being controlled.
     """
 
@@ -52,13 +53,13 @@ class Circuit:
         self.steps: list[Step] = []
         self.keep = keep
         self.control: Bit = ONE
-        self._n_qubits = 0
+        self.n_qubits = 0
 
     def new_qubits(self, width: int) -> Qubits:
         """Numbers not used before, for qubits that an input or a step brings."""
-        start = self._n_qubits + 1
-        self._n_qubits += width
-        return numbers(self._n_qubits)[start : start + width]
+        start = self.n_qubits + 1
+        self.n_qubits += width
+        return numbers(self.n_qubits)[start : start + width]
 
     def add(self, bloq: Bloq, /, **wires: Bits) -> dict[str, list[Bit]]:
         """Apply any bloq to plain qubits, and return its right registers."""

@@ -34,6 +34,7 @@ def measure(tree, code, after=None):
     start = f"{after}; print(time.process_time(), flush=True)" if after else "print(0, flush=True)"
     script = f"import sys, time, lfbloqs as lf; {start}; {code}"
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryFile("w+") as output:
         process = subprocess.Popen(
             [sys.executable, "-c", script], stdout=output, cwd=tree, env=environment

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import attrs
 
-from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.algebra.products import OperatorProduct
 from lfbloqs.physics.states.fock import SPECIES, FockState, Kind
 from lfbloqs.physics.theory import Theory
 
@@ -28,14 +28,14 @@ class Effect(NamedTuple):
     change: Counter[Kind]
 
 
-def _change(product: Product) -> Counter[Kind]:
+def _change(product: OperatorProduct) -> Counter[Kind]:
     change: Counter[Kind] = Counter()
     for species, creates, label in product.operators:
         change[species, label] += 1 if creates else -1
     return change
 
 
-def _acts(product: Product) -> bool:
+def _acts(product: OperatorProduct) -> bool:
     return product.strength != 0 and all(factor.values.any() for factor in product.factors)
 
 
