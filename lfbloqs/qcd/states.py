@@ -7,12 +7,15 @@ from random import Random
 from typing import ClassVar, Literal, NamedTuple
 
 import attrs
+from scipy import sparse
 
 from lfbloqs.checks import checked, instance, integer, one_of, optional, real
 from lfbloqs.models.built_in import BuiltIn
 from lfbloqs.models.qcd import Labels, qcd_definition
 from lfbloqs.physics.language.definition import Definition
 from lfbloqs.physics.language.terms import parameter
+from lfbloqs.physics.matrices.matrix import check_matrix_fits
+from lfbloqs.physics.matrices.table import Progress
 from lfbloqs.physics.states.fock import FERMIONIC, FockState
 from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.pickles import opens_older_pickles
@@ -85,6 +88,10 @@ class QCDState:
     def occupation(self, momentum: int, kind: PartonKind, flavor: int | None = None) -> int:
         """The partons with this `n`, summed over the other labels."""
         return sum(p.n == momentum and flavor in (None, p.flavor) for p in self.by_kind[kind])
+
+
+def _increasing_partons(state: QCDState) -> list[tuple[Parton, PartonKind]]:
+    return sorted((parton, kind) for kind, own in state.by_kind.items() for parton in own)
 
 
 def check_transfer(name: str, given: object) -> tuple[int, ...]:
@@ -264,7 +271,7 @@ class QCD(BuiltIn):
         return self.K < 5 and math.comb(per_momentum + self.K, self.K) < 10**6
 
     def basis(self, charge: int | None = None) -> list[QCDState]:  # type: ignore[override]
-        """The states of one charge, or of all."""
+        """The states of one charge; or of all, in the order of their partons from the least up."""
         charge = optional(integer)("charge", charge, None)
         try:
             self.space.check_fits(charge, "basis", 2000)
@@ -272,7 +279,17 @@ class QCD(BuiltIn):
             raise ValueError(
                 f"{self} has too many states to list; use random_state. {error}"
             ) from None
-        return list(map(self.from_fock, self.space.basis(charge)))
+        states = list(map(self.from_fock, self.space.basis(charge)))
+        return sorted(states, key=_increasing_partons) if charge is None else states
+
+    def matrix(
+        self, charge: int | None = None, *, progress: Progress | None = None
+    ) -> sparse.csr_array:
+        """`H`, in the order of `basis(charge)`."""
+        if charge is not None:
+            return super().matrix(charge, progress=progress)
+        check_matrix_fits(self.space, None)
+        return self.matrix_on(list(map(self.to_fock, self.basis())), progress)
 
     def random_state(self, rng: Random) -> QCDState:
         """A state drawn to reach crowded lists, shared modes and the edge of the grid."""

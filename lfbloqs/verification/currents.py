@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from lfbloqs.physics.algebra.products import Operator, Product
+from lfbloqs.physics.algebra.products import Operator, OperatorProduct
 from lfbloqs.physics.states.fock import GridMode, Species
 from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.physics.theory import Theory
@@ -41,7 +41,10 @@ def _momenta_of(particles: Particles, operator: Operator) -> set[Momentum]:
 
 
 def _placements(
-    particles: Particles, product: Product, space: FockSpace, grid: Sequence[tuple[int, int]]
+    particles: Particles,
+    product: OperatorProduct,
+    space: FockSpace,
+    grid: Sequence[tuple[int, int]],
 ) -> Iterator[list[Momentum]]:
     """The momenta at which a term of a current may act. It creates only on the `grid`."""
     *first, last = product.operators
@@ -56,7 +59,7 @@ def _placements(
 
 
 def _applied(
-    particles: Particles, product: Product, momenta: Sequence[Momentum]
+    particles: Particles, product: OperatorProduct, momenta: Sequence[Momentum]
 ) -> tuple[Particles, complex]:
     _, kx, ky = momenta[-1]
     longitudinal = product.coefficient([n for n, _, _ in momenta])

@@ -2,6 +2,7 @@
 
 import base64
 import functools
+import hashlib
 import itertools
 import json
 import pickle
@@ -305,3 +306,9 @@ def test_programs_give_the_same_answers(program):
     answer = json.loads(json.dumps(program()))
     for release in RELEASES:
         assert_holds(answer, recorded(release, "answers")[program.__name__])
+
+
+def test_the_basis_of_qcd_keeps_its_order():
+    """Users keep a wave function as an array on it. The digest is that of a78ec6b."""
+    listed = [tuple(state.by_kind.values()) for state in lf.QCD(2, 1, 1, 2).basis()]
+    assert hashlib.sha1(repr(listed).encode()).hexdigest().startswith("4a7a118c3183")

@@ -59,7 +59,7 @@ def test_the_block_is_the_hamiltonian_on_every_state(model):
 
 def assert_meets_brute_force(model, **options):
     encoding = lf.SquaresBlockEncoding(model, 14, **options)
-    expected = plain_matrix(model.to_dict(), model.space.basis(), model.space.transverse_cutoff)
+    expected = plain_matrix(model.to_dict(), model.basis(), model.space.transverse_cutoff)
     assert np.linalg.norm(lf.encoded_matrix(encoding) - expected, 2) <= encoding.epsilon <= 2**-14
     return encoding
 

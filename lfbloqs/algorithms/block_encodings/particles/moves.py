@@ -15,7 +15,7 @@ from lfbloqs.algorithms.block_encodings.particles.one_body import (
 )
 from lfbloqs.encodings.particles import ParticleEncoding
 from lfbloqs.physics.algebra.ordering import ROUNDING
-from lfbloqs.physics.algebra.products import Operator, Product, Square
+from lfbloqs.physics.algebra.products import Operator, OperatorProduct, SquaredCurrent
 from lfbloqs.physics.states.space import FockSpace
 
 
@@ -112,7 +112,7 @@ def _takes(currents: Sequence[Sequence[Annihilator]], encoding: ParticleEncoding
 class _TwoOperators(NamedTuple):
     """A term of a current, in which the operator at `partner` is the second particle's."""
 
-    product: Product
+    product: OperatorProduct
     weights: NDArray[np.float64]
     partner: int
     factor: float
@@ -150,7 +150,7 @@ def _splits(terms: dict[tuple[int, int, int], list[_TwoOperators]], space: FockS
     return Move(transitions, (profiles.distinct,))
 
 
-def _one_operator(square: Square, space: FockSpace) -> list[Annihilator]:
+def _one_operator(square: SquaredCurrent, space: FockSpace) -> list[Annihilator]:
     return [
         term._replace(n=term.n * np.sqrt(square.weights))
         for product in square.current

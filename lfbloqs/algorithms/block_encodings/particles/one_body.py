@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.physics.algebra.ordering import ROUNDING
-from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.algebra.products import OperatorProduct
 from lfbloqs.physics.states.fock import Kind
 from lfbloqs.physics.states.space import FockSpace
 
@@ -36,7 +36,7 @@ class Annihilator(NamedTuple):
     ky: Profile
 
 
-def annihilators_of(product: Product, space: FockSpace) -> Iterator[Annihilator]:
+def annihilators_of(product: OperatorProduct, space: FockSpace) -> Iterator[Annihilator]:
     """The last operator of a term of one particle, with each monomial of its coefficient."""
     species, _, label = product.operators[-1]
     n = np.arange(space.K + 1)
@@ -87,7 +87,7 @@ class _Squares:
 
 
 def one_body_squares(
-    products: Sequence[Product], space: FockSpace
+    products: Sequence[OperatorProduct], space: FockSpace
 ) -> tuple[list[list[Annihilator]], float]:
     """The currents and the shift, for real terms of two operators with their adjoints."""
     found = _Squares(space)
