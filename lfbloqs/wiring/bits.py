@@ -59,3 +59,9 @@ def _numbers_of(n_bits: int) -> Qubits:
 def numbers(largest: int) -> Qubits:
     """From zero to at least `largest`. Circuits share these: a new integer takes 32 bytes."""
     return _numbers_of(int(largest).bit_length())
+
+
+@cache
+def alone(q: int) -> Qubits:
+    """A register of one qubit. Circuits have millions of these, and so share them too."""
+    return (q,)

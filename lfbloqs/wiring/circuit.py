@@ -13,7 +13,7 @@ from itertools import zip_longest
 from qualtran import Bloq, Side
 from qualtran.bloqs.basic_gates import CZ, XGate, ZGate
 
-from lfbloqs.wiring.bits import ONE, ZERO, Bit, Bits, Qubits, numbers, padded, qubit
+from lfbloqs.wiring.bits import ONE, ZERO, Bit, Bits, Qubits, alone, numbers, padded, qubit
 from lfbloqs.wiring.bits import constant as constant
 from lfbloqs.wiring.steps import AND_GATES, Step, allocation, cnot_step, freeing, gate_step
 from lfbloqs.wiring.steps import raw_dtype as raw_dtype
@@ -59,7 +59,7 @@ class Circuit:
         """Numbers not used before, for qubits that an input or a step brings."""
         start = self.n_qubits + 1
         self.n_qubits += width
-        return numbers(self.n_qubits)[start : start + width]
+        return alone(start) if width == 1 else numbers(self.n_qubits)[start : start + width]
 
     def add(self, bloq: Bloq, /, **wires: Bits) -> dict[str, list[Bit]]:
         """Apply any bloq to plain qubits, and return its right registers."""

@@ -9,7 +9,7 @@ from functools import cache
 
 from qualtran import Bloq
 
-from lfbloqs.wiring.bits import ONE, Bit, Bits
+from lfbloqs.wiring.bits import ONE, Bit, Bits, alone
 from lfbloqs.wiring.blocks import Block, shared_block
 from lfbloqs.wiring.bloq import Inverse
 from lfbloqs.wiring.circuit import Circuit
@@ -43,7 +43,7 @@ def is_fan(bloq: Bloq) -> bool:
 
 def _append_fan(c: Circuit, function: _Fan, shared: int, others: Bits) -> None:
     for start in range(0, len(others), _LONGEST_FAN):
-        qubits = (shared,), tuple(others[start : start + _LONGEST_FAN])
+        qubits = alone(shared), tuple(others[start : start + _LONGEST_FAN])
         c.steps.append(Step(_fan(function, len(qubits[1])), qubits, qubits))
 
 

@@ -7,6 +7,7 @@ simulator and the export all follow this one order.
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -164,10 +165,12 @@ def _postponed(steps: Iterable[Step], movable: set[int], *, backwards: bool) -> 
             zeros.update(dict.fromkeys(after[0]))
             continue
         needs = sum(before, ())
-        needed = [] if has_none_waiting(needs) else [last_on.pop(q) for q in needs if q in last_on]
+        needed = (
+            [] if has_none_waiting(needs) else list({last_on.pop(q) for q in needs if q in last_on})
+        )
         if id(bloq) in movable and isinstance(bloq, (And, TracedBloq)):
             waiting[position] = step, needed
-            last_on.update(dict.fromkeys(sum(after, ()), position))
+            last_on.update(zip(chain(*after), repeat(position)))
             continue
         if needed:
             release(needed)

@@ -8,7 +8,7 @@ from qualtran.bloqs.basic_gates import CNOT
 from qualtran.bloqs.bookkeeping import Allocate
 from qualtran.bloqs.mcmt import And
 
-from lfbloqs.wiring.bits import Bit, Qubits, qubit
+from lfbloqs.wiring.bits import Bit, Qubits, alone, qubit
 
 _CNOT = CNOT()
 _ADJOINTS: dict[int, Bloq] = {}
@@ -67,7 +67,7 @@ def gate_step(bloq: Bloq, *bits: Bit) -> Step:
 @lru_cache(maxsize=1 << 16)
 def cnot_step(source: Bit, target: Bit) -> Step:
     """Most steps are CNOTs, on the same few pairs of qubits in every block, so they are shared."""
-    qubits = control, flipped = (qubit(source),), (qubit(target),)
+    qubits = control, flipped = alone(qubit(source)), alone(qubit(target))
     if control == flipped or (0,) in qubits:
         raise _not_distinct(_CNOT, source, target)
     return Step(_CNOT, qubits, qubits)
