@@ -112,7 +112,8 @@ def cheapest_stairs(rows: Triangle, width: int, qubit_price: int) -> tuple[Stair
                 ways.append((price, (*stairs, Stair(n_rows, n_bits))))
         if ways:
             cheapest.append(min(ways))
-    return min(cheapest, key=lambda way: price_of_top(*way, len(rows.shifts), width))[1]
+    n_rows = len(rows.shifts)
+    return min((price_of_top(price, its, n_rows, width), its) for price, its in cheapest)[1]
 
 
 def _widths_apart(rows: Triangle, n_guard: int) -> list[int]:

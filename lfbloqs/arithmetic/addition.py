@@ -6,19 +6,18 @@ they take constant and negated bits.
 
 import math
 from itertools import accumulate
-from typing import Any
 
-from qualtran.symbolics import bit_length, is_symbolic
+from qualtran.symbolics import SymbolicInt, bit_length, is_symbolic
 
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, padded, tidy
 from lfbloqs.wiring.circuit import Step, qubit
 
 
-def width_of(value: Any) -> Any:
+def width_of(value: SymbolicInt) -> SymbolicInt:
     return bit_length(value) if is_symbolic(value) else value.bit_length()
 
 
-def halved(even: Any) -> Any:
+def halved(even: SymbolicInt) -> SymbolicInt:
     """For closed forms: an integer stays one, and a SymPy expression gets no `floor`."""
     return even // 2 if isinstance(even, int) else even / 2
 

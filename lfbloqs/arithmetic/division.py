@@ -8,12 +8,11 @@ RestoreRemainder  add the divisor back if the last trial was negative
 
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
 
 import attrs
 import numpy as np
 from qualtran import QUInt, Register, Side, Signature
-from qualtran.symbolics import is_symbolic, smax, smin
+from qualtran.symbolics import SymbolicInt, is_symbolic, smax, smin
 
 from lfbloqs.arithmetic.addition import add_if, add_or_subtract, halved
 from lfbloqs.checks import checked, integer, size
@@ -33,7 +32,8 @@ def extract_quotient(
     and otherwise the quotient's bit is zero anyway.
     """
     m, trial = len(divisor), list(dividend[n_bits:])
-    trial += c.zeros(int(len(trial) < m))
+    if len(trial) < m:
+        trial += c.zeros(1)
     with c.record() as testing:
         high_bits = inverted(divisor[len(trial) :])
         has_zeros_on_top = list(accumulate(reversed(high_bits), c.and_, initial=ONE))
@@ -57,13 +57,15 @@ def restore_remainder(c: Circuit, is_negative: Bit, trial: Bits, last_step: Bits
     add_if(c, is_negative, trial, last_step)
 
 
-def _n_narrow_steps(n: Any, m: Any, n_bits: Any) -> tuple[Any, Any]:
+def _n_narrow_steps(
+    n: SymbolicInt, m: SymbolicInt, n_bits: SymbolicInt
+) -> tuple[SymbolicInt, SymbolicInt]:
     """How many bits the first trial remainder is short of the divisor, and how many steps are."""
     short = m - 1 if n == n_bits else smax(m - 1 - (n - n_bits), 0)
     return short, smin(short, n_bits)
 
 
-def quotient_toffolis(n: Any, m: Any, n_bits: Any) -> Any:
+def quotient_toffolis(n: SymbolicInt, m: SymbolicInt, n_bits: SymbolicInt) -> SymbolicInt:
     short, steps = _n_narrow_steps(n, m, n_bits)
     return n_bits * m - halved(steps * (2 * short - steps - 1)) + smax(short - 1, 0)
 
@@ -94,12 +96,12 @@ class DivMod(SpecifiedOnArrays, WiredBloq):
     (5, 9, 2)
     """
 
-    dividend_bitsize: Any = checked(size)
-    divisor_bitsize: Any = checked(size)
-    quotient_bitsize: Any = checked(size, kw_only=True)
+    dividend_bitsize: SymbolicInt = checked(size)
+    divisor_bitsize: SymbolicInt = checked(size)
+    quotient_bitsize: SymbolicInt = checked(size, kw_only=True)
 
     @quotient_bitsize.default
-    def _as_wide_as_the_dividend(self) -> Any:
+    def _as_wide_as_the_dividend(self) -> SymbolicInt:
         return self.dividend_bitsize
 
     def __attrs_post_init__(self) -> None:
@@ -141,9 +143,9 @@ class DivMod(SpecifiedOnArrays, WiredBloq):
         dividend = random_choice(rng, [limit - 1, random_below(rng, limit, count)], count)
         return {"divisor": divisor, "dividend": dividend}
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> SymbolicInt:
         n, m, q = attrs.astuple(self)
         return quotient_toffolis(n, m, q) + 2 * smin(n + 1, m) - 1
 
-    def symbolic_adjoint_toffolis(self) -> Any:
+    def symbolic_adjoint_toffolis(self) -> SymbolicInt:
         return self.symbolic_toffolis() - _n_narrow_steps(*attrs.astuple(self))[1]

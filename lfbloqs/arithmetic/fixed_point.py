@@ -4,12 +4,10 @@ Each bloq works on magnitudes, so it rounds toward zero. A result that its forma
 sets `overflow` and leaves `result` zero.
 """
 
-from typing import Any
-
 import attrs
 import numpy as np
 from qualtran import QFxp
-from qualtran.symbolics import smax
+from qualtran.symbolics import SymbolicInt, smax
 
 from lfbloqs.arithmetic.formats import fixed_point_format
 from lfbloqs.arithmetic.multiplication import multiply, product_toffolis
@@ -26,7 +24,7 @@ def _one(dtype: QFxp) -> int:
     return 1 << int(dtype.num_frac)
 
 
-def _ratio(numerator: Any, denominator: Array) -> Rounded:
+def _ratio(numerator: int | Array, denominator: Array) -> Rounded:
     nonzero = np.maximum(denominator, 1)
     quotient = np.where(denominator > 0, numerator // nonzero, -1)
     return Rounded(quotient, (numerator % nonzero / nonzero).astype(float))
@@ -61,13 +59,13 @@ class FixedPointMultiply(FixedPointOperation):
     result_dtype: QFxp = checked(fixed_point_format)
 
     @property
-    def _shift(self) -> Any:
+    def _shift(self) -> SymbolicInt:
         return self.result_dtype.num_frac - self.a_dtype.num_frac - self.b_dtype.num_frac
 
     def _magnitude(self, c: Circuit, a: Bits, b: Bits) -> tuple[Bits, list[Bit]]:
         return shifted(multiply(c, a, b), self._shift), []
 
-    def _magnitude_cost(self) -> tuple[Any, Any, int]:
+    def _magnitude_cost(self) -> tuple[SymbolicInt, SymbolicInt, int]:
         n, m = self.a_dtype.bitsize, self.b_dtype.bitsize
         return product_toffolis(n, m), n + m + self._shift, 0
 
@@ -106,7 +104,7 @@ class FixedPointDivide(FixedPointOperation):
     result_dtype: QFxp = checked(fixed_point_format)
 
     @property
-    def _shift(self) -> Any:
+    def _shift(self) -> SymbolicInt:
         return (
             self.result_dtype.num_frac + self.divisor_dtype.num_frac - self.dividend_dtype.num_frac
         )
@@ -114,7 +112,7 @@ class FixedPointDivide(FixedPointOperation):
     def _magnitude(self, c: Circuit, dividend: Bits, divisor: Bits) -> tuple[Bits, list[Bit]]:
         return self._quotient(c, shifted(dividend, self._shift), divisor)
 
-    def _magnitude_cost(self) -> tuple[Any, Any, int]:
+    def _magnitude_cost(self) -> tuple[SymbolicInt, SymbolicInt, int]:
         return self._quotient_cost(
             self.dividend_dtype.bitsize + self._shift, self.divisor_dtype.bitsize
         )
@@ -151,13 +149,13 @@ class FixedPointReciprocal(FixedPointOperation):
     result_dtype: QFxp = checked(fixed_point_format)
 
     @property
-    def _shift(self) -> Any:
+    def _shift(self) -> SymbolicInt:
         return self.result_dtype.num_frac + self.x_dtype.num_frac
 
     def _magnitude(self, c: Circuit, x: Bits) -> tuple[Bits, list[Bit]]:
         return self._quotient(c, shifted([ONE], self._shift), x)
 
-    def _magnitude_cost(self) -> tuple[Any, Any, int]:
+    def _magnitude_cost(self) -> tuple[SymbolicInt, SymbolicInt, int]:
         return self._quotient_cost(1 + self._shift, self.x_dtype.bitsize)
 
     def _truncated(self, x: Array) -> Rounded:
@@ -194,17 +192,17 @@ class FixedPointSqrt(FixedPointOperation):
             raise ValueError(f"x_dtype must be unsigned, got {self.x_dtype}")
 
     @property
-    def _shift(self) -> Any:
+    def _shift(self) -> SymbolicInt:
         return 2 * self.result_dtype.num_frac - self.x_dtype.num_frac
 
     @property
-    def _half(self) -> Any:
+    def _half(self) -> SymbolicInt:
         return (smax(self.x_dtype.bitsize + self._shift, 1) + 1) // 2
 
     def _magnitude(self, c: Circuit, x: Bits) -> tuple[Bits, list[Bit]]:
         return extract_root(c, c.copy(padded(shifted(x, self._shift), 2 * self._half + 1))), []
 
-    def _magnitude_cost(self) -> tuple[Any, Any, int]:
+    def _magnitude_cost(self) -> tuple[SymbolicInt, SymbolicInt, int]:
         return root_toffolis(self._half), self._half, 0
 
     def _truncated(self, x: Array) -> Rounded:

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from qualtran import QFxp
 
 from lfbloqs.checks import instance, integer, real, size
@@ -16,11 +16,11 @@ def raw_range(dtype: QFxp) -> range:
     return range(-span // 2, span // 2) if dtype.signed else range(span)
 
 
-def _is_batch(value: Any) -> bool:
+def _is_batch(value: object) -> bool:
     return isinstance(value, np.ndarray | list | tuple)
 
 
-def _each(convert: Callable[[Any, QFxp], Any], values: Any, dtype: QFxp) -> NDArray[Any]:
+def _each(convert: Callable[..., object], values: ArrayLike, dtype: QFxp) -> NDArray[np.object_]:
     array = np.asarray(values, object)
     return np.array([convert(value, dtype) for value in array.flat], object).reshape(array.shape)
 
@@ -62,7 +62,7 @@ def from_fixed_point(raw: Any, dtype: QFxp) -> Any:
     return (raw if raw in allowed else raw - span) / 2 ** int(dtype.num_frac)
 
 
-def fixed_point_format(name: str, dtype: Any) -> QFxp:
+def fixed_point_format(name: str, dtype: QFxp) -> QFxp:
     instance(name, dtype, QFxp)
     size(f"{name}.bitsize", dtype.bitsize)
     size(f"{name}.num_frac", dtype.num_frac, 0)

@@ -1,11 +1,11 @@
 """Products of unsigned integers."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import attrs
 from qualtran import QUInt, Register, Signature
-from qualtran.symbolics import smax, smin
+from qualtran.symbolics import SymbolicInt, smax, smin
 from sympy import Piecewise
 
 from lfbloqs.arithmetic.addition import add, add_if, add_or_subtract, negate_if
@@ -42,7 +42,8 @@ def _signed_digits(c: Circuit, x: Bits, y: Bits, width: int) -> Bits:
     return total
 
 
-def _n_toffolis(method: Any, x: Bits, y: Bits, width: int) -> int:
+def _n_toffolis(way: tuple[Callable[..., Bits], Bits, Bits], width: int) -> int:
+    method, x, y = way
     n, m = len(x), len(y)
     if method is _schoolbook:
         return m + sum(min(m, width - i) + min(m, width - i - 1) for i in range(1, n))
@@ -55,14 +56,12 @@ def multiply(c: Circuit, x: Bits, y: Bits, *, width: int | None = None) -> Bits:
     """`x * y` in fresh plain qubits, modulo `2**width` if that is given."""
     width = min(width or len(x) + len(y), len(x) + len(y))
     x, y = x[:width], y[:width]
-    ways = [
-        (method, *order) for method in (_schoolbook, _signed_digits) for order in ((x, y), (y, x))
-    ]
-    method, digits, row = min(ways, key=lambda way: _n_toffolis(way[0], way[1], way[2], width))
+    ways = [(method, a, b) for method in (_schoolbook, _signed_digits) for a, b in ((x, y), (y, x))]
+    method, digits, row = min(ways, key=lambda way: _n_toffolis(way, width))
     return method(c, digits, row, width)
 
 
-def product_toffolis(n: Any, m: Any) -> Any:
+def product_toffolis(n: SymbolicInt, m: SymbolicInt) -> SymbolicInt:
     return smin(n * m + n + m + smin(n, m) - 2, 2 * n * m - smax(n, m))
 
 
@@ -88,8 +87,8 @@ class Product(SpecifiedOnArrays, WiredBloq):
     (13, 6, 78)
     """
 
-    a_bitsize: Any = checked(size)
-    b_bitsize: Any = checked(size)
+    a_bitsize: SymbolicInt = checked(size)
+    b_bitsize: SymbolicInt = checked(size)
 
     @cached_property
     def signature(self) -> Signature:
@@ -107,10 +106,10 @@ class Product(SpecifiedOnArrays, WiredBloq):
     def on_classical_arrays(self, a: Array, b: Array) -> Arrays:
         return {"product": a * b}
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> SymbolicInt:
         return product_toffolis(self.a_bitsize, self.b_bitsize)
 
-    def symbolic_adjoint_toffolis(self) -> Any:
+    def symbolic_adjoint_toffolis(self) -> SymbolicInt:
         """Undoing the first row is free. Only the schoolbook way makes it the wider operand."""
         n, m = smax(self.a_bitsize, self.b_bitsize), smin(self.a_bitsize, self.b_bitsize)
         return self.symbolic_toffolis() - Piecewise((n, (n - 2) * (m - 2) <= 2), (m, True))
@@ -123,7 +122,9 @@ def _terms(constant: int) -> list[tuple[int, bool]]:
     signed = [
         (i, bool(constant >> i + 1 & 1)) for i in range(changes.bit_length()) if changes >> i & 1
     ]
-    return signed if len(signed) + signed[0][1] < len(binary) else binary
+    _, begins_by_subtracting = signed[0]  # and otherwise the first term is a free copy
+    n_signed = len(signed) + 1 if begins_by_subtracting else len(signed)
+    return signed if n_signed < len(binary) else binary
 
 
 @attrs.frozen
@@ -147,11 +148,11 @@ class ProductByConstant(SpecifiedOnArrays, WiredBloq):
     (13, 130)
     """
 
-    bitsize: Any = checked(size)
+    bitsize: SymbolicInt = checked(size)
     constant: int = checked(integer)
 
     @property
-    def _width(self) -> Any:
+    def _width(self) -> SymbolicInt:
         return self.bitsize + self.constant.bit_length()
 
     @property
@@ -164,9 +165,10 @@ class ProductByConstant(SpecifiedOnArrays, WiredBloq):
             [Register("x", QUInt(self.bitsize)), output("product", QUInt(self._width))]
         )
 
-    def _top(self, shift: int) -> Any:
+    def _top(self, shift: int) -> SymbolicInt:
         """Where the total ends, once the term with this shift is in it."""
-        return self.bitsize + min(shift + 1 + self._is_signed, self.constant.bit_length())
+        n_above = 2 if self._is_signed else 1  # for the carry, and maybe a sign
+        return self.bitsize + min(shift + n_above, self.constant.bit_length())
 
     def wire(self, c: Circuit, x: Bits) -> Wires:
         total: list[Bit] = []
@@ -183,6 +185,8 @@ class ProductByConstant(SpecifiedOnArrays, WiredBloq):
     def on_classical_arrays(self, x: Array) -> Arrays:
         return {"product": self.constant * x}
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> SymbolicInt:
         terms = _terms(self.constant)
-        return sum(self._top(shift) - shift - 1 for shift, _ in terms[not terms[0][1] :])
+        _, begins_by_subtracting = terms[0]
+        added = terms if begins_by_subtracting else terms[1:]  # the first is then a free copy
+        return sum(self._top(shift) - shift - 1 for shift, _ in added)

@@ -91,6 +91,7 @@ def own(c: Circuit, bits: Bits, in_place: bool) -> list[Bit]:
     """Distinct plain qubits with these values, to be changed: with `in_place`, mostly the same."""
     if not in_place:
         return c.copy(bits)
+    # The first place of each plain qubit keeps it. Repeats, negations and constants are copied.
     first = {bit: i for i, bit in reversed(list(enumerate(bits))) if bit > 0}
     copies = iter(c.copy([bit for i, bit in enumerate(bits) if first.get(bit) != i]))
     return [bit if first.get(bit) == i else next(copies) for i, bit in enumerate(bits)]
@@ -206,7 +207,8 @@ def floor_divmod(c: Circuit, x: Bits, y: Bits, n_bits: int, *, remainder: bool) 
         c.flip_if(x[-1], quotient)
         return [*quotient, x[-1]]
     add_if(c, ~quotient[0], trial, divisor)
-    rest = own(c, padded(trial, len(divisor) + (y[-1] != ZERO)), in_place=True)
+    n_sign_bits = 0 if y[-1] == ZERO else 1
+    rest = own(c, padded(trial, len(divisor) + n_sign_bits), in_place=True)
     c.flip_if(x[-1], rest)
     add_if(c, x[-1], rest, divisor)
     negate_if(c, y[-1], rest)

@@ -8,12 +8,11 @@ CopyOut     copy both out. All before is then undone, at no Toffoli
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
 from qualtran import QBit, QFxp, Register, Signature
-from qualtran.symbolics import smax, smin
+from qualtran.symbolics import SymbolicInt, smax, smin
 
 from lfbloqs.arithmetic.addition import less_than, magnitude, negate_if
 from lfbloqs.arithmetic.division import extract_quotient, quotient_toffolis
@@ -53,7 +52,7 @@ class FixedPointOperation(SpecifiedOnArrays, Oracle):
     result_dtype: QFxp
     _magnitude: Callable[..., tuple[Bits, list[Bit]]]
     """The magnitude of the result in its own units, and any flags that already mean overflow."""
-    _magnitude_cost: Callable[[], tuple[Any, Any, int]]
+    _magnitude_cost: Callable[[], tuple[SymbolicInt, SymbolicInt, int]]
     """The Toffolis of `_magnitude`, the width of its result and the number of its flags."""
     _truncated: Callable[..., Rounded]
     """The specification on the raw magnitudes. It is -1 where there is no result."""
@@ -68,11 +67,10 @@ class FixedPointOperation(SpecifiedOnArrays, Oracle):
         return any(dtype.signed for dtype in self._operands.values())
 
     @property
-    def _room(self) -> Any:
+    def _room(self) -> SymbolicInt:
         """The bits of the result that a magnitude may reach."""
-        return self.result_dtype.bitsize - int(
-            self.result_dtype.signed and not self._may_be_negative
-        )
+        has_unused_sign = self.result_dtype.signed and not self._may_be_negative
+        return self.result_dtype.bitsize - 1 if has_unused_sign else self.result_dtype.bitsize
 
     @cached_property
     def signature(self) -> Signature:
@@ -90,26 +88,33 @@ class FixedPointOperation(SpecifiedOnArrays, Oracle):
         result, overflow = fit_result(c, bits, signs, flags, room=room, is_signed=is_signed)
         return {"result": result, "overflow": [overflow]}
 
-    def on_classical_arrays(self, **operands: Array) -> dict[str, Any]:
+    def on_classical_arrays(self, **operands: Array) -> dict[str, Rounded | Array]:
         n_bits = sum(dtype.bitsize for dtype in self._operands.values())
         n_bits += self.result_dtype.num_frac + 1
         size, error = self._truncated(**{k: abs(widened(v, n_bits)) for k, v in operands.items()})
         is_negative = sum(values < 0 for values in operands.values()) % 2 == 1
         raw, allowed = np.where(is_negative, -size, size), raw_range(self.result_dtype)
         fits = (size >= 0) & (raw >= allowed.start) & (raw < allowed.stop)
-        return {"result": Rounded(raw * fits, error * fits), "overflow": ~fits}
+        return {
+            "result": Rounded(np.where(fits, raw, 0), np.where(fits, error, 0)),
+            "overflow": ~fits,
+        }
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> SymbolicInt:
         toffolis, width, n_flags = self._magnitude_cost()
-        n_flags += smax(width - self._room, 0) + int(self._may_be_negative)
+        n_flags += smax(width - self._room, 0)
         toffolis += sum(dtype.bitsize - 1 for dtype in self._operands.values() if dtype.signed)
-        toffolis += (2 * self._room - 1) * int(self._may_be_negative)
+        if self._may_be_negative:
+            n_flags += 1
+            toffolis += 2 * self._room - 1
         return toffolis + smax(n_flags - 1, 0) + self._room * smin(n_flags, 1)
 
     def _quotient(self, c: Circuit, dividend: Bits, divisor: Bits) -> tuple[Bits, list[Bit]]:
         return divide(c, dividend, divisor, width=min(len(dividend), self._room))
 
-    def _quotient_cost(self, n: Any, m: Any) -> tuple[Any, Any, int]:
+    def _quotient_cost(
+        self, n: SymbolicInt, m: SymbolicInt
+    ) -> tuple[SymbolicInt, SymbolicInt, int]:
         n = smax(n, 1)
         width = smin(n, self._room)
         comparison = smax(m, n - width) - 1 + smin(n - width, 1)

@@ -6,11 +6,11 @@ RestoreRemainder  take back the last subtraction if it left that trial negative
 
 import math
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
 from qualtran import QUInt, Register, Side, Signature
+from qualtran.symbolics import SymbolicInt
 
 from lfbloqs.arithmetic.addition import add_or_subtract, halved
 from lfbloqs.arithmetic.division import restore_remainder
@@ -25,8 +25,8 @@ def isqrt(values: Array) -> Array:
     if values.dtype == object:
         return np.asarray(np.frompyfunc(math.isqrt, 1, 1)(values))
     root = np.sqrt(values).astype(np.int64)  # beyond 52 bits it may be off by one
-    root -= root * root > values
-    return root + (values - root * root > 2 * root)
+    root = np.where(root * root > values, root - 1, root)
+    return np.where(values - root * root > 2 * root, root + 1, root)
 
 
 @block
@@ -55,7 +55,7 @@ def extract_root(c: Circuit, work: Bits) -> Bits:
     return root
 
 
-def root_toffolis(half: Any) -> Any:
+def root_toffolis(half: SymbolicInt) -> SymbolicInt:
     return halved(half * (half + 1))
 
 
@@ -79,10 +79,10 @@ class IntegerSqrt(SpecifiedOnArrays, WiredBloq):
     (14, 4)
     """
 
-    bitsize: Any = checked(size)
+    bitsize: SymbolicInt = checked(size)
 
     @property
-    def _half(self) -> Any:
+    def _half(self) -> SymbolicInt:
         return (self.bitsize + 1) // 2
 
     @cached_property
@@ -106,7 +106,7 @@ class IntegerSqrt(SpecifiedOnArrays, WiredBloq):
         root = isqrt(x)
         return {"root": root, "remainder": x - root * root}
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> SymbolicInt:
         return root_toffolis(self._half) + 2 * self._half - 1
 
 
@@ -136,7 +136,7 @@ class Square(SpecifiedOnArrays, WiredBloq):
     (13, 169)
     """
 
-    bitsize: Any = checked(size)
+    bitsize: SymbolicInt = checked(size)
 
     @cached_property
     def signature(self) -> Signature:
@@ -151,5 +151,5 @@ class Square(SpecifiedOnArrays, WiredBloq):
     def on_classical_arrays(self, x: Array) -> Arrays:
         return {"square": x * x}
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> SymbolicInt:
         return root_toffolis(self.bitsize) + 2 * self.bitsize - 1

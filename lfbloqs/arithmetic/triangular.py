@@ -8,11 +8,12 @@ CorrectOvershoot  turn the root into `k`, and half the excess into `l`
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import attrs
 import numpy as np
 from qualtran import Bloq, QUInt, Register, Side, Signature
+from qualtran.symbolics import SymbolicInt
 
 from lfbloqs.arithmetic.addition import add, add_if, less_than, subtract, width_of
 from lfbloqs.arithmetic.square_root import isqrt, root_of, root_toffolis
@@ -22,14 +23,17 @@ from lfbloqs.wiring import ONE, ZERO, Bits, Circuit, WiredBloq, Wires, block, ou
 from lfbloqs.wiring.bloq import Reversed
 from lfbloqs.wiring.specification import SpecifiedOnArrays, require_within
 
+Indices = TypeVar("Indices", int, Array)
 
-def triangular_pair(index: Any) -> tuple[Any, Any]:
+
+def triangular_pair(index: Indices) -> tuple[Indices, Indices]:
     """The pair of one index, or those of an array of them."""
-    k = ((isqrt if isinstance(index, np.ndarray) else math.isqrt)(8 * index + 1) + 3) // 2
+    root = isqrt(8 * index + 1) if isinstance(index, np.ndarray) else math.isqrt(8 * index + 1)
+    k = (root + 3) // 2
     return k, index - (k - 1) * (k - 2) // 2 + 1
 
 
-def triangular_index(k: Any, l: Any) -> Any:
+def triangular_index(k: Indices, l: Indices) -> Indices:
     return (k - 1) * (k - 2) // 2 + l - 1
 
 
@@ -70,14 +74,14 @@ class TriangularDecoder(SpecifiedOnArrays, WiredBloq):
     (4, 1)
     """
 
-    K: Any = checked(size, 2)
+    K: SymbolicInt = checked(size, 2)
 
     @property
-    def _width(self) -> Any:
+    def _width(self) -> SymbolicInt:
         return width_of(self.K)
 
     @property
-    def n_indices(self) -> Any:
+    def n_indices(self) -> SymbolicInt:
         return self.K * (self.K - 1) // 2
 
     @cached_property
@@ -106,7 +110,7 @@ class TriangularDecoder(SpecifiedOnArrays, WiredBloq):
         k, l = triangular_pair(widened(index, 2 * self._width + 3))
         return {"k": k, "l": l}
 
-    def symbolic_toffolis(self) -> Any:
+    def symbolic_toffolis(self) -> SymbolicInt:
         return root_toffolis(self._width) + 7 * self._width - 3
 
     def domain(self) -> Mapping[str, Sequence[int]]:
@@ -136,7 +140,7 @@ class TriangularEncoder(SpecifiedOnArrays, Reversed):
     (3,)
     """
 
-    K: Any = checked(size, 2)
+    K: SymbolicInt = checked(size, 2)
 
     @property
     def subbloq(self) -> WiredBloq:

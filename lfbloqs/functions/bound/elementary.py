@@ -46,7 +46,7 @@ def log2(a: Series) -> Series | None:
 
 def sqrt(a: Series) -> Series | None:
     x = a.value.within(POSITIVE)
-    return x and _of_positive(a, x.image(arb.sqrt, POSITIVE), arb_series.sqrt)
+    return _of_positive(a, x.image(arb.sqrt, POSITIVE), arb_series.sqrt) if x else None
 
 
 def power(a: Series, exponent: Fraction) -> Series | None:
@@ -108,12 +108,14 @@ def _inside_one(a: Series, value: Interval, taylor: Callable[[arb_series], arb_s
 
 def arcsin(a: Series) -> Series | None:
     x = a.value.within(UP_TO_ONE)
-    return x and _inside_one(a, x.image(arb.asin, EVERYTHING), arb_series.asin)
+    return _inside_one(a, x.image(arb.asin, EVERYTHING), arb_series.asin) if x else None
 
 
 def arccos(a: Series) -> Series | None:
     x = a.value.within(UP_TO_ONE)
-    return x and _inside_one(a, -x.image(lambda end: -end.acos(), -POSITIVE), arb_series.acos)
+    return (
+        _inside_one(a, -x.image(lambda end: -end.acos(), -POSITIVE), arb_series.acos) if x else None
+    )
 
 
 def arctan(a: Series) -> Series:

@@ -89,10 +89,8 @@ class Expression:
 
     def tight_series(self, low: End, high: End, n_terms: int = 1) -> Series | None:
         """Slower, but tight near a smooth extreme, as it also goes by the slope from the middle."""
-        whole, middle = (
-            self.series(low, high, max(n_terms, 2)),
-            self.series(*[(low + high) / 2] * 2),
-        )
+        centre = (low + high) / 2
+        whole, middle = self.series(low, high, max(n_terms, 2)), self.series(centre, centre)
         if not whole or not middle:
             return whole
         change = Interval(whole.term(1)) * Interval.between((low - high) / 2, (high - low) / 2)

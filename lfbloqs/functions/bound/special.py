@@ -102,7 +102,7 @@ def _bessel_weights(k: int, sign: int) -> dict[int, int]:
 
 def _bessel_terms(of_order: Sequence[arb], sign: int) -> list[arb]:
     return [
-        sum(of_order[n] * weight for n, weight in _bessel_weights(k, sign).items())
+        sum((of_order[n] * weight for n, weight in _bessel_weights(k, sign).items()), arb(0))
         / (math.factorial(k) << k)
         for k in range(len(of_order))
     ]

@@ -120,7 +120,7 @@ class Polynomials:
         if not all(ball.is_finite() for ball in balls):
             raise TooLarge
         # Each is off by its radius and by its floor, and `rounded` may lose as much again.
-        n_units = size_of(sum(ball.rad() for ball in balls) + (degree + 1) ** 2)
+        n_units = size_of(sum((ball.rad() for ball in balls), arb((degree + 1) ** 2)))
         return [_floor_of_middle(ball) for ball in balls], error + n_units * unit(self.fine)
 
     @property

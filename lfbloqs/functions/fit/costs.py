@@ -143,7 +143,7 @@ class _Frugal:
     def toffolis(self, group_size: int, n_carries: int) -> float:
         horner, n_zones, window, _ = self.design
         shift_lookup = full_table_cost(n_zones, window.most.bit_length())[0] if window.most else 0
-        once = self.design.locating + shift_lookup
+        once: float = self.design.locating + shift_lookup
         for number in range(1, self.n_in_place):
             rows, stairs = horner.rows(number), self.stairs[number]
             once += stairs_toffolis(rows, self.totals[number], stairs, n_carries)

@@ -7,6 +7,8 @@ from lfbloqs.functions.fit.polynomial import Piecewise
 from lfbloqs.functions.lower.program import Program
 
 Point = tuple[int, ...]
+Segments = tuple[tuple[int, int] | None, ...]
+"""The segment that each polynomial is in, at some inputs."""
 
 _MAX_STEPS = 400_000  # instructions run in the search
 _N_LINES = 12
@@ -29,23 +31,23 @@ def segment_ends(program: Program, ranges: Sequence[range]) -> list[Point]:
     For a polynomial of an input, or of its absolute value, these are the ends of all segments.
     For one of a computed value, they are the nearest inputs on those lines.
     """
-    fits = [
-        i for i, step in enumerate(program.instructions) if isinstance(step.operation, Piecewise)
-    ]
+    fits = {
+        number: step.operation
+        for number, step in enumerate(program.instructions)
+        if isinstance(step.operation, Piecewise)
+    }
     if not fits:
         return []
-    before = Program(
-        program.instructions[: fits[-1]], tuple(program.instructions[i].operands[0] for i in fits)
-    )
-    polynomials: list[Piecewise] = [program.instructions[i].operation for i in fits]  # type: ignore[misc]
+    operands = tuple(program.instructions[number].operands[0] for number in fits)
+    before = Program(program.instructions[: max(fits)], operands)
 
-    def segments(point: Point) -> tuple:
+    def segments(point: Point) -> Segments:
         arguments = before.run(point)
-        return tuple(None if x is None else p.segment(x) for p, x in zip(polynomials, arguments))
+        return tuple(None if x is None else p.segment(x) for p, x in zip(fits.values(), arguments))
 
-    found: dict[tuple, list[Point]] = {}
+    found: dict[tuple[Segments, Segments], list[Point]] = {}
     waiting = [(a, segments(a), b, segments(b)) for a, b in _lines(ranges)][::-1]
-    for _ in range(_MAX_STEPS // (fits[-1] + 1)):
+    for _ in range(_MAX_STEPS // (max(fits) + 1)):
         if not waiting:
             break
         a, at_a, b, at_b = waiting.pop()

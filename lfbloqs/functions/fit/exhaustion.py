@@ -29,8 +29,8 @@ _BATCH = 1 << 14  # arguments, whose arrays then stay in the cache
 _MORE_DEGREES = 2
 _FLOAT_ERROR = 2.0**-44  # relative to the terms of a polynomial: 512 roundings
 
-Integers = NDArray[np.int64]
-Floats = NDArray[np.float64]
+IntegerArray = NDArray[np.int64]
+FloatArray = NDArray[np.float64]
 
 
 class _Batch(NamedTuple):
@@ -45,11 +45,11 @@ class _Batch(NamedTuple):
     """
 
     runs: Sequence[Run]
-    digits: Integers
+    digits: IntegerArray
     n_untried: int
-    values: Floats
-    slopes: Floats
-    reach: Floats
+    values: FloatArray
+    slopes: FloatArray
+    reach: FloatArray
 
 
 class Exhaustion:
@@ -112,7 +112,9 @@ class Exhaustion:
             runs, digits[None], n_untried, values, slopes, self.tolerance - doubt[:, None]
         )
 
-    def _allowed(self, batch: _Batch, stages: Stages, y: Integers) -> tuple[Floats, Floats]:
+    def _allowed(
+        self, batch: _Batch, stages: Stages, y: IntegerArray
+    ) -> tuple[FloatArray, FloatArray]:
         """The least and the greatest that the constant term and the tried rows may come to."""
         before, last = stages[-2:]
         scale = 1 << last.places - self.polynomials.places
@@ -129,12 +131,12 @@ class Exhaustion:
         # Rounding down may now lose anything up to a whole place.
         return np.floor((low + 1) * scale + spread), np.ceil(high * scale - spread) - 1
 
-    def _constant_terms(self, batch: _Batch, stages: Stages, table: Table) -> Integers | None:
+    def _constant_terms(self, batch: _Batch, stages: Stages, table: Table) -> IntegerArray | None:
         *higher, _ = np.array([table[run] for run in batch.runs]).T[:, :, None]
         before, last = stages[-2:]
         y = evaluate(stages[:-1], higher, batch.digits, self.level)
         shifts = last.shifts(before)[-self.n_tried :] if batch.n_untried else last.shifts(before)
-        rest = last.total(0, rows_total(y, shifts, batch.digits, self.level))
+        rest = rows_total(y, shifts, batch.digits, self.level) << last.places - last.product_places
         least, most = self._allowed(batch, stages, y)
         step = 1 << last.places - last.coefficient_places
         least, most = np.ceil((least - rest).max(axis=1) / step), (most - rest).min(axis=1) // step

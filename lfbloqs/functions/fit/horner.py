@@ -39,7 +39,7 @@ from lfbloqs.arithmetic.signed import (
 from lfbloqs.functions.fit.stages import Horner
 from lfbloqs.functions.lower.program import shift_by
 from lfbloqs.wiring import ZERO, Bits, Circuit, block, inverted, pieces
-from lfbloqs.wiring.blocks import apply_block
+from lfbloqs.wiring.blocks import Nest, apply_block
 
 Coefficients = Sequence[int]
 """Those of one segment, the highest power first."""
@@ -93,7 +93,7 @@ def _fresh_products(c: Circuit, t: Bits, coefficients: Sequence[Bits], *, horner
 
 def by_fresh_products(c: Circuit, t: Bits, coefficients: Sequence[Bits], horner: Horner) -> Bits:
     """The signed result. It overwrites the signed coefficients."""
-    arguments = {"t": t, "coefficients": coefficients}
+    arguments: dict[str, Nest] = {"t": t, "coefficients": coefficients}
     return apply_block(c, "Horner", _fresh_products, arguments, {"horner": horner})
 
 

@@ -111,7 +111,9 @@ def _term_bounds(whole: Series, middle: Series | None, radius: arb, n_terms: int
     """A term at the middle, with the next term as its slope, is often tighter than its ball."""
     sizes = [abs(whole.value).high, *(whole.term(k).abs_upper() for k in range(1, n_terms + 1))]
     bounds = [size if size.is_finite() else INFINITY for size in sizes]
-    for k in reversed(range(1, n_terms) if middle else ()):
+    if middle is None:
+        return bounds[:n_terms]
+    for k in reversed(range(1, n_terms)):
         by_slope = (middle.term(k).abs_upper() + (k + 1) * radius * bounds[k + 1]).abs_upper()
         if by_slope < bounds[k]:
             bounds[k] = by_slope
@@ -162,7 +164,7 @@ class Survey:
         if not whole or not values:
             return None
         if values.value.width <= self.budget * _FLAT_SHARE:
-            low, high = map(Fraction, values.value.ends)
+            low, high = (Fraction(end) for end in values.value.ends)
             return Piece(run, [], [log2_of(max(high, -low)) - self.log_budget], (low, high))
 
         centre, radius = (arb((raw, -self.grid.places - 1)) for raw in _doubled_middle(run))

@@ -10,6 +10,7 @@ import itertools
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from lfbloqs.functions.fit.costs import Cost, Design, Goal, cheapest_layout
@@ -20,6 +21,7 @@ from lfbloqs.functions.lower.fixed import places_for
 
 _MAX_SEGMENTS = 2048
 _MAX_DEGREE = 16
+_WIDEST_SPAN = 2**32  # a wider range of values is as a rule a loose bound
 _MAX_INDEX_BITS = 11
 _ERROR_SHARES = (0.15, 0.3, 0.4, 0.5, 0.6, 0.7)
 _SHARES_WITH_FEW_QUBITS = (0.004, 0.01, 0.025, 0.06, *_ERROR_SHARES, 0.8)
@@ -193,7 +195,7 @@ class Planner:
         """About how many bits of the result vary."""
         survey, (low, high, _) = self.survey, self.survey.grid
         values = survey.expression.series(low * survey.step, high * survey.step)
-        span = min(values.value.width, 2**32) if values else 1
+        span = Fraction(min(values.value.width, _WIDEST_SPAN) if values else 1)
         return places_for(survey.budget / (span + survey.budget))
 
     def _by_degree(self, ceiling: float) -> list[Plan]:

@@ -132,8 +132,9 @@ class Piecewise(Operation):
     def _normalized(self, c: Circuit, x: Bits, shift: Bits) -> tuple[Bits, Bits]:
         """Step 2: the digits of `t`, and the number of the segment in its zone."""
         n_digits = max(stage.n_digits for stage in self.stages)
-        options = {"window": self._window, "n_digits": n_digits, "in_place": self.in_place}
-        bits = normalize(c, x, shift, **options)
+        bits = normalize(
+            c, x, shift, window=self._window, n_digits=n_digits, in_place=self.in_place
+        )
         t, index = pieces(bits, [n_digits, self._window.index_bits])
         return inverted(t) if self.is_mirrored else t, index
 

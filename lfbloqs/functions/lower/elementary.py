@@ -8,8 +8,8 @@ from flint import arb
 
 from lfbloqs.functions.bound.elementary import ELEMENTARY
 from lfbloqs.functions.bound.expression import Expression
-from lfbloqs.functions.bound.intervals import Interval
-from lfbloqs.functions.bound.ranges import Range, pole_of
+from lfbloqs.functions.bound.intervals import End, Interval
+from lfbloqs.functions.bound.ranges import FiniteRange, Range, pole_of
 from lfbloqs.functions.bound.special import SPECIAL
 from lfbloqs.functions.fit.pieces import Grid
 from lfbloqs.functions.fit.segments import fit
@@ -19,7 +19,10 @@ from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, unit
 from lfbloqs.functions.lower.operations import Root
 from lfbloqs.functions.lower.task import Rule, Task
 
-_DOMAINS = {"sqrt": (0, math.inf), "power": (0, math.inf), "arcsin": (-1, 1), "arccos": (-1, 1)}
+_DOMAINS: dict[str, tuple[End, End]] = {
+    **dict.fromkeys(["sqrt", "power"], (Fraction(0), math.inf)),
+    **dict.fromkeys(["arcsin", "arccos"], (Fraction(-1), Fraction(1))),
+}
 """Of the functions that are finite at the end of theirs. A rounded operand is kept inside."""
 
 _STEEPEST = {
@@ -33,13 +36,13 @@ _STEEPEST = {
 _MOST_RADIANS = 13  # beyond two turns, a multiplication is cheaper than fitting them all
 
 
-def _operand_range(task: Task) -> Range:
+def _operand_range(task: Task) -> FiniteRange:
     """The part on which the function is defined."""
     (whole,) = task.ranges
     first, last = _DOMAINS.get(task.node.op, (-math.inf, math.inf))
     if pole_of(task.node) is not None and (whole.low >= 0 or task.node.op != "gammaln"):
         first = whole.gap
-    return Range(max(whole.low, first), min(whole.high, last))
+    return FiniteRange.of(Range(max(whole.low, first), min(whole.high, last)))
 
 
 def _bearable_error(task: Task) -> Fraction:
@@ -109,7 +112,7 @@ def _part_of_a_turn(task: Task, bearable: Fraction) -> Rule:
     """
     radians = _operand_range(task).size
     x = yield from _operand(task, bearable / 4)
-    per_radian = Range(*Interval(1 / (2 * arb.pi())).ends)
+    per_radian = FiniteRange.of(Range(*Interval(1 / (2 * arb.pi())).ends))
     factor = Fixed.near(per_radian, bearable / 64 / (radians + bearable))
     assert factor is not None
     error = x.error * per_radian.high + factor.error * (radians + bearable)

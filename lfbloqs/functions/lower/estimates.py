@@ -23,7 +23,7 @@ def width_of_node(task: Task, position: int) -> float:
     """About how many bits it would have, on the way to the task's result."""
     found, places = task.bounds.unchecked(position) or Range(0, 0), task.graph[position].places
     if found.size in (0, math.inf):
-        return found.size
+        return float(found.size)
     choices = [] if places is None else [places]
     if task.tolerance:
         choices.append(places_for(task.tolerance) + _GUARD_BITS)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from lfbloqs.functions.bound.intervals import exponent_of
-from lfbloqs.functions.bound.ranges import Range
+from lfbloqs.functions.bound.ranges import FiniteRange, Range
 from lfbloqs.functions.lower.program import Operand, View, shift_by
 
 EXACT = Fraction(0)
@@ -41,7 +41,7 @@ class Fixed(NamedTuple):
         return cls(Operand(None, (View(0, raw, raw),)), places, error)
 
     @classmethod
-    def near(cls, exact: Range, allowed: Fraction) -> "Fixed | None":
+    def near(cls, exact: FiniteRange, allowed: Fraction) -> "Fixed | None":
         """The shortest constant that will do for every value of a range, if there is one."""
         middle = (exact.low + exact.high) / 2
         slack = allowed * (1 - unit(30)) - (exact.high - middle)

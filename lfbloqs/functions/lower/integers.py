@@ -8,15 +8,8 @@ from functools import partial, reduce
 from lfbloqs.arithmetic.lookup import full_table_cost
 from lfbloqs.functions.bound.ranges import Range
 from lfbloqs.functions.lower.fixed import EXACT, Fixed, aligned
-from lfbloqs.functions.lower.operations import (
-    Bitwise,
-    CommonDivisor,
-    Compare,
-    Divide,
-    Lookup,
-    Root,
-    Shift,
-)
+from lfbloqs.functions.lower.logic import Bitwise, Compare, Lookup, Shift
+from lfbloqs.functions.lower.operations import CommonDivisor, Divide, Root
 from lfbloqs.functions.lower.program import Operation
 from lfbloqs.functions.lower.task import Demand, Rule, Task
 from lfbloqs.functions.lower.writer import Writer

@@ -5,8 +5,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from lfbloqs.functions.bound.bounds import Bounds
 from lfbloqs.functions.bound.intervals import working_bits
-from lfbloqs.functions.bound.ranges import Bounds
 from lfbloqs.functions.graph import MAX_BITS, Graph, Output, OutputFormat, ValueKind
 from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, raw_range, unit
 from lfbloqs.functions.lower.program import Program

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import ClassVar, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -34,13 +34,16 @@ class Operation:
     """Whether `value` takes None for an operand that is undefined."""
 
     adds_directly: ClassVar[bool] = False
-    """Whether it has `add_into(c, target, *signed_bits)`, which leaves no scratch."""
+    """Whether it has `add_into`."""
 
-    value: Any
+    value: Callable[..., int | None]
     """`value(*integers)`. Where it is undefined it returns None, and the gates give junk."""
 
-    wire: Any
+    wire: Callable[..., Bits]
     """`wire(c, width, *signed_bits)` returns signed bits, of which `width` are needed."""
+
+    add_into: Callable[..., None]
+    """`add_into(c, target, *signed_bits)` adds the result to the target, and leaves no scratch."""
 
 
 Integers = TypeVar("Integers", int, NDArray[np.int64])
@@ -139,7 +142,7 @@ def _box(
     return bits
 
 
-def _adding_box(c: Circuit, target: Bits, x: Bits, *, operation: Any, views: Views) -> None:
+def _adding_box(c: Circuit, target: Bits, x: Bits, *, operation: Operation, views: Views) -> None:
     operation.add_into(c, target, *_operand_bits(views, [x]))
 
 
@@ -214,11 +217,11 @@ class Program:
             return overwrite if number < 0 else self.instructions[number].operation.makes_qubits
 
         for step in self._narrowed(n_inputs):
-            operation: Any = step.operation
+            operation = step.operation
             if operation.commutes and list(map(is_spare, step.operands)) == [False, True]:
                 step = step._replace(operands=step.operands[::-1])
             if hasattr(operation, "in_place") and is_spare(step.operands[0]):
-                step = step._replace(operation=attrs.evolve(operation, in_place=True))
+                step = step._replace(operation=attrs.evolve(operation, in_place=True))  # type: ignore[misc]
             yield step
 
     def wire(self, c: Circuit, inputs: Sequence[Bits], *, overwrite: bool = False) -> list[Bits]:

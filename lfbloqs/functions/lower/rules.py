@@ -16,7 +16,8 @@ from lfbloqs.functions.lower.fixed import (
     unit,
 )
 from lfbloqs.functions.lower.integers import INTEGER_RULES
-from lfbloqs.functions.lower.operations import Call, Divide, Lookup
+from lfbloqs.functions.lower.logic import Call, Lookup
+from lfbloqs.functions.lower.operations import Divide
 from lfbloqs.functions.lower.program import Operand, View
 from lfbloqs.functions.lower.task import Demand, Rule, Task
 

@@ -10,7 +10,8 @@ from collections.abc import Container, Generator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from lfbloqs.functions.bound.ranges import Bounds, Range
+from lfbloqs.functions.bound.bounds import Bounds
+from lfbloqs.functions.bound.ranges import FiniteRange
 from lfbloqs.functions.graph import Graph, Node
 from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, unit
 from lfbloqs.functions.lower.writer import Writer
@@ -53,11 +54,11 @@ class Task(NamedTuple):
         return self.graph[self.position]
 
     @property
-    def range(self) -> Range:
+    def range(self) -> FiniteRange:
         return self.bounds[self.position]
 
     @property
-    def ranges(self) -> list[Range]:
+    def ranges(self) -> list[FiniteRange]:
         return [self.bounds[arg] for arg in self.node.args]
 
     def exactly(self) -> list[Demand]:

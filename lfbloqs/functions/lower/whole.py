@@ -1,4 +1,7 @@
-"""A subexpression computed whole: by a table of narrow values, or a piecewise polynomial of one."""
+"""A subexpression computed whole: by a table of narrow values, or a piecewise polynomial of one.
+
+Its operations then have no circuits of their own. Its *sources* are the nodes that it reads.
+"""
 
 import itertools
 import math
@@ -6,9 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 
+from lfbloqs.functions.bound.bounds import greatest
 from lfbloqs.functions.bound.expression import Expression, evaluate
-from lfbloqs.functions.bound.intervals import EXACT_BITS, End, Interval, size_of, working_bits
-from lfbloqs.functions.bound.ranges import Range, greatest
+from lfbloqs.functions.bound.intervals import EXACT_BITS, Interval, size_of, working_bits
+from lfbloqs.functions.bound.ranges import Range
 from lfbloqs.functions.bound.series import Series
 from lfbloqs.functions.fit.pieces import Grid
 from lfbloqs.functions.fit.segments import fit
@@ -25,12 +29,15 @@ from lfbloqs.functions.lower.task import Rule, Task
 _MAX_TABLE = 1 << 13
 _MAX_TABLE_WORK = 200_000  # operations on intervals
 _NEGLIGIBLE = Fraction(1, 32)  # of a tolerance
+_WORTH_FOLDING = 16  # arguments on either side of zero
+_MOST_WIDENINGS = 4
+_NEEDLESS_PLACES = 8  # beyond the tolerance: an exact variable with more is worth rounding
 _CHEAP = 100  # Toffolis: no polynomial is worth trying against less
 
 
 def _reading(task: Task, expression: Expression, grid: Grid) -> tuple[Grid, bool]:
     """An even function is computed from the absolute value, on half the arguments."""
-    is_folded = min(-grid.low, grid.high) > 16 and expression.is_even
+    is_folded = min(-grid.low, grid.high) > _WORTH_FOLDING and expression.is_even
     return (Grid(0, max(grid.high, -grid.low), grid.places) if is_folded else grid), is_folded
 
 
@@ -82,15 +89,18 @@ def _table(task: Task, grids: dict[int, Grid]) -> Rule | None:
         for key in itertools.product(*choices):
             given = {source: its[raw] for source, its, raw in zip(grids, choices, key)}
             if series := evaluate(graph, members, given)[task.position]:
-                values[key] = series.value.ends
-                if series.value.size == math.inf:
+                low, high = series.value.ends
+                if math.inf in (-low, high):
                     return None
+                values[key] = Fraction(low), Fraction(high)
     write = tabulated(task, values) if values else None
     return write and _rule(task, grids, EXACT, task.writer.absolute if is_folded else None, write)
 
 
-def _steepest(expression: Expression, over: Range) -> End:
-    return greatest(expression, over, None, lambda series: size_of(series.term(1)), n_terms=2)
+def _steepest(expression: Expression, over: Range) -> Fraction | None:
+    """A bound on the slope, or None if there is none."""
+    slope = greatest(expression, over, None, lambda series: size_of(series.term(1)), n_terms=2)
+    return Fraction(slope) if 0 <= slope < math.inf else None
 
 
 def _rounded_argument(task: Task, expression: Expression) -> tuple[Grid, Fraction] | None:
@@ -98,35 +108,39 @@ def _rounded_argument(task: Task, expression: Expression) -> tuple[Grid, Fractio
     found = task.bounds.unchecked(expression.variable)
     if not found or found.size == math.inf:
         return None
-    margin = EXACT
-    for _ in range(4):  # the slope must also hold where rounding takes the variable
-        wider = Range(found.low - margin, found.high + margin)
-        steepest = _steepest(expression, wider)
-        if margin and 0 <= steepest * margin <= task.tolerance / 2:
-            places = places_for(margin / 2)
-            return Grid(*raw_range(found, places, margin), places), margin
-        if not 0 <= steepest < math.inf:
+    error = EXACT
+    for _ in range(_MOST_WIDENINGS):  # the slope must also hold where rounding takes the variable
+        steepest = _steepest(expression, Range(found.low - error, found.high + error))
+        if steepest is None:
             return None
-        margin = unit(places_for(task.tolerance / (2 * steepest + task.tolerance) * 15 / 16))
+        if error and steepest * error <= task.tolerance / 2:
+            places = places_for(error / 2)
+            return Grid(*raw_range(found, places, error), places), error
+        # It is below 1 however flat the function, with a little to spare for the wider range.
+        error = unit(places_for(task.tolerance / (2 * steepest + task.tolerance) * 15 / 16))
     return None
 
 
 def _polynomial(task: Task, expression: Expression, ceiling: float) -> Rule | None:
     variable = task.graph[expression.variable]
-    grid, margin = _exact_grid(task, expression.variable), EXACT
-    is_long = grid and grid.places > places_for(task.tolerance) + 8 and variable.op != "input"
+    grid, error = _exact_grid(task, expression.variable), EXACT
+    is_long = (
+        grid
+        and grid.places > places_for(task.tolerance) + _NEEDLESS_PLACES
+        and variable.op != "input"
+    )
     if not grid or is_long:
         rounded = _rounded_argument(task, expression)
         if rounded and (not grid or rounded[0].places < grid.places):
-            grid, margin = rounded
+            grid, error = rounded
     if not grid:
         return None
     grid, is_folded = _reading(task, expression, grid)
-    own, reserved = task.beside(task.tolerance / 2 if margin else EXACT)
+    own, reserved = task.beside(task.tolerance / 2 if error else EXACT)
     fold, step = task.writer.absolute if is_folded else None, unit(grid.places)
     if is_folded and step < own and not reserved:  # one step short may do, and is free
         steepest = _steepest(expression, Range(0, grid.high * step))
-        if 0 <= steepest * step <= own * _NEGLIGIBLE:
+        if steepest is not None and steepest * step <= own * _NEGLIGIBLE:
             fold, reserved = task.writer.inverted_if_negative, steepest * step
     goal = fit_goal(task, expression.variable, own)
     found = fit(expression, grid, own, goal=goal, ceiling=ceiling, reserved=reserved)
@@ -135,7 +149,7 @@ def _polynomial(task: Task, expression: Expression, ceiling: float) -> Rule | No
     write = partial(
         task.writer.emit, found, places=found.places, error=task.alone, exact=task.range
     )
-    return _rule(task, {expression.variable: grid}, margin / 2, fold, write)
+    return _rule(task, {expression.variable: grid}, error / 2, fold, write)
 
 
 def _steps(task: Task, variable: int, ceiling: float) -> Rule | None:
@@ -156,6 +170,20 @@ def _steps(task: Task, variable: int, ceiling: float) -> Rule | None:
     write = partial(task.writer.emit, found, places=places, error=EXACT, exact=task.range)
     fold = task.writer.absolute if is_folded else None
     return _rule(task, {variable: grid}, EXACT, fold, write)
+
+
+def _located_jumps(task: Task, ceiling: float) -> Rule | None:
+    """`_steps` of the operands' variable, if they share one, or else of the earliest such node."""
+    if task.uses_margin:  # it then has a rule of its own to beat
+        ceiling = min(ceiling, toffolis_one_by_one(task, task.graph.needed_for([task.position])))
+    variables = {task.bounds.variable[arg] for arg in task.node.args} - {None}
+    shared = list(variables) if len(variables) == 1 else []
+    for source in dict.fromkeys([*shared, task.bounds.origin[task.position]]):
+        if source is None or source == task.position:
+            continue
+        if rule := _steps(task, source, ceiling):
+            return rule
+    return None
 
 
 def _tables(task: Task) -> Iterator[tuple[int, dict[int, Grid]]]:
@@ -182,31 +210,17 @@ def as_a_whole(task: Task, given_up: set[int]) -> Rule | None:
     operations is not fitted once for each of them.
     """
     graph, position = task.graph, task.position
-    variable, origin = task.bounds.variable[position], task.bounds.origin[position]
     ceiling, grids = min(_tables(task), key=lambda table: table[0], default=(math.inf, None))
-    if graph.jumps_when_rounded(position):
-        if task.uses_margin:
-            members = graph.needed_for([position])
-            ceiling = min(ceiling, toffolis_one_by_one(task, members))
-        inner = {task.bounds.variable[arg] for arg in task.node.args} - {None}
-        for source in dict.fromkeys([*(inner if len(inner) == 1 else ()), origin]):
-            if (
-                source is not None
-                and source != position
-                and (rule := _steps(task, source, ceiling))
-            ):
-                return rule
+    if graph.jumps_when_rounded(position) and (rule := _located_jumps(task, ceiling)):
+        return rule
 
-    if (
-        variable is not None
-        and variable != position
-        and task.tolerance
-        and position not in given_up
-    ):
+    variable = task.bounds.variable[position]
+    may_be_fitted = task.tolerance and position not in given_up
+    if may_be_fitted and variable is not None and variable != position:
         expression = Expression(graph, position, variable)
         ceiling = min(ceiling, toffolis_one_by_one(task, expression.members))
-        if ceiling > _CHEAP and (rule := _polynomial(task, expression, ceiling)):
-            return rule
         if ceiling > _CHEAP:
+            if rule := _polynomial(task, expression, ceiling):
+                return rule
             given_up.update(expression.members[len(expression.members) // 2 + 1 :])
     return _table(task, grids) if grids else None

@@ -18,12 +18,11 @@ from lfbloqs.functions.lower.fixed import (
     strictly,
     unit,
 )
+from lfbloqs.functions.lower.logic import Extreme, Select
 from lfbloqs.functions.lower.operations import (
     Absolute,
     Addition,
     ExactSquare,
-    Extreme,
-    Select,
     SumOfSquares,
     Total,
     TruncatedSquare,
