@@ -36,7 +36,7 @@ from lfbloqs.arithmetic.table_terms import (
     words,
 )
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block, pieces
-from lfbloqs.wiring.fans import fan_in, fan_out, parity
+from lfbloqs.wiring.fans import Parities, fan_out
 
 
 def _bit_rows(values: Iterable[int], width: int) -> NDArray[np.uint8]:
@@ -47,10 +47,10 @@ def _bit_rows(values: Iterable[int], width: int) -> NDArray[np.uint8]:
     return np.unpackbits(rows, axis=1, count=width, bitorder="little")
 
 
-def _by_output(bits: Bits, flips: Iterable[int], width: int) -> list[Bits]:
-    """Each of the bits flips some outputs. For each output, the bits that flip it."""
+def _by_output(flips: Iterable[int], width: int) -> list[bytes]:
+    """Each of some bits flips some outputs. For each output, a one for each bit that flips it."""
     table = _bit_rows(flips, width).tobytes()
-    return [list(compress(bits, table[output::width])) for output in range(width)]
+    return [table[output::width] for output in range(width)]
 
 
 class _Factor(NamedTuple):
@@ -104,25 +104,21 @@ class _TableWriter:
     def _child(self, parent: Bit, product: int) -> Bit:
         return self.c.and_(parent, self.address[lowest_place(product)])
 
-    def _changes(self, group: Terms) -> list[Bits]:
-        """The low products that take a group's function from each output bit to the next.
-
-        The first list leads from zero, and the last leads back there.
-        """
-        differences = [flips ^ flips << 1 for flips in group.values()]
-        return _by_output([self.lows[low] for low in group], differences, len(self.target) + 1)
-
     def _xor_products(self, first: _Factor, second: _Factor) -> None:
         """XOR the product of the two factors into each output bit that either flips."""
         c, used = self.c, flipped_outputs(first.group) | flipped_outputs(second.group)
         with c.record() as selecting:
             a, b = c.zeros(2)
             c.xor_each([a, b], [first.selector, second.selector])
-        for output, (into_a, into_b) in enumerate(
-            zip(self._changes(first.group), self._changes(second.group))
-        ):
-            fan_in(c, a, into_a)
-            fan_in(c, b, into_b)
+        # Each factor steps from one output bit's function to the next's: from zero, and back there.
+        n_steps, walks = len(self.target) + 1, []
+        for factor, group in ((a, first.group), (b, second.group)):
+            if group:
+                changes = _by_output([flips ^ flips << 1 for flips in group.values()], n_steps)
+                walks.append((factor, Parities([self.lows[low] for low in group]), changes))
+        for output in range(n_steps):
+            for factor, lows, changes in walks:
+                lows.xor_into(c, factor, changes[output])
             if used >> output & 1:
                 with c.record() as joining:
                     product = c.and_(a, b)
@@ -250,7 +246,8 @@ def lookup_fields(
 def one_hot_lookup(c: Circuit, one_hot: Bits, values: Sequence[int]) -> list[Bit]:
     """The non-negative constant whose flag is set, or zero. It costs no Toffoli."""
     width = int(max(values, default=0)).bit_length()
-    return [parity(c, flags) for flags in _by_output(one_hot, map(int, values), width)]
+    flags = Parities(one_hot)
+    return [flags.of(c, chosen) for chosen in _by_output(map(int, values), width)]
 
 
 def full_table_cost(n_entries: int, width: int) -> tuple[int, int]:

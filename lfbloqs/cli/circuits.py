@@ -1,5 +1,6 @@
 """The commands that count a circuit and write it out."""
 
+import gc
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -39,12 +40,15 @@ def count(
     json: Json = False,
 ) -> None:
     """Count the Toffolis, T gates and qubits of the oracles and block encodings."""
+    from lfbloqs.wiring.traced import without_garbage_collection
+
     reports = {}
-    with working("Counting") as progress:
+    with working("Counting") as progress, without_garbage_collection():
         bloqs = {name: build(model, name) for name in names or usual_names(model)}
         for name, bloq in bloqs.items():
             reports[name] = lf.cost(bloq, depth=depth or 1)
             progress(len(reports), len(bloqs))
+        gc.freeze()  # the circuits last until the end, so no later collection need look at them
     alphas = {name: bloq.alpha for name, bloq in bloqs.items() if hasattr(bloq, "alpha")}
     offsets = {name: bloqs[name].offset for name in alphas if bloqs[name].offset}
     by_term = {name: b.alpha_by_term for name, b in bloqs.items() if hasattr(b, "alpha_by_term")}

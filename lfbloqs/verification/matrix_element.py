@@ -42,7 +42,8 @@ class MatrixElementPlan(RowPlan):
         states = [sample_state(model, rng) for _ in range(_FAR_STATES)]
         for state in map(encoding.decode, rng.choices(connected, k=_NEAR_MISSES)):
             change = model.random_change(state, rng)
-            states.append((change and change.apply(state)) or state)
+            changed = change.apply(state) if change else None
+            states.append(changed if changed in model.space else state)
         return sorted({*connected, *map(encoding.encode, states)})
 
     def _check(self, rows: dict[int, CodedRow], rng: Random) -> ShardResult:

@@ -4,12 +4,13 @@ Tables are millions of CNOTs in such fans. A fan is a block that is traced once 
 counting and scheduling it take no longer than for a single gate.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import compress
 
 from qualtran import Bloq
 
-from lfbloqs.wiring.bits import ONE, Bit, Bits, alone
+from lfbloqs.wiring.bits import ONE, Bit, Bits, Qubits, alone, qubit
 from lfbloqs.wiring.blocks import Block, shared_block
 from lfbloqs.wiring.bloq import Inverse
 from lfbloqs.wiring.circuit import Circuit
@@ -41,42 +42,59 @@ def is_fan(bloq: Bloq) -> bool:
     return isinstance(forward, Block) and forward.function in (_fan_in, _fan_out)
 
 
-def _append_fan(c: Circuit, function: _Fan, shared: int, others: Bits) -> None:
+def _add_fan(c: Circuit, function: _Fan, shared: int, others: Qubits) -> None:
+    """On plain and distinct qubits."""
+    if len(others) < _SHORTEST_FAN:
+        function(c, shared, others)
+        return
     for start in range(0, len(others), _LONGEST_FAN):
-        qubits = alone(shared), tuple(others[start : start + _LONGEST_FAN])
+        qubits = alone(shared), others[start : start + _LONGEST_FAN]
         c.steps.append(Step(_fan(function, len(qubits[1])), qubits, qubits))
 
 
-def _add_fan(c: Circuit, function: _Fan, shared: int, others: Bits) -> None:
-    """The qubits are plain. If one of them repeats, the CNOTs are added one by one."""
-    if len(others) < _SHORTEST_FAN or len({shared, *others}) <= len(others):
-        function(c, shared, others)
-    else:
-        _append_fan(c, function, shared, others)
+class Parities:
+    """XORs of subsets of some bits. A subset is `chosen` by a zero or a one for each bit."""
+
+    def __init__(self, bits: Bits) -> None:
+        self._bits, self._qubits = bits, list(map(qubit, bits))
+        self._negated = [place for place, bit in enumerate(bits) if bit < 0]
+        variables = list(filter(None, self._qubits))
+        self._are_distinct = len(set(variables)) == len(variables)
+        self._are_plain = self._are_distinct and min(bits, default=1) > 0
+
+    def xor_into(self, c: Circuit, target: Bit, chosen: Sequence[int]) -> None:
+        """The target is a plain qubit, and none of the bits."""
+        if sum(map(chosen.__getitem__, self._negated)) % 2:
+            c.xor(target, ONE)
+        sources = tuple(filter(None, compress(self._qubits, chosen)))
+        if self._are_distinct:
+            _add_fan(c, _fan_in, target, sources)
+        else:
+            _fan_in(c, target, sources)
+
+    def of(self, c: Circuit, chosen: Sequence[int]) -> Bit:
+        """As `Circuit.parity`."""
+        sources = tuple(compress(self._bits, chosen))
+        if len(sources) < _SHORTEST_FAN or not self._are_plain:
+            return c.parity(sources)  # which folds what it can
+        (result,) = c.zeros(1)
+        _add_fan(c, _fan_in, result, sources)
+        return result
 
 
 def fan_in(c: Circuit, target: Bit, sources: Bits) -> None:
-    """XOR every source into a plain qubit."""
-    if sources and min(sources) <= 0:
-        if sum([bit < 0 for bit in sources]) % 2:
-            c.xor(target, ONE)
-        sources = list(filter(None, [bit if bit >= 0 else ~bit for bit in sources]))
-    _add_fan(c, _fan_in, target, sources)
+    """XOR some bits into another qubit, which is plain."""
+    Parities(sources).xor_into(c, target, [1] * len(sources))
 
 
 def fan_out(c: Circuit, source: Bit, targets: Bits) -> None:
-    """XOR one bit into each of some plain qubits."""
+    """XOR one bit into each of some other qubits, which are plain."""
     if source < 0:
         c.flip_if(ONE, targets)
         source = ~source
-    if source:
-        _add_fan(c, _fan_out, source, targets)
-
-
-def parity(c: Circuit, bits: Bits) -> Bit:
-    """As `Circuit.parity`, and quicker on many bits."""
-    if len(bits) < _SHORTEST_FAN or min(bits) <= 0 or len(set(bits)) < len(bits):
-        return c.parity(bits)  # which folds what it can
-    (result,) = c.zeros(1)
-    _append_fan(c, _fan_in, result, bits)
-    return result
+    if not source:
+        return
+    if len({source, *targets}) > len(targets):
+        _add_fan(c, _fan_out, source, tuple(targets))
+    else:  # a qubit repeats
+        _fan_out(c, source, targets)

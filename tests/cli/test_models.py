@@ -233,3 +233,8 @@ def test_count_lists_the_terms_that_make_up_alpha(cli):
     shares = document["alpha_by_term"]["block-encoding"]
     assert sum(shares.values()) == pytest.approx(document["alpha"]["block-encoding"])
     assert all(term in cli(f"{command} --depth 1")[1] for term in shares)
+
+
+def test_sampled_rows_of_a_truncated_theory_stay_within_it(cli):
+    command = "verify --K 12 --max-particles 3 --precision 6 --samples 2"
+    assert as_json(cli, f"{command} --bloq matrix-element --bloq enumeration")["ok"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from operator import mul
 from typing import NamedTuple
 
 from qualtran import Bloq
@@ -32,8 +33,9 @@ def callees(bloq: Bloq) -> Mapping[Bloq, SymbolicInt]:
 def tally(bloq: Bloq) -> Tally:
     """As Qualtran's `QECGatesCost`, but quicker, because it never builds the bookkeeping."""
     if isinstance(bloq, WiredBloq):
-        parts = [[n * count for count in tally(callee)] for callee, n in callees(bloq).items()]
-        return Tally(*map(sum, zip(*parts)))
+        called = callees(bloq)
+        by_kind = zip(*map(tally, called))
+        return Tally(*[sum(map(mul, called.values(), counts)) for counts in by_kind])
     if isinstance(bloq, Allocate | Free):
         return Tally()
     if isinstance(bloq, And):  # one gate, whichever of its controls are negated
