@@ -43,7 +43,7 @@ class MatrixElementPlan(RowPlan):
         for state in map(encoding.decode, rng.choices(connected, k=_NEAR_MISSES)):
             change = model.random_change(state, rng)
             changed = change.apply(state) if change else None
-            states.append(changed if changed in model.space else state)
+            states.append(changed if changed and changed in model.space else state)
         return sorted({*connected, *map(encoding.encode, states)})
 
     def _check(self, rows: dict[int, CodedRow], rng: Random) -> ShardResult:

@@ -167,6 +167,10 @@ class Block(WiredBloq):
     def signature(self) -> Signature:
         return self._traced.signature
 
+    @property
+    def ends_in_junk(self) -> bool:
+        return any(r.name == "junk" and r.side is Side.RIGHT for r in self.signature)
+
     def is_symbolic(self) -> bool:
         return False
 

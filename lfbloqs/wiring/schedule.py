@@ -120,6 +120,11 @@ def _schedule(trace: Trace) -> _Schedule:
     return _Schedule(tight, peak) if peak < as_written.peak else as_written
 
 
+def _has_junk(bloq: TracedBloq) -> bool:
+    forward = bloq.mirror or bloq
+    return isinstance(forward, TracedBloq) and forward.ends_in_junk
+
+
 def _postponed(steps: Iterable[Step], movable: set[int], *, backwards: bool) -> list[Step]:
     """Move each step that only takes qubits to just before the first that needs it.
 
@@ -131,7 +136,6 @@ def _postponed(steps: Iterable[Step], movable: set[int], *, backwards: bool) -> 
     zeros: dict[int, None] = {}  # not yet made
     waiting: dict[int, tuple[Step, list[int]]] = {}  # by position: a step, and those that it needs
     last_on: dict[int, int] = {}  # the position of the last waiting step on a qubit
-    has_no_zero, has_none_waiting = zeros.keys().isdisjoint, last_on.keys().isdisjoint
 
     def make_zeros(qubits: Qubits) -> None:
         for member in qubits:
@@ -141,9 +145,8 @@ def _postponed(steps: Iterable[Step], movable: set[int], *, backwards: bool) -> 
         else:
             ordered.append(Step(allocation(len(qubits)), (), (qubits,)))
 
-    def run(step: Step) -> None:
-        needs = sum(step.outs if backwards else step.ins, ())
-        if not has_no_zero(needs):
+    def run(step: Step, needs: Qubits) -> None:
+        if not zeros.keys().isdisjoint(needs):
             make_zeros(tuple(filter(zeros.__contains__, needs)))
         ordered.append(step)
 
@@ -154,7 +157,8 @@ def _postponed(steps: Iterable[Step], movable: set[int], *, backwards: bool) -> 
                 due[position], needed = waiting.pop(position)
                 positions += needed
         for position in sorted(due):
-            run(due[position])
+            step = due[position]
+            run(step, sum(step.outs if backwards else step.ins, ()))
 
     for position, step in enumerate(steps):
         if backwards:
@@ -165,18 +169,18 @@ def _postponed(steps: Iterable[Step], movable: set[int], *, backwards: bool) -> 
             zeros.update(dict.fromkeys(after[0]))
             continue
         needs = sum(before, ())
-        needed = (
-            [] if has_none_waiting(needs) else list({last_on.pop(q) for q in needs if q in last_on})
-        )
+        needed: list[int] = []
+        if not last_on.keys().isdisjoint(needs):
+            needed += {last_on.pop(q) for q in needs if q in last_on}
         if id(bloq) in movable and isinstance(bloq, (And, TracedBloq)):
             waiting[position] = step, needed
+            if not isinstance(bloq, And) and _has_junk(bloq):
+                after = (*after[:-1], after[-1][:1])  # it is large, and one qubit stands for it
             last_on.update(zip(chain(*after), repeat(position)))
             continue
         if needed:
             release(needed)
-        if not has_no_zero(needs):
-            make_zeros(tuple(filter(zeros.__contains__, needs)))
-        ordered.append(step)
+        run(step, needs)
     release(list(waiting))
     if zeros:
         make_zeros(tuple(zeros))

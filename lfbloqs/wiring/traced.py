@@ -43,6 +43,11 @@ class TracedBloq(Bloq):
         """The bloq whose steps these are, backwards. Its qubits and depth need no second count."""
         return None
 
+    @property
+    def ends_in_junk(self) -> bool:
+        """Whether its last output is scratch that only its adjoint touches, and then all of it."""
+        return False
+
     def is_symbolic(self) -> bool:
         return any(is_symbolic(register.total_bits()) for register in self.signature)
 
