@@ -27,7 +27,7 @@ from lfbloqs.functions.lower.program import shift_to_nearest
 
 _BATCH = 1 << 14  # arguments, whose arrays then stay in the cache
 _MORE_DEGREES = 2
-_FLOAT_ERROR = 2.0**-44  # relative to the terms of a polynomial: 512 roundings
+_FLOAT_ERROR = 2.0**-46  # relative to the terms of a polynomial: 128 roundings
 
 IntegerArray = NDArray[np.int64]
 FloatArray = NDArray[np.float64]

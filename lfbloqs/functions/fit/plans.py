@@ -29,7 +29,7 @@ _WORTH_TUNING = 250  # Toffolis
 _NEARLY = 1.1  # a plan that is dearer than the best by more than this leads nowhere
 _NEARLY_BEFORE_TUNING = 1.25
 
-_MOST_BITS_TRIED = 36  # of a result, so that floats hold it to a small part of its last place
+_MOST_BITS_TRIED = 40  # of a result, so that floats hold it to a small part of its last place
 _MOST_LEVEL_TRIED = 52  # so that they hold `t` exactly
 _SPARE_DIGITS = 3  # with these, the digits that a product leaves out cost an eighth of the budget
 _FEWEST_TRIED = 10

@@ -1,6 +1,7 @@
 """The rules of arithmetic, choices and tables: how each is computed, and shares out its error."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
@@ -120,17 +121,34 @@ def _where(task: Task) -> Rule:
     return task.writer.select(condition.at(0), a, b, task.range)
 
 
-def tabulated(
-    task: Task, values: Mapping[tuple[int, ...], tuple[Fraction, Fraction]]
-) -> Callable[[Sequence[Fixed]], Fixed] | None:
+Enclosures = Mapping[tuple[int, ...], tuple[Fraction, Fraction]]
+"""By the indices of a table's entry, bounds on it."""
+
+
+def _nearest_entries(
+    values: Enclosures, step: Fraction
+) -> tuple[dict[tuple[int, ...], int], Fraction]:
+    """In steps, with their error. Fractions are slow, so all go over one denominator."""
+    denominators = {end.denominator for ends in values.values() for end in ends}
+    denominator = math.lcm(step.denominator, *denominators)
+    whole_step, entries, worst = int(step * denominator), {}, 0
+    for key, ends in values.items():
+        low, high = (end.numerator * (denominator // end.denominator) for end in ends)
+        entry, excess = divmod(low + high + whole_step, 2 * whole_step)
+        if not excess and entry % 2:  # a tie goes to the even entry
+            entry -= 1
+        entries[key] = entry
+        worst = max(worst, abs(entry * whole_step - low), abs(entry * whole_step - high))
+    return entries, strictly(Fraction(worst, denominator))
+
+
+def tabulated(task: Task, values: Enclosures) -> Callable[[Sequence[Fixed]], Fixed] | None:
     """What writes a table of the node, from bounds on each entry, if those are tight enough."""
     places = MAX_BITS if task.node.places is None else task.node.places
     if task.tolerance:
         # Rounding costs half a place, and the bounds on an entry are a hair apart.
         places = min(places, places_for(task.alone * (2 - unit(20))))
-    step = unit(places)
-    entries = {key: round((low + high) / 2 / step) for key, (low, high) in values.items()}
-    error = strictly(max(abs(entries[key] * step - end) for key in values for end in values[key]))
+    entries, error = _nearest_entries(values, unit(places))
     if error > task.alone:
         return None
     operation, raw = Lookup(tuple(entries.items())), (min(entries.values()), max(entries.values()))

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 
+from flint import arb
+
 from lfbloqs.functions.bound.bounds import greatest
 from lfbloqs.functions.bound.expression import Expression, evaluate
 from lfbloqs.functions.bound.intervals import EXACT_BITS, Interval, size_of, working_bits
@@ -80,7 +82,7 @@ def _table(task: Task, grids: dict[int, Grid]) -> Rule | None:
         grids[first], is_folded = _reading(task, expression, grids[first])
     members = graph.needed_for([task.position], grids)
     choices = [
-        {raw: Series(Interval.between(raw * unit(places))) for raw in range(low, high + 1)}
+        {raw: Series(Interval(arb((raw, -places)))) for raw in range(low, high + 1)}
         for low, high, places in grids.values()
     ]
     is_exact = all(graph[member].places is not None for member in members)
