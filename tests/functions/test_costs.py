@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from qualtran import QBit, QFxp, QUInt
+from qualtran import QBit, QFxp, QInt, QUInt
 
 import lfbloqs as lf
 from tests.functions.tasks import TASKS, added
 from tests.helpers import assert_verified, toffolis_in_gates
 
 
-@pytest.mark.parametrize(("name", "most"), [("Gaussian", 628), ("arcsine", 531), ("Coulomb", 503)])
+@pytest.mark.parametrize(("name", "most"), [("Gaussian", 628), ("arcsine", 531), ("Coulomb", 499)])
 def test_the_default_has_under_half_the_records_toffolis(name, most):
     bloq = TASKS[name].compiled()
     assert lf.cost(bloq).toffolis == toffolis_in_gates(bloq) <= most
@@ -51,6 +51,8 @@ COUPLINGS = np.random.default_rng(0).normal(size=(6, 6))
         (lambda a: np.floor(np.log2(a)), {"a": QUInt(16)}, 14),
         (lambda s: (2 * s - 1) @ COUPLINGS @ (2 * s - 1), {"s": (QBit(), 6)}, 46),
         (lambda x: x * x, {"x": QFxp(32, 32)}, 140),
+        (lambda a: a @ a, {"a": (QInt(3), 3)}, 15),
+        (lambda a: a @ a, {"a": (QInt(8), 2)}, 71),
     ],
 )
 def test_small_functions_pay_only_for_what_they_need(function, inputs, most):

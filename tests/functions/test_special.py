@@ -43,7 +43,7 @@ def test_a_function_of_a_rounded_value(name):
 @pytest.mark.parametrize(
     ("function", "dtype"),
     [
-        (lambda x: special.erfc(0.7 * x) / x, QFxp(20, 17)),
+        (lambda x: special.erfc(0.7 * x) / x, QFxp(20, 20)),
         (lambda x: special.ndtr(x), QFxp(20, 16, signed=True)),
         (lambda x: special.ndtri(x), QFxp(20, 20)),
         (lambda x: np.i0(8 * np.sqrt(1 - x * x)) / np.i0(8), QFxp(20, 19, signed=True)),

@@ -86,7 +86,9 @@ def _fresh_products(c: Circuit, t: Bits, coefficients: Sequence[Bits], *, horner
         product = sum_of_rows(c, y, rows.largest, signed_rows, width) or [ZERO]
         product = extended(signed_shift(product, stage.places - stage.product_places), width)
         high = own(c, extended(coefficients[number], width - n_low), in_place=True)
-        add(c, high, product[n_low:])
+        is_last = number == len(horner.stages) - 1
+        n_changed = horner.n_changed if is_last and horner.n_changed is not None else width
+        add(c, high[: max(1, n_changed - n_low)], product[n_low:])
         y = with_sign([*product[:n_low], *high], horner.ranges[number][0])
     return y
 

@@ -24,8 +24,9 @@ _MAX_DEGREE = 16
 _WIDEST_SPAN = 2**32  # a wider range of values is as a rule a loose bound
 _MAX_INDEX_BITS = 11
 _ERROR_SHARES = (0.15, 0.3, 0.4, 0.5, 0.6, 0.7)
-_SHARES_WITH_FEW_QUBITS = (0.004, 0.01, 0.025, 0.06, *_ERROR_SHARES, 0.8)
+_MORE_ERROR_SHARES = (0.004, 0.01, 0.025, 0.06, *_ERROR_SHARES, 0.8)
 _WORTH_TUNING = 250  # Toffolis
+_WORTH_A_LONG_SEARCH = 450
 _NEARLY = 1.1  # a plan that is dearer than the best by more than this leads nowhere
 _NEARLY_BEFORE_TUNING = 1.25
 
@@ -64,6 +65,11 @@ class Plan(NamedTuple):
     @property
     def n_entries(self) -> int:
         return len(self.zones) << self.window.index_bits
+
+
+def is_thorough(goal: Goal, plan: Plan) -> bool:
+    """Whether a longer search is likely to be worth its time."""
+    return goal.few_qubits or (goal.is_output and plan.cost.toffolis >= _WORTH_A_LONG_SEARCH)
 
 
 def _zones(run: Run, pieces: Sequence[Piece], index_bits: int) -> Iterator[ZonePlan]:
@@ -166,6 +172,7 @@ class Planner:
 
     def _tune(self, plan: Plan) -> None:
         """Try other shares of the error, and then the best of those with each further limit."""
+        is_long_search = is_thorough(self.goal, plan)
         level, index_bits, most_shift = plan.window
         most = min(_MAX_SEGMENTS, 3 * plan.n_entries)
         index_widths = range(index_bits - 1, index_bits + 2)
@@ -177,16 +184,14 @@ class Planner:
         # A product narrows where the slope falls below a power of two, with room for the next term.
         log_budget = self.survey.log_budget
         next_slope = math.floor(plan.log_slope + log_budget) - log_budget - 0.02
-        slopes = [math.inf, *(next_slope - n for n in range(4 if self.goal.few_qubits else 1))]
+        slopes = [math.inf, *(next_slope - n for n in range(4 if is_long_search else 1))]
         # The shift loses a step where its longest falls below a power of two.
         shorter_shift = (1 << most_shift.bit_length()) // 2 - 1
         tops = [math.inf, level - most_shift + shorter_shift] if most_shift else [math.inf]
 
-        shares = sorted(
-            _SHARES_WITH_FEW_QUBITS if self.goal.few_qubits else _ERROR_SHARES, key=price
-        )
+        shares = sorted(_MORE_ERROR_SHARES if is_long_search else _ERROR_SHARES, key=price)
         for share, slope, top in itertools.product(
-            shares[: 3 if self.goal.few_qubits else 2], slopes, tops
+            shares[: 3 if is_long_search else 2], slopes, tops
         ):
             if min(slope, top) < math.inf:
                 price(share, slope, top)

@@ -21,7 +21,7 @@ from lfbloqs.functions.fit.coefficients import Polynomials, Table
 from lfbloqs.functions.fit.costs import Cost, Design, Goal, cheapest_layout
 from lfbloqs.functions.fit.exhaustion import Exhaustion
 from lfbloqs.functions.fit.pieces import Grid, Survey, TooLarge, log2_of
-from lfbloqs.functions.fit.plans import Plan, Planner
+from lfbloqs.functions.fit.plans import Plan, Planner, is_thorough
 from lfbloqs.functions.fit.polynomial import Piecewise, Zone
 from lfbloqs.functions.fit.stages import Horner, Stage, Stages, choose_stages
 from lfbloqs.functions.lower.fixed import places_for, unit
@@ -29,6 +29,7 @@ from lfbloqs.functions.lower.fixed import places_for, unit
 _MOST_FOR_POLYNOMIALS = Fraction(15, 16)  # of the budget
 _OVERESTIMATES = (4.0, 3.2, 2.5, 2.0, 1.6, 1.3)  # of the arithmetic's error by its bound
 _MOST_PLANS_BUILT = 6
+_TRIES_PER_SEGMENT = 500  # arguments that take as long to try as a segment does to interpolate
 
 
 class _Candidate(NamedTuple):
@@ -130,8 +131,8 @@ class _Builder:
 def _candidates(
     survey: Survey, plans: Sequence[Plan], places: int, goal: Goal, tolerance: Fraction
 ) -> Iterator[_Candidate]:
-    """With few qubits a plan's price is less sure, so the best few are built, as time allows."""
-    tries_left = goal.most_tried if goal.few_qubits and goal.is_output else 0
+    """A plan's price is an estimate. Where it matters the best few are built, as time allows."""
+    tries_left = goal.most_tried
     for plan in plans[:_MOST_PLANS_BUILT]:
         try:
             polynomials = Polynomials(survey, plan, places)
@@ -143,8 +144,9 @@ def _candidates(
             if plan.n_tried:
                 yield from builder.by_exhaustion(Exhaustion(polynomials, tolerance))
         n_tries = sum(1 << min(x.run.level, plan.n_tried) for x in polynomials.segments)
+        n_tries += _TRIES_PER_SEGMENT * len(polynomials.segments)
         tries_left -= n_tries
-        if tries_left < n_tries:
+        if not goal.is_output or not is_thorough(goal, plan) or tries_left < n_tries / 2:
             return
 
 

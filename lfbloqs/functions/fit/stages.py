@@ -75,10 +75,16 @@ def evaluate(
 
 
 class Horner(NamedTuple):
-    """The stages, and the least and greatest integer that each can give."""
+    """The stages, and the least and greatest integer that each can give.
+
+    Attributes:
+        n_changed: How many low bits of the result can differ from those of the constant term, if
+            that is known. Near a pole it is fewer than all, as the highest values are constants.
+    """
 
     stages: Stages
     ranges: tuple[tuple[int, int], ...]
+    n_changed: int | None = None
 
     @classmethod
     def of_table(cls, stages: Stages, rows: Iterable[Sequence[int]]) -> "Horner":
@@ -91,8 +97,10 @@ class Horner(NamedTuple):
                 low, high = stage.total(coefficient, -spread), stage.total(coefficient, spread)
                 yield low, high
 
-        by_stage = zip(*map(ranges, rows))
-        return cls(stages, tuple((min(min(its)), max(map(max, its))) for its in by_stage))
+        by_stage = list(zip(*map(ranges, rows)))
+        overall = tuple((min(min(its)), max(map(max, its))) for its in by_stage)
+        changes = [low ^ high for low, high in by_stage[-1]]  # negative if the sign can change
+        return cls(stages, overall, max(changes).bit_length() if min(changes) >= 0 else None)
 
     @classmethod
     def estimated(cls, stages: Stages, log_sizes: Sequence[float]) -> "Horner":

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
+from lfbloqs.arithmetic.signed import width_for
 from lfbloqs.functions.graph import MAX_BITS
 from lfbloqs.functions.lower.elementary import FUNCTION_RULES
 from lfbloqs.functions.lower.fixed import (
@@ -22,6 +23,7 @@ from lfbloqs.functions.lower.operations import Divide
 from lfbloqs.functions.lower.program import Operand, View
 from lfbloqs.functions.lower.task import Demand, Rule, Task
 
+_NARROWEST_ROOT = 5  # bits, in a sum of squares
 _SECOND_ORDER = Fraction(9, 8)  # covers the product of two errors, as each is capped at an eighth
 
 
@@ -47,11 +49,21 @@ def _terms(task: Task) -> list[tuple[int, bool]]:
 
 
 def _exact_root(task: Task, term: Demand) -> int | None:
-    """The node of which a term is the square, if only the sum reads it, and needs it exactly."""
-    position, allowed = term
-    op, args, *_ = task.graph[position]
-    is_square = op == "multiply" and args[0] == args[1]
-    return args[0] if is_square and not allowed and task.bounds.n_readers[position] == 1 else None
+    """The node of which a term is the square, if that is best summed with other squares.
+
+    Only the sum may read it, and it must be needed exactly. A square may be cheaper as a table if
+    its root is narrow, or takes several steps from a few bits.
+    """
+    (position, allowed), graph, bounds = term, task.graph, task.bounds
+    op, args, *_ = graph[position]
+    if op != "multiply" or args[0] != args[1] or allowed or bounds.n_readers[position] > 1:
+        return None
+    root, places = args[0], graph[args[0]].places
+    if places is None or width_for(*bounds[root].raw(places)) < _NARROWEST_ROOT:
+        return None
+    is_one_step = all(graph[arg].op in ("input", "constant") for arg in graph[root].args)
+    has_no_table = bounds.origin[root] == root and not bounds.narrow_inputs[root]
+    return root if is_one_step or has_no_table else None
 
 
 def _sum(task: Task) -> Rule:
@@ -63,7 +75,9 @@ def _sum(task: Task) -> Rule:
         for i, (demand, is_subtracted) in enumerate(zip(demands, signs))
         if not is_subtracted and (root := _exact_root(task, demand)) is not None
     }
-    if len(roots) < 2:
+    # Two squares are a few Toffolis cheaper apart, but then hold a register through what follows.
+    fewest = 2 if task.few_qubits and task.position not in task.graph.results else 3
+    if len(roots) < fewest or len({task.graph[root].places for root in roots.values()}) > 1:
         return task.writer.sum((yield demands), signs, task.range, task.final_places)
 
     given = yield [(roots[i], EXACT) if i in roots else demand for i, demand in enumerate(demands)]
