@@ -74,7 +74,7 @@ def greatest(
             reached = max(reached, bound_on(low, low), bound_on(high, high))
             # Halving may not help at all, as for a sine of many turns.
             is_stuck = n_splits == _MAX_SPLITS // 8 and bound == first_bound
-            if is_stuck or bound - abs(bound) * slack <= reached:
+            if is_stuck or bound - abs(Fraction(bound)) * slack <= reached:
                 break
             n_finite_splits += 1
         n_splits += 1
