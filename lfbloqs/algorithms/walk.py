@@ -11,23 +11,10 @@ from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
 
 from lfbloqs.algorithms.block_encodings.reflection import reflect
+from lfbloqs.algorithms.control import add_controlled
 from lfbloqs.checks import checked, instance
-from lfbloqs.wiring import ONE, Bit, Bits, Circuit, WiredBloq
+from lfbloqs.wiring import Bit, Bits, Circuit, WiredBloq
 from lfbloqs.wiring.circuit import Step
-
-
-def add_controlled(c: Circuit, control: Bit, bloq: Bloq, **wires: Bits) -> None:
-    """Apply an in-place bloq where `control` is set."""
-    if control == ONE:
-        c.add(bloq, **wires)
-        return
-    controlled = bloq.controlled()
-    with c.record() as made_plain:
-        c.flip_if(ONE, [control] if control < 0 else [])
-    names = (register.name for register in controlled.signature)  # Qualtran may rename them
-    in_order = ([max(control, ~control)], *(wires[register.name] for register in bloq.signature))
-    c.add(controlled, **dict(zip(names, in_order)))
-    c.undo(made_plain)
 
 
 def signal_preparation(block_encoding: BlockEncoding) -> Bloq | None:

@@ -8,7 +8,7 @@ only while its chance is not zero and no failure flag has left the block.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -17,58 +17,61 @@ from qualtran import Bloq
 
 from lfbloqs.simulation.classical_core import ClassicalCore, Sum
 from lfbloqs.simulation.draws import is_hadamard
+from lfbloqs.simulation.forks import Forks, Places
 from lfbloqs.simulation.gates import Op, Program, wires_of
 from lfbloqs.simulation.kernel import Planes, run
 from lfbloqs.simulation.planes import pack, pick, set_positions
 from lfbloqs.simulation.program import compile_bloq, link
+from lfbloqs.simulation.superposition import distinct_values, states_at
 from lfbloqs.wiring.circuit import Qubits
 from lfbloqs.wiring.schedule import trace_of
 from lfbloqs.wiring.trace import Trace
 
 Columns = dict[int, dict[int, float]]
+Chances = NDArray[np.float64]
+Words = list[NDArray[np.int64]]
+
+CHANCE_ROUNDING = 2.0**-48
+"""The relative error of an entry, which is a sum of chances in floats."""
 _BATCH = 1 << 20  # branches
-_PILOT = 1 << 11
+_PILOT = 1 << 11  # branches that are followed to estimate their number
 _WORD = 62  # bits
 
 
 class _Branches(NamedTuple):
-    column: NDArray[np.int64]
-    values: list[NDArray[np.int64]]
+    column: Places
+    values: Words
     """Those of the sums so far."""
-    weight: NDArray[np.float64]
+    weight: Chances
 
-    def at(self, places: Any) -> "_Branches":
+    def at(self, places: Places) -> "_Branches":
         values = [value[places] for value in self.values]
         return _Branches(self.column[places], values, self.weight[places])
 
 
-class _Forks(NamedTuple):
-    """The ways in which each branch goes on: `count` of the outcomes, from `first`."""
+class _Outcomes(NamedTuple):
+    """The values that a sum runs over."""
+
+    values: NDArray[np.int64]
+    chances: Chances
+
+
+class _NextSum(NamedTuple):
+    """The ways in which each branch goes on."""
 
     branches: _Branches
-    first: NDArray[np.int64]
-    count: NDArray[np.int64]  # type: ignore[assignment]
-    values: NDArray[np.int64]
-    chances: NDArray[np.float64]
+    forks: Forks
+    outcomes: _Outcomes
 
-    def taken(self, numbers: NDArray[np.int64]) -> _Branches:
-        """The new branches with these numbers, of `count.sum()` in all."""
-        ends = np.cumsum(self.count)
-        parents = np.searchsorted(ends, numbers, side="right")
-        outcomes = (self.first + self.count - ends)[parents] + numbers
+    def taken(self, numbers: Places) -> _Branches:
+        parents, chosen = self.forks.taken(numbers)
         column, values, weight = self.branches.at(parents)
-        return _Branches(column, [*values, self.values[outcomes]], weight * self.chances[outcomes])
+        values.append(self.outcomes.values[chosen])
+        return _Branches(column, values, weight * self.outcomes.chances[chosen])
 
 
-def _distinct(planes: Planes, places: NDArray[np.int64]) -> tuple[Any, NDArray[np.int64]]:
-    """The distinct values at some places, and which of them each place has."""
-    which = np.zeros(len(places), np.int64)
-    for low in range(0, len(planes), 32):
-        both = which << 32 | pick(planes[low : low + 32], places)
-        which = np.unique(both, return_inverse=True)[1]
-    examples = np.zeros(which.max(initial=-1) + 1, np.int64)
-    examples[which] = places
-    return pick(planes, examples).tolist(), which
+def _distinct_at(planes: Planes, count: int, places: Places) -> tuple[list[int], Places]:
+    return distinct_values(states_at(planes, count, places), len(places))
 
 
 class BlockReader:
@@ -78,9 +81,9 @@ class BlockReader:
         self._registers = registers
         self._core = ClassicalCore(trace, registers["ancilla"])
         self._programs: dict[int, Program] = {}
-        self._outcomes: dict[tuple[int, int], tuple[Any, Any]] = {}
+        self._outcomes: dict[tuple[int, int], _Outcomes] = {}
 
-    def _starts(self, codes: Sequence[int], fixed: Mapping[str, int]) -> list[NDArray[np.int64]]:
+    def _starts(self, codes: Sequence[int], fixed: Mapping[str, int]) -> Words:
         """The core's inputs for each code, cut into words."""
         place = {q: i for i, q in enumerate(self._core.inputs)}
         shared = sum(value << place[self._registers[name][0]] for name, value in fixed.items())
@@ -88,7 +91,7 @@ class BlockReader:
         lows = range(0, len(place), _WORD)
         return [(joined >> low & (1 << _WORD) - 1).astype(np.int64) for low in lows]
 
-    def _run(self, starts: Sequence[Any], branches: _Branches) -> tuple[Planes, Any, Any]:
+    def _run(self, starts: Words, branches: _Branches) -> tuple[Planes, Planes, Places]:
         """Run up to the next sum, for its context; or to the end, for the system.
 
         Returns those planes, the signs, and the places of the branches that are still in the block.
@@ -110,46 +113,52 @@ class BlockReader:
         alive = set_positions(~np.bitwise_or.reduce(outputs[len(watched) :]))
         return outputs[: len(watched)], signs, alive[alive < len(branches.column)]
 
-    def _fork(self, starts: Sequence[Any], branches: _Branches) -> _Forks:
-        stage = len(branches.values)
-        part, contexts, which = self._core.sums[stage], [0], 0 * branches.column
-        if part.context:
-            planes, _, alive = self._run(starts, branches)
-            branches, (contexts, which) = branches.at(alive), _distinct(planes, alive)
+    def _outcomes_in(self, stage: int, contexts: Sequence[int]) -> list[_Outcomes]:
+        """Those of one sum, for each value of the qubits that it depends on."""
+        part = self._core.sums[stage]
         if new := [context for context in contexts if (stage, context) not in self._outcomes]:
             bits = [[context >> i & 1 for i in range(len(part.context))] for context in new]
             found = part.outcomes(np.array(bits, np.uint8))
             values = found.bits @ (1 << np.arange(len(part.value)))
             cuts = np.searchsorted(found.start, range(1, len(new)))
-            both = zip(np.split(values, cuts), np.split(found.chance, cuts))
-            self._outcomes.update(zip(((stage, context) for context in new), both))
-        known = [self._outcomes[stage, context] for context in contexts]
-        counts = np.array([len(values) for values, _ in known], np.int64)
-        table = (np.concatenate([np.zeros(0, int), *(row[i] for row in known)]) for i in (0, 1))
-        return _Forks(branches, (np.cumsum(counts) - counts)[which], counts[which], *table)
+            by_context = map(_Outcomes, np.split(values, cuts), np.split(found.chance, cuts))
+            for context, outcomes in zip(new, by_context):
+                self._outcomes[stage, context] = outcomes
+        return [self._outcomes[stage, context] for context in contexts]
 
-    def _leaves(self, starts: Sequence[Any], branches: _Branches) -> Iterator[_Branches]:
+    def _next_sum(self, starts: Words, branches: _Branches) -> _NextSum:
+        stage = len(branches.values)
+        contexts, which = [0], np.zeros_like(branches.column)
+        if self._core.sums[stage].context:
+            planes, _, alive = self._run(starts, branches)
+            contexts, which = _distinct_at(planes, len(branches.column), alive)
+            branches = branches.at(alive)
+        groups = self._outcomes_in(stage, contexts)
+        sizes = np.array([len(group.values) for group in groups], np.int64)
+        values = np.concatenate([np.zeros(0, np.int64), *(group.values for group in groups)])
+        chances = np.concatenate([np.zeros(0), *(group.chances for group in groups)])
+        return _NextSum(branches, Forks(sizes, which), _Outcomes(values, chances))
+
+    def _leaves(self, starts: Words, branches: _Branches) -> Iterator[_Branches]:
         if len(branches.values) == len(self._core.sums):
             yield branches
             return
-        forks = self._fork(starts, branches)
-        total = int(forks.count.sum())
-        for first in range(0, total, _BATCH):
-            yield from self._leaves(
-                starts, forks.taken(np.arange(first, min(first + _BATCH, total)))
-            )
+        following = self._next_sum(starts, branches)
+        for numbers in following.forks.batches(_BATCH):
+            yield from self._leaves(starts, following.taken(numbers))
 
     def n_branches(self, code: int, **fixed: int) -> int:
         """Roughly the most branches that a column has at once, found by following a few."""
         starts, rng = self._starts([code], fixed), np.random.default_rng(0)
-        branches, each, most = _Branches(np.zeros(1, int), [], np.ones(1)), 1.0, 1.0
+        branches = _Branches(np.zeros(1, int), [], np.ones(1))
+        each_stands_for = most = 1.0
         for _ in self._core.sums:
-            forks = self._fork(starts, branches)
-            if not (total := int(forks.count.sum())):
+            following = self._next_sum(starts, branches)
+            if not (total := following.forks.total):
                 break
-            most = max(most, each * total)
-            branches = forks.taken(rng.choice(total, min(total, _PILOT), replace=False))
-            each *= total / len(branches.column)
+            most = max(most, each_stands_for * total)
+            branches = following.taken(rng.choice(total, min(total, _PILOT), replace=False))
+            each_stands_for *= total / len(branches.column)
         return round(most)
 
     def columns(self, codes: Sequence[int], **fixed: int) -> Columns:
@@ -159,12 +168,11 @@ class BlockReader:
         """
         block: Columns = {code: defaultdict(float) for code in codes}
         starts = self._starts(codes, fixed)
-        for branches in self._leaves(
-            starts, _Branches(np.arange(len(codes)), [], np.ones(len(codes)))
-        ):
+        roots = _Branches(np.arange(len(codes)), [], np.ones(len(codes)))
+        for branches in self._leaves(starts, roots):
             system, signs, alive = self._run(starts, branches)
             amplitudes = branches.weight[alive] * (1 - 2 * pick(signs[None], alive))
-            reached, which = _distinct(system, alive)
+            reached, which = _distinct_at(system, len(branches.column), alive)
             entries = branches.column[alive] * len(reached) + which
             entries, which = np.unique(entries, return_inverse=True)
             for entry, total in zip(entries.tolist(), np.bincount(which, amplitudes).tolist()):
@@ -197,11 +205,12 @@ def between_hadamards(bloq: Bloq) -> Program:
     that and of its adjoint. It is then its own inverse, or the identity, just if the bloq is.
     """
     program = compile_bloq(bloq)
-    history: dict[int, list[bool]] = defaultdict(list)
+    history: dict[int, list[bool]] = defaultdict(list)  # for each gate on a wire: is it a Hadamard?
     for row in program.gates.tolist():
         for wire in wires_of(row):
             history[wire].append(is_hadamard(row[0]))
-    if not all(not any(h) or (h[0] and h[-1] and sum(h) == 2) for h in history.values()):
+    opened = [gates for gates in history.values() if any(gates)]
+    if not all(gates[0] and gates[-1] and sum(gates) == 2 for gates in opened):
         try:
             block_reader(bloq)  # which checks that only a draw and its adjoint touch each seed
         except ValueError as error:

@@ -15,21 +15,22 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from qualtran import Bloq
 from qualtran.bloqs.basic_gates import Hadamard
 from scipy import sparse
 
 from lfbloqs.simulation.block import BlockReader
 from lfbloqs.simulation.classical_core import flat, opened_boxes
+from lfbloqs.simulation.forks import Forks, Places
 from lfbloqs.simulation.kernel import Planes, run
 from lfbloqs.simulation.phases import keeps_basis_states, phase_factors, run_with_phases
 from lfbloqs.simulation.planes import pack, pick, set_positions
 from lfbloqs.simulation.program import compile_bloq, link
 from lfbloqs.simulation.superposition import (
+    NEGLIGIBLE,
     Amplitudes,
     Superposition,
-    distinct_states,
+    distinct_values,
     evolved,
     states_at,
 )
@@ -38,23 +39,15 @@ from lfbloqs.wiring.circuit import Qubits, Step
 from lfbloqs.wiring.schedule import trace_of
 from lfbloqs.wiring.trace import Trace
 
-Places = NDArray[np.int64]
 Allowed = Mapping[Qubits, Collection[int]]
 """For some registers, the only values to which a box may take them."""
 
 _BATCH = 1 << 19  # paths
-_NEGLIGIBLE = 1e-13
 
 
 @lru_cache(maxsize=4096)
 def _branches(bloq: Bloq) -> bool:
     return not keeps_basis_states(compile_bloq(bloq)).all()
-
-
-def _distinct(planes: Planes, count: int) -> tuple[list[int], Places]:
-    """The values that occur, and which of them each path has."""
-    examples, which = distinct_states(planes, count)
-    return pick(planes, examples).tolist(), which
 
 
 class _Paths(NamedTuple):
@@ -158,26 +151,22 @@ class _Box:
 
     def apply(self, paths: _Paths, allowed: Allowed) -> Iterator[_Paths]:
         rows = paths.rows(self._qubits)
-        inputs, which = _distinct(paths.planes[rows], len(paths.columns))
+        inputs, which = distinct_values(paths.planes[rows], len(paths.columns))
         if new := [value for value in inputs if value not in self._outcomes]:
             self._learn(new)
         table = [
             (number, output, amplitude)
             for number, value in enumerate(inputs)
             for output, amplitude in self._outcomes[value].items()
-            if abs(amplitude) > _NEGLIGIBLE and self._is_allowed(output, allowed)
+            if abs(amplitude) > NEGLIGIBLE and self._is_allowed(output, allowed)
         ]
         if not table:
             return
         numbers, outputs, amplitudes = zip(*table)
-        counts = np.bincount(numbers, minlength=len(inputs))
-        ends = np.cumsum(counts[which])
-        to_outcome = np.cumsum(counts)[which] - ends
+        forks = Forks(np.bincount(numbers, minlength=len(inputs)), which)
         output_planes = pack(np.array(outputs, object), len(rows))
-        for first in range(0, ends[-1], _BATCH):
-            children = np.arange(first, min(first + _BATCH, ends[-1]))
-            parents = np.searchsorted(ends, children, side="right")
-            outcomes = to_outcome[parents] + children
+        for branches in forks.batches(_BATCH):
+            parents, outcomes = forks.taken(branches)
             forked = paths.at(parents)
             forked.planes[rows] = states_at(output_planes, len(outputs), outcomes)
             yield forked._replace(amplitudes=forked.amplitudes * np.array(amplitudes)[outcomes])
@@ -277,10 +266,10 @@ class PostselectedReader:
             start = _Paths(self._start, planes, np.arange(len(codes)), amplitudes)
             for end in self._ends(start, 0, allowed or {}):
                 count, others = len(end.columns), end.rows(self._start[len(self._kept) :])
-                found, _ = _distinct(end.planes[others], count)
+                found, _ = distinct_values(end.planes[others], count)
                 if found != [value << len(self.qubits) - len(self._kept)]:
                     raise ValueError("the circuit changes the value that it drew")
-                images, which = _distinct(end.planes[end.rows(self._kept)], count)
+                images, which = distinct_values(end.planes[end.rows(self._kept)], count)
                 rows = np.array([row_of.setdefault(image, len(row_of)) for image in images])
                 entries.append((end.amplitudes, rows[which], end.columns))
         values, rows, columns = map(np.concatenate, zip(*entries))
@@ -291,5 +280,5 @@ def _chances(draw: Step, seed_bits: int) -> dict[int, float]:
     """Those of the values that a draw makes from a seed of zeros."""
     start = Superposition(np.zeros((seed_bits, 1), np.uint64), np.ones(1, complex))
     end = evolved(compile_bloq(draw.bloq), start)
-    values, which = _distinct(end.planes[seed_bits:], end.size)
+    values, which = distinct_values(end.planes[seed_bits:], end.size)
     return dict(zip(values, np.bincount(which, abs(end.amplitudes) ** 2).tolist()))

@@ -13,13 +13,13 @@ import numpy as np
 from qualtran import Bloq
 
 from lfbloqs.simulation.block import BlockReader, Columns
+from lfbloqs.simulation.classical import classical_program
 from lfbloqs.simulation.classical_core import Project, flat
 from lfbloqs.simulation.kernel import run
 from lfbloqs.simulation.planes import pack, unpack
-from lfbloqs.simulation.simulate import classical_program
 from lfbloqs.wiring import ONE, Circuit
-from lfbloqs.wiring.bloq import trace_of
 from lfbloqs.wiring.circuit import Step
+from lfbloqs.wiring.schedule import trace_of
 
 
 def check_reflection(bloq: Bloq, *, is_controlled: bool) -> None:
@@ -52,12 +52,13 @@ class ReflectedReader:
         flip.xor(qubits[0], ONE)
         project = [*flip.steps, Step(Project(len(qubits)), (qubits,), (qubits,)), *flip.steps]
         registers = dict(zip((register.name for register in bloq.signature), trace.ins))
-        self._cancelled, self._projected = (
-            BlockReader(
-                trace._replace(steps=[*steps[: at - 1], *middle, *steps[at + 2 :]]), registers
-            )
-            for middle in (sign.steps, [steps[at - 1], *project, steps[at + 1]])
-        )
+
+        def reader_with(middle: Sequence[Step]) -> BlockReader:
+            before, after = steps[: at - 1], steps[at + 2 :]
+            return BlockReader(trace._replace(steps=[*before, *middle, *after]), registers)
+
+        self._cancelled = reader_with(sign.steps)
+        self._projected = reader_with([steps[at - 1], *project, steps[at + 1]])
 
     def n_branches(self, code: int) -> int:
         return self._cancelled.n_branches(code) + self._projected.n_branches(code)

@@ -3,14 +3,11 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import TypeVar
 
 from qualtran import QGF, BQUInt, QInt, Register
 
-from lfbloqs.integer_arrays import Array
+from lfbloqs.integer_arrays import Array, widened
 from lfbloqs.simulation.kernel import Planes
-
-Integers = TypeVar("Integers", int, Array)
 
 
 def is_signed(register: Register) -> bool:
@@ -51,7 +48,12 @@ def split_planes(registers: Iterable[Register], planes: Planes) -> dict[str, Pla
     return named
 
 
-def wrapped(values: Integers, width: int, *, signed: bool) -> Integers:
-    """What `width` bits keep of each integer. An array's type must hold two bits more."""
+def wrapped(values: Array, width: int, *, signed: bool) -> Array:
+    """What `width` bits keep of each integer."""
     lowest = -(1 << width - 1) if signed else 0
-    return (values - lowest) % (1 << width) + lowest
+    return (widened(values, width + 2) - lowest) % (1 << width) + lowest
+
+
+def held_by(register: Register, values: Array) -> Array:
+    """The raw integers that a register holds, once it has the low bits of these."""
+    return wrapped(values, int(register.bitsize), signed=is_signed(register))

@@ -166,7 +166,8 @@ def describe_fault(bloq: Bloq, program: Program, inputs: Planes, position: int) 
 def _run_checked(bloq: Bloq, inputs: Planes, *, phases: bool) -> tuple[Run, Angles | None]:
     program = classical_program(bloq, phases=phases)
     result, angles = run_with_phases(program, inputs)
-    for position in set_positions(result.faults)[:1].tolist():
+    if result.faults.any():
+        position = int(set_positions(result.faults)[0])
         fault = describe_fault(bloq, program, inputs, position)
         raise SimulationError(fault, input_at(bloq.signature.lefts(), inputs, position))
     for lender in range(_N_LENDERS if program.borrows else 0):
@@ -176,7 +177,8 @@ def _run_checked(bloq: Bloq, inputs: Planes, *, phases: bool) -> tuple[Run, Angl
         n = 64 * inputs.shape[1]
         turned = phase_factors(other, other_angles, n) - phase_factors(result, angles, n)
         differing = np.union1d(set_positions(changed), np.flatnonzero(abs(turned) > PHASE_ROUNDING))
-        for position in differing[:1].tolist():
+        if len(differing):
+            position = int(differing[0])
             fault = f"{bloq} depends on the state of a borrowed qubit, or does not restore it"
             raise SimulationError(fault, input_at(bloq.signature.lefts(), inputs, position))
     return result, angles

@@ -20,7 +20,7 @@ from lfbloqs.simulation.fusion import Fused, fused
 from lfbloqs.simulation.gates import Gates, Program, wires_of
 from lfbloqs.simulation.kernel import Planes
 from lfbloqs.simulation.phases import keeps_basis_states, phase_factors, run_with_phases
-from lfbloqs.simulation.planes import pack, set_positions, unpack
+from lfbloqs.simulation.planes import pack, pick, set_positions, unpack
 from lfbloqs.simulation.program import compile_bloq
 from lfbloqs.simulation.registers import split_planes
 
@@ -79,6 +79,14 @@ def _labelled(limbs: Sequence[Keys], count: int) -> tuple[Keys, Keys]:
 def distinct_states(planes: Planes, count: int) -> tuple[Keys, Keys]:
     """The place of one example of each distinct state, and which of those each state is."""
     return _labelled(_limbs(planes, count), count)
+
+
+def distinct_values(planes: Planes, count: int) -> tuple[list[int], Keys]:
+    """The distinct states as integers, and which of those each state is."""
+    if not count:
+        return [], np.zeros(0, np.int64)
+    examples, which = distinct_states(planes, count)
+    return pick(planes, examples).tolist(), which
 
 
 def _permuted(gates: Gates, state: Superposition, leak: float) -> Superposition:

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -10,18 +11,25 @@ from qualtran.simulation.classical_sim import ClassicalValT
 
 from lfbloqs.arithmetic.addition import add
 from lfbloqs.arithmetic.signed import extended, signed_shift
-from lfbloqs.checks import checked, one_of
-from lfbloqs.simulation.registers import Integers, fraction_bits, is_signed, last_place, wrapped
+from lfbloqs.checks import checked, integer, one_of
+from lfbloqs.functions.oracle import FunctionOracle
+from lfbloqs.integer_arrays import Array
+from lfbloqs.simulation.registers import fraction_bits, held_by, last_place
 from lfbloqs.uses.base import Use, elements_of, output_error, output_field, sign_of
 from lfbloqs.uses.lending import computed
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, Wires, block
 from lfbloqs.wiring.oracle import outputs_of
 from lfbloqs.wiring.specification import typed_value
 
+Integers = TypeVar("Integers", int, Array)
+
 
 def nearest(raw: Integers, shift: int) -> Integers:
     """`raw * 2**shift`, rounded as `add_rounded` does: a half goes up."""
-    return raw << shift if shift >= 0 else (raw + (1 << -shift - 1)) >> -shift
+    if shift >= 0:
+        return raw << shift
+    n_lost = -shift
+    return (raw + 2 ** (n_lost - 1)) >> n_lost
 
 
 @block
@@ -39,7 +47,13 @@ def add_rounded(c: Circuit, control: Bit, target: Bits, signed: Bits, *, shift: 
 def _number_type(name: str, dtype: QDType) -> QDType:
     if not isinstance(dtype, QBit | QUInt | QInt | QFxp) or dtype.is_symbolic():
         raise ValueError(f"{name} must be a QBit, QUInt, QInt or QFxp of known size, got {dtype!r}")
+    integer(f"the size of {name}", dtype.num_qubits)
     return dtype
+
+
+def _shift(output: Register, target: Register) -> int:
+    """The places by which an output moves up, for its point to meet that of the target."""
+    return fraction_bits(target) - fraction_bits(output)
 
 
 @attrs.frozen(slots=False, getstate_setstate=True)
@@ -58,8 +72,9 @@ class AddOutputs(Use):
 
     Domain: That of `f`, even where a control is off, with any `value`.
 
-    Cost: That of `f`, plus at most a Toffoli (4 T) for each bit of `value` but one. A control adds
-    one for each bit of the output.
+    Cost: That of `f`, plus at most a Toffoli (4 T) for each bit of `value` but one. A control
+    raises that bound by one for each bit of the output. Without a control, a polynomial that was
+    compiled for few qubits may add its last product straight into `value`, which saves a register.
 
     >>> import lfbloqs as lf
     >>> square = lf.oracle(lambda x: x * x, inputs={"x": QUInt(4)})
@@ -78,6 +93,11 @@ class AddOutputs(Use):
                     f"dtype {self.dtype} cannot hold {output.name} of {self.f}, which is a real "
                     f"{output.dtype}; give a QFxp"
                 )
+            if _shift(output, target) >= target.bitsize:
+                raise ValueError(
+                    f"dtype {self.dtype} cannot hold {output.name} of {self.f}: even its last "
+                    "place would wrap round to zero; give more bits before the point"
+                )
 
     @cached_property
     def targets(self) -> dict[Register, Register]:
@@ -91,28 +111,30 @@ class AddOutputs(Use):
     def signature(self) -> Signature:
         return Signature([*self._inputs, *self.targets])
 
-    def error_bound(self, name: str = "value") -> Fraction:
-        """What a register gains is `f(x)` to within this: the error of `f`, and any rounding."""
-        by_name = {target.name: target for target in self.targets}
-        target = by_name[one_of("name", name, by_name)]
-        output = self.targets[target]
-        rounding = last_place(target) / 2 if last_place(target) > last_place(output) else 0
-        return output_error(self.f, output) + rounding
+    def error_bound(self, name: str | None = None) -> Fraction:
+        """What a register gains is `f(x)` to within this: the error of `f`, and any rounding.
+
+        Without the name of a register, it holds for all.
+        """
+        errors = {}
+        for target, output in self.targets.items():
+            rounding = last_place(target) / 2 if _shift(output, target) < 0 else 0
+            errors[target.name] = output_error(self.f, output) + rounding
+        return max(errors.values()) if name is None else errors[one_of("name", name, errors)]
 
     def wire(self, c: Circuit, /, **wires: Bits) -> None:
-        (target, output), *others = self.targets.items()
-        shift = fraction_bits(target) - fraction_bits(output)
-        is_plain = not others and c.control == ONE and 0 <= shift < target.bitsize
-        if is_plain and getattr(self.f, "adds_directly", False):  # which needs no output register
-            total = wires.pop(target.name)
-            self.f.add_into(c, total[shift:], **wires)
-        else:
-            self._compute_and_add(c, wires)
+        if isinstance(self.f, FunctionOracle) and self.f.adds_directly and c.control == ONE:
+            ((target, output),) = self.targets.items()
+            if (shift := _shift(output, target)) >= 0:  # so nothing needs rounding
+                total = wires.pop(target.name)
+                self.f.add_into(c, total[shift:], **wires)
+                return
+        self._compute_and_add(c, wires)
 
     def _compute_and_add(self, c: Circuit, wires: Wires) -> None:
         with computed(c, self.f, wires) as outputs:
             for target, output in self.targets.items():
-                shift = fraction_bits(target) - fraction_bits(output)
+                shift = _shift(output, target)
                 totals = elements_of(target, wires[target.name])
                 for total, bits in zip(totals, elements_of(output, outputs[output.name])):
                     add_rounded(c, c.control, total, [*bits, sign_of(output, bits)], shift=shift)
@@ -120,9 +142,7 @@ class AddOutputs(Use):
     def on_classical_vals(self, /, **vals: ClassicalValT) -> dict[str, ClassicalValT]:
         outputs, sums = self._classical_outputs(vals), {}
         for target, output in self.targets.items():
-            shift = fraction_bits(target) - fraction_bits(output)
-            gain = nearest(np.array(outputs[output.name], object), shift)
+            gain = nearest(np.array(outputs[output.name], object), _shift(output, target))
             total = np.array(vals[target.name], object) + gain
-            raw = wrapped(total, target.bitsize, signed=is_signed(target))
-            sums[target.name] = typed_value(target, raw)
+            sums[target.name] = typed_value(target, held_by(target, np.array(total, object)))
         return vals | sums

@@ -38,6 +38,7 @@ from lfbloqs.uses.weigh import n_places, weigh
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Wires, block, constant
 
 _MOST_ROUNDS = 1000
+_SHARE_OF_FUNCTION = 0.9  # of epsilon; the error of the amplification can be made far smaller
 _LEAST_EPSILON = 1e-10  # the angles are floats, and a thousand rounds lose a tenth of this
 
 
@@ -56,7 +57,8 @@ class PrepareAmplitudes(Preparation, UseOfOneNumber):
 
     Building it runs the gates of `f` to find the norm: on every input, if there are at most
     `2**24`. The amplification is then exact. More inputs are sampled, which takes about three times
-    the rounds. The error is then bounded up to a global phase, and but for a chance of 1e-9.
+    the rounds. The error is then bounded but for a chance of 1e-9, and up to a global phase, which
+    a control makes a relative one. A rare input on which `f` is undefined may then go unnoticed.
 
     Args:
         f: An oracle that is defined on a range of each input. Other inputs get no amplitude.
@@ -143,9 +145,9 @@ class PrepareAmplitudes(Preparation, UseOfOneNumber):
         if n_rounds_for(high) > _MOST_ROUNDS:
             raise self._too_peaked(f"about {n_rounds_for(high):,.0f}")
         plan = Amplification.for_interval(low, high)
-        # A tenth of epsilon is left for the amplification, whose error can be made far smaller.
-        if self._error_of_function > 0.9 * self.epsilon:
-            lacking = math.ceil(math.log2(self._relative_error / (0.9 * self.epsilon)))
+        allowed = _SHARE_OF_FUNCTION * self.epsilon
+        if self._error_of_function > allowed:
+            lacking = math.ceil(math.log2(self._relative_error / allowed))
             raise ValueError(
                 f"the error of {self.f} could move the state by {self._error_of_function:.3g}, and "
                 f"epsilon is {self.epsilon:g}: raise its precision by {max(1, lacking)} bits"
@@ -182,7 +184,9 @@ class PrepareAmplitudes(Preparation, UseOfOneNumber):
 
     def wire(self, c: Circuit, /) -> Wires:
         offsets = [c.zeros(register.bitsize) for register, _ in self.grid.elements]
-        space = Workspace(offsets, c.zeros(n_places(self.norm.entries)), *c.zeros(1))
+        token = c.zeros(n_places(self.norm.entries))
+        (damper,) = c.zeros(1)
+        space = Workspace(offsets, token, damper)
         turns = self.amplification.turns
         c.xor(space.token[0], c.control)
         start(c, c.control, space, preparation=self)

@@ -10,18 +10,19 @@ import numpy as np
 from qualtran import Bloq, Register
 
 from lfbloqs.algorithms.block_encodings.entries import Entries
+from lfbloqs.functions.oracle import FunctionOracle
 from lfbloqs.integer_arrays import Array, Arrays, random_below, random_choice, widened
 from lfbloqs.simulation.registers import dtype_values
 from lfbloqs.simulation.simulate import simulate
 from lfbloqs.wiring.bloq import hint
-from lfbloqs.wiring.specification import OutsideDomain, integer_type
+from lfbloqs.wiring.specification import OutsideDomain, WithinMargin, integer_type
 
 MOST_LISTED = 1 << 24
 """Up to this many inputs every one is run, which takes seconds. Beyond it they are sampled."""
 _N_SAMPLES = 1 << 22
 _CHANCE_OF_A_BAD_SAMPLE = 1e-9
 _BATCH = 1 << 18
-_N_TRIED = 1 << 12  # inputs on which the function itself is run
+_N_TRIED = 1 << 12  # inputs of a sampled grid that are checked to be in the domain
 
 
 @attrs.frozen(slots=False)
@@ -66,43 +67,51 @@ class InputGrid:
             )
         return {r.name: np.stack(own, axis=1).reshape(-1, *r.shape) for r, own in columns.items()}
 
-    def listed(self, start: int, stop: int) -> list[Array]:
-        """The offsets of a stretch of all the inputs."""
-        return list(np.unravel_index(np.arange(start, min(stop, self.size)), self.lengths))
+    @property
+    def is_listed(self) -> bool:
+        return self.size <= MOST_LISTED
 
     def batches(self, rng: np.random.Generator) -> Iterator[list[Array]]:
         """The offsets of all the inputs, or of a uniform sample if they are too many."""
-        if self.size <= MOST_LISTED:
-            yield from (self.listed(start, start + _BATCH) for start in range(0, self.size, _BATCH))
+        if self.is_listed:
+            for start in range(0, self.size, _BATCH):
+                numbers = np.arange(start, min(start + _BATCH, self.size))
+                yield list(np.unravel_index(numbers, self.lengths))
             return
         for _ in range(_N_SAMPLES // _BATCH):
             yield [random_below(rng, length, _BATCH) for length in self.lengths]
 
 
 def check_is_defined(grid: InputGrid) -> None:
-    """Refuse an oracle that is not defined on all of its grid, as far as a few inputs can show.
-
-    Those are all of a small grid. Of a large one they are a sample, in which each number is often
-    zero or at an end, where poles usually lie.
-    """
-    offsets = grid.listed(0, _N_TRIED) if grid.size <= _N_TRIED else _pointed_sample(grid)
-    inputs = grid.at(offsets)
-    try:
-        if hasattr(grid.f, "on_classical_arrays"):
-            grid.f.on_classical_arrays(
-                **{name: values.astype(integer_type(grid.f)) for name, values in inputs.items()}
-            )
-    except OutsideDomain as error:
-        first = int(np.argmin(error.inside))
-        where = ", ".join(f"{name}={values[first]}" for name, values in inputs.items())
-        raise ValueError(
-            f"{grid.f} gives no amplitude at the raw input {where} ({error}); exclude that with "
-            "bounds, or give it a value with np.where"
-        ) from None
+    """Refuse an oracle that is not defined on all of its grid, or on a sample of a large one."""
+    rng = np.random.default_rng(0)
+    if not hasattr(grid.f, "on_classical_arrays"):
+        return
+    for offsets in grid.batches(rng) if grid.is_listed else [_pointed_sample(grid, rng)]:
+        kind = integer_type(grid.f)
+        inputs: Arrays = {name: raw.astype(kind) for name, raw in grid.at(offsets).items()}
+        try:
+            grid.f.on_classical_arrays(**inputs)
+        except OutsideDomain as error:
+            first = int(np.argmin(error.inside))
+            where = ", ".join(f"{name}={values[first]}" for name, values in inputs.items())
+            raise ValueError(
+                f"{grid.f} gives no amplitude at the raw input {where} ({error}); "
+                f"{_way_round(grid.f, error)}"
+            ) from None
 
 
-def _pointed_sample(grid: InputGrid) -> list[Array]:
-    rng, offsets = np.random.default_rng(0), []
+def _way_round(f: Bloq, error: ValueError) -> str:
+    if isinstance(error, WithinMargin):
+        return "lower its margin"
+    if isinstance(f, FunctionOracle):
+        return "exclude that with bounds, or give it a value with np.where"
+    return "compile a function with lfbloqs.oracle that is defined on all within its bounds"
+
+
+def _pointed_sample(grid: InputGrid, rng: np.random.Generator) -> list[Array]:
+    """Each number is often zero or at an end, where poles usually lie."""
+    offsets = []
     for (_, values), length in zip(grid.elements, grid.lengths):
         zero = min(max(-values.start, 0), length - 1)
         uniform = random_below(rng, length, _N_TRIED)
@@ -116,7 +125,6 @@ class Norm(NamedTuple):
     low: float
     high: float
     entries: Entries
-    is_sampled: bool
 
 
 def norm_of(grid: InputGrid, value: Register) -> Norm:
@@ -133,12 +141,13 @@ def norm_of(grid: InputGrid, value: Register) -> Norm:
         sums.append(squares.sum())
         sums_of_squares.append((squares**2).sum())
         ends += [int(values.min()), int(values.max())]
-    if grid.size <= MOST_LISTED:
+    if grid.is_listed:
         exact = largest * math.sqrt(math.fsum(sums) / grid.size)
-        return Norm(exact, exact, Entries(value, min(ends), max(ends)), is_sampled=False)
-    mean, n = math.fsum(sums) / _N_SAMPLES, _N_SAMPLES - 1
-    variance = max(0.0, math.fsum(sums_of_squares) - _N_SAMPLES * mean**2) / n
+        return Norm(exact, exact, Entries(value, min(ends), max(ends)))
+    mean = math.fsum(sums) / _N_SAMPLES
+    n_free = _N_SAMPLES - 1  # degrees of freedom
+    variance = max(0.0, math.fsum(sums_of_squares) - _N_SAMPLES * mean**2) / n_free
     confidence = math.log(4 / _CHANCE_OF_A_BAD_SAMPLE)  # half of the chance for each side
-    spread = math.sqrt(2 * variance * confidence / n) + 7 * confidence / (3 * n)
+    spread = math.sqrt(2 * variance * confidence / n_free) + 7 * confidence / (3 * n_free)
     low, high = (largest * math.sqrt(min(max(end, 0), 1)) for end in (mean - spread, mean + spread))
-    return Norm(low, high, proven, is_sampled=True)
+    return Norm(low, high, proven)

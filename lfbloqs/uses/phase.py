@@ -17,21 +17,21 @@ from lfbloqs.simulation.registers import is_signed, last_place
 from lfbloqs.uses.base import UseOfOneNumber, output_error, sign_of
 from lfbloqs.uses.gradient import GradientProduct, add_to_gradient
 from lfbloqs.uses.lending import computed, keeps_scratch
-from lfbloqs.uses.rotations import shift_phase
+from lfbloqs.uses.rotations import EIGHTH, shift_phase
 from lfbloqs.wiring import Bit, Bits, Circuit, block
 
 _MOST_GRADIENT_BITS = 512
-_SIMPLE_MULTIPLE_BITS = 24
+_SHORT_FRACTION_BITS = 24  # few enough that a float is hardly ever such a product by chance
 _ANGLE_ROUNDING = 2.0**-52  # radians: the angle of a gate is a float, of at most half a turn
 
 
 def in_turns(angle: float, n_bits: int) -> Fraction:
     """`angle / (2 pi)`, to `n_bits` places.
 
-    The float nearest to a simple multiple of pi, such as `3 * pi / 8`, stands for that multiple.
+    The float nearest to pi times a short binary fraction, such as 3/8, stands for that product.
     """
     mantissa, exponent = math.frexp(angle / math.pi)
-    short_mantissa = Fraction(round(mantissa * 2**_SIMPLE_MULTIPLE_BITS), 2**_SIMPLE_MULTIPLE_BITS)
+    short_mantissa = Fraction(round(mantissa * 2**_SHORT_FRACTION_BITS), 2**_SHORT_FRACTION_BITS)
     multiple = short_mantissa * Fraction(2) ** exponent
     if abs(multiple * math.pi - angle) <= math.ulp(angle):
         return multiple / 2
@@ -55,7 +55,8 @@ class PhaseOracle(UseOfOneNumber):
 
     Args:
         f: Any oracle.
-        scale: In radians. A simple multiple of `np.pi`, such as `3 * np.pi / 8`, is taken exactly.
+        scale: In radians. `np.pi` times a short binary fraction, as in `3 * np.pi / 8`, is taken
+            exactly. Any other number, `np.pi / 3` too, is the float that it is.
         gradient: The bits of a phase gradient to add into, in place of rotations.
         output: The one to use, where `f` has several.
 
@@ -126,14 +127,15 @@ class PhaseOracle(UseOfOneNumber):
         of_function = abs(self.scale) * float(output_error(self.f, self.value))
         if self.gradient:
             return of_function + math.tau * float(self._product.error / 2**self.gradient)
-        n_rotations = sum(1 for turns in self._turns_by_bit if 8 * turns % 1)
+        n_rotations = sum(1 for turns in self._turns_by_bit if turns % EIGHTH)
         return of_function + n_rotations * _ANGLE_ROUNDING
 
     def wire(self, c: Circuit, /, **wires: Bits) -> None:
         with computed(c, self.f, wires) as outputs:
             value = outputs[self.value.name]
             if self.gradient:
-                signed, keep = [*value, sign_of(self.value, value)], keeps_scratch(self.f)
+                signed = [*value, sign_of(self.value, value)]
+                keep = keeps_scratch(self.f)
                 add_to_gradient(
                     c, c.control, wires["phase_grad"], signed, product=self._product, keep=keep
                 )

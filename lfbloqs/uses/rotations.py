@@ -7,6 +7,9 @@ from qualtran.bloqs.basic_gates import GlobalPhase, Ry, SGate, TGate, ZGate, ZPo
 
 from lfbloqs.wiring import ONE, ZERO, Bit, Circuit
 
+EIGHTH = Fraction(1, 8)
+"""Of a turn. Its multiples need no rotation."""
+
 _S, _T, _Z = SGate(), TGate(), ZGate()
 _BY_EIGHTHS_OF_A_TURN: dict[Fraction | int, list[Bloq]] = {
     1: [_T],
@@ -37,7 +40,7 @@ def shift_phase(c: Circuit, turns: Fraction, first: Bit, second: Bit = ONE) -> N
     if both == ONE:
         c.add(GlobalPhase(exponent=half_turns))
     elif both != ZERO:
-        for gate in _BY_EIGHTHS_OF_A_TURN.get(8 * turns, [ZPowGate(half_turns)]):
+        for gate in _BY_EIGHTHS_OF_A_TURN.get(turns / EIGHTH, [ZPowGate(half_turns)]):
             c.gate(gate, both)
     c.undo(made_plain)
 

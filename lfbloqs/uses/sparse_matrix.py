@@ -17,7 +17,7 @@ from lfbloqs.algorithms.block_encodings.from_oracles import range_of, registers_
 from lfbloqs.arithmetic.addition import equal
 from lfbloqs.checks import checked, integer, real
 from lfbloqs.functions.oracle import oracle
-from lfbloqs.simulation.registers import fraction_bits, is_signed, last_place, wrapped
+from lfbloqs.simulation.registers import fraction_bits, held_by, last_place
 from lfbloqs.uses.base import any_oracle, output_error, sign_of
 from lfbloqs.uses.lending import computed, keeps_scratch
 from lfbloqs.uses.rotations import rotate_y
@@ -152,7 +152,7 @@ class AsRowColumnOracle(WiredBloq, RowColumnOracle):
     def on_classical_vals(self, /, **vals: ClassicalValT) -> dict[str, ClassicalValT]:
         """Only an `l` that counts an index has a column."""
         index = self.indices[integer("l", vals["l"], 0, self.num_nonzero - 1)]
-        row = wrapped(int(vals["i"]), self.system_bitsize, signed=is_signed(self._registers["row"]))
+        row = int(held_by(self._registers["row"], np.array(int(vals["i"]), object)))
         results = self.neighbor.call_classically(row=row, index=index)
         column = dict(zip((r.name for r in self.neighbor.signature.rights()), results))["column"]
         return vals | {"l": int(column) % 2**self.system_bitsize}

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import attrs
 import numpy as np
-from qualtran import Bloq, QFxp, Register, Side, Signature
+from qualtran import Bloq, QAny, QBit, QFxp, Register, Side, Signature
+from qualtran.bloqs.rotations import QvrZPow
 from qualtran.simulation.classical_sim import ClassicalValT
 
-from lfbloqs.algorithms.walk import add_controlled
+from lfbloqs.algorithms.control import add_controlled
 from lfbloqs.checks import checked, instance
-from lfbloqs.simulation.registers import fraction_bits, is_signed, wrapped
+from lfbloqs.simulation.registers import fraction_bits, held_by, is_signed
 from lfbloqs.uses.base import Use, elements_of, output_error, sign_of
-from lfbloqs.uses.control import controllable
 from lfbloqs.uses.lending import computed
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Wires, padded
 from lfbloqs.wiring.oracle import outputs_of
@@ -20,14 +20,16 @@ from lfbloqs.wiring.specification import typed_value
 
 
 def _can_lend(own: Register, borrower: Register) -> bool:
-    """The same bits can be lent, unless both say where the point is and disagree; or widened."""
-    same_point = fraction_bits(own) == fraction_bits(borrower)
-    if own.shape != borrower.shape:
+    """Whether the borrower reads the same number: from the same bits, or from them widened."""
+    if own.shape != borrower.shape or own.bitsize > borrower.bitsize:
         return False
-    if own.bitsize == borrower.bitsize:
-        return same_point or not (isinstance(own.dtype, QFxp) and isinstance(borrower.dtype, QFxp))
-    keeps_sign = is_signed(borrower) or not is_signed(own)
-    return own.bitsize < borrower.bitsize and same_point and keeps_sign
+    has_same_point = fraction_bits(own) == fraction_bits(borrower)
+    if own.bitsize < borrower.bitsize:
+        return has_same_point and (is_signed(borrower) or not is_signed(own))
+    if isinstance(own.dtype, QAny) or isinstance(borrower.dtype, QAny | QBit):  # just bits
+        return True
+    both_have_points = isinstance(own.dtype, QFxp) and isinstance(borrower.dtype, QFxp)
+    return is_signed(own) == is_signed(borrower) and (has_same_point or not both_have_points)
 
 
 def _describe(register: Register) -> str:
@@ -41,8 +43,9 @@ class Using(Use):
     Args:
         f: Any oracle.
         action: Any bloq. A register that is named as an input or output of `f` is lent that one,
-            bit for bit, or widened if it has more bits. The action must leave it unchanged, and
-            `verify` names an input on which it does not.
+            bit for bit, or widened if it has more bits. One that would misread the sign or the
+            point is refused. The action must leave it unchanged, and `verify` names an input on
+            which it does not.
 
     Registers:
         The inputs of `f`, and the other registers of `action`.
@@ -50,7 +53,7 @@ class Using(Use):
     Domain: Those of `f` and of `action`. That of `f` holds even where a control is off.
 
     Cost: That of `f`, plus that of `action`. A control goes to `action` alone, and to each of
-    its gates if Qualtran cannot cost its controlled form.
+    its steps if Qualtran cannot cost its controlled form.
 
     >>> import lfbloqs as lf
     >>> from qualtran import QUInt
@@ -66,6 +69,11 @@ class Using(Use):
         if any(register.is_symbolic() for register in self.action.signature):
             raise ValueError("the sizes of action must not be symbolic")
         for borrower, own in self.lent.items():
+            if isinstance(self.action, QvrZPow) and is_signed(own):
+                raise ValueError(
+                    f"Qualtran's QvrZPow cannot take {own.name}, which is signed; "
+                    "lfbloqs.PhaseOracle(f, scale=2 * np.pi * gamma) gives the same phase"
+                )
             if borrower.side is not Side.THRU:
                 raise ValueError(
                     f"action must leave {own.name} unchanged, but consumes or allocates it"
@@ -73,7 +81,7 @@ class Using(Use):
             if not _can_lend(own, borrower):
                 raise ValueError(
                     f"{own.name} of action is a {_describe(borrower)}, which cannot hold the "
-                    f"{_describe(own)} of {self.f}"
+                    f"{_describe(own)} of {self.f}; give both the same dtype"
                 )
         if not any(own.side is Side.RIGHT for own in self.lent.values()):
             raise ValueError(
@@ -102,7 +110,9 @@ class Using(Use):
         """Those of the given registers that are lent. Undoing a copy that has changed faults."""
         copies: dict[str, list[Bit]] = {}
         for borrower, own in self.lent.items():
-            for number in elements_of(own, wires[own.name]) if own.name in wires else ():
+            if own.name not in wires:
+                continue
+            for number in elements_of(own, wires[own.name]):
                 widened = padded(number, borrower.bitsize, sign_of(own, number))
                 copies.setdefault(own.name, []).extend(c.copy(widened))
         return copies
@@ -117,7 +127,7 @@ class Using(Use):
             if c.control == ONE:
                 results = c.add(self.action, **(wires | lent))
             else:
-                add_controlled(c, c.control, controllable(self.action), **(wires | lent))
+                add_controlled(c, c.control, self.action, **(wires | lent))
             c.undo(lending_outputs)
         c.undo(lending_inputs)
         return {name: bits for name, bits in results.items() if name not in lent}
@@ -126,8 +136,7 @@ class Using(Use):
         known = self._classical_outputs(vals) | dict(vals)
         given = {register.name: known[register.name] for register in self.action.signature.lefts()}
         for register in self.lent:
-            raw = np.array(given[register.name], object)
-            raw = wrapped(raw, register.bitsize, signed=is_signed(register))
+            raw = held_by(register, np.array(given[register.name], object))
             given[register.name] = typed_value(register, raw)
         return given
 

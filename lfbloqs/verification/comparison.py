@@ -2,15 +2,16 @@
 
 import math
 
+import attrs
 import numpy as np
 from qualtran import Bloq
 
 from lfbloqs.integer_arrays import Array
 from lfbloqs.simulation.simulate import PHASE_ROUNDING, SimulationError, simulate
 from lfbloqs.verification.cases import Cases
-from lfbloqs.verification.inputs import Batch
+from lfbloqs.verification.inputs import Batch, first_true
 from lfbloqs.verification.real_outputs import PHASE, Approximation
-from lfbloqs.verification.report import Counterexample, ShardResult
+from lfbloqs.verification.report import Counterexample, Flaw, ShardResult
 
 
 def _run_gates(bloq: Bloq, inputs: Batch) -> tuple[Batch, Array, Counterexample | None]:
@@ -24,7 +25,8 @@ def _run_gates(bloq: Bloq, inputs: Batch) -> tuple[Batch, Array, Counterexample 
         fault = Counterexample(error.inputs, error.fault)
         if is_faulty[0]:
             return Batch(0, {}), np.ones(0), fault
-        return *_run_gates(bloq, inputs.where(np.cumsum(is_faulty) == 0))[:2], fault
+        outputs_before, phases_before, _ = _run_gates(bloq, inputs.where(np.cumsum(is_faulty) == 0))
+        return outputs_before, phases_before, fault
     n = inputs.count  # a bloq without inputs is run just once
     outputs = {name: np.broadcast_to(v, (n, *v.shape[1:])) for name, v in results.items()}
     phases = results.signs if "signs" in vars(results) else results.phases  # integers are quicker
@@ -33,20 +35,23 @@ def _run_gates(bloq: Bloq, inputs: Batch) -> tuple[Batch, Array, Counterexample 
 
 def _agreement(found: Array, expected: Array, name: str) -> tuple[int, str | None]:
     """How many agree before the first that does not, and how it differs."""
-    for row in np.nonzero(found != expected[: len(found)])[0][:1].tolist():
-        values = (array[row : row + 1].tolist()[0] for array in (found, expected))
-        return row, "{} is {}, expected {}".format(name, *values)
-    return len(found), None
+    row = first_true(found != expected[: len(found)])
+    if row is None:
+        return len(found), None
+    value, wanted = (array[row : row + 1].tolist()[0] for array in (found, expected))
+    return row, f"{name} is {value}, expected {wanted}"
 
 
 def _phase_agreement(found: Array, expected: complex | Array) -> tuple[int, str | None]:
     expected = np.broadcast_to(np.atleast_1d(expected)[: len(found)], len(found))
-    unequal = np.flatnonzero(found != expected)  # which is quick where all are signs
-    for row in unequal[abs(found[unequal] - expected[unequal]) > PHASE_ROUNDING][:1].tolist():
-        pair = np.real_if_close([found[row], expected[row]])
-        kind = "phase" if np.iscomplexobj(pair) else "sign"
-        return row, f"the {kind} is {pair[0]:g}, expected {pair[1]:g}"
-    return len(found), None
+    is_wrong = found != expected  # which is quick where all are signs
+    is_wrong[is_wrong] = abs(found[is_wrong] - expected[is_wrong]) > PHASE_ROUNDING
+    row = first_true(is_wrong)
+    if row is None:
+        return len(found), None
+    phase, wanted = np.real_if_close([found[row], expected[row]])
+    kind = "phase" if np.iscomplexobj(phase) else "sign"
+    return row, f"the {kind} is {phase:g}, expected {wanted:g}"
 
 
 def _phase_error(found: Array, expected: Approximation) -> tuple[float, int, str | None]:
@@ -74,11 +79,12 @@ def compare(cases: Cases, outputs: Batch, phases: Array | None = None) -> ShardR
             verdicts.append((n_passed, reason))
         else:
             verdicts.append(_agreement(found, expected, name))
-    if phases is not None and isinstance(cases.phases, Approximation):
-        deviation["phase"], n_passed, reason = _phase_error(phases, cases.phases)
+    if phases is not None:
+        if isinstance(cases.phases, Approximation):
+            deviation["phase"], n_passed, reason = _phase_error(phases, cases.phases)
+        else:
+            n_passed, reason = _phase_agreement(phases, cases.phases)
         verdicts.append((n_passed, reason))
-    elif phases is not None and not isinstance(cases.phases, Approximation):
-        verdicts.append(_phase_agreement(phases, cases.phases))
 
     n_passed = min((n for n, _ in verdicts), default=outputs.count)
     reason = "; ".join(reason for n, reason in verdicts if reason and n == n_passed)
@@ -91,3 +97,12 @@ def run_and_compare(bloq: Bloq, cases: Cases) -> tuple[ShardResult, Batch, Array
     """The verdict on the gates, and their outputs and phases."""
     outputs, phases, fault = _run_gates(bloq, cases.inputs)
     return compare(cases, outputs, phases).then(ShardResult(0, fault)), outputs, phases
+
+
+def checked_outputs(f: Bloq, cases: Cases, role: str = "f") -> tuple[ShardResult, Batch]:
+    """What the gates of an oracle within a larger bloq give, once they are seen to be right."""
+    own = cases.inputs.only(register.name for register in f.signature.lefts())
+    result, outputs, _ = run_and_compare(f, attrs.evolve(cases, inputs=own))
+    if wrong := result.counterexample:
+        raise Flaw(f"the gates of {role} are wrong: {wrong.reason}", wrong.inputs)
+    return result, outputs

@@ -1,8 +1,5 @@
 """What a bloq must give, where it wraps or uses another that has the specification."""
 
-from collections.abc import Callable
-from typing import Any
-
 import attrs
 from qualtran import Bloq
 
@@ -17,13 +14,6 @@ from lfbloqs.verification.real_outputs import Approximation
 from lfbloqs.verification.uses.expected import of_columns, of_phase, of_replacement, of_sum
 from lfbloqs.wiring.bloq import Controlled
 from lfbloqs.wiring.oracle import XorOutputs, outputs_of
-
-_FROM_ORACLE: dict[type, Callable[[Any, Cases], Cases]] = {
-    AddOutputs: of_sum,
-    PhaseOracle: of_phase,
-    InPlace: of_replacement,
-}
-"""For each use, its cases from those of its oracle."""
 
 
 def source_of(bloq: Bloq) -> Bloq:
@@ -55,8 +45,14 @@ def cases_of(bloq: Bloq, inputs: Batch) -> list[Cases]:
     if isinstance(bloq, Controlled):
         return _controlled(bloq, inputs)
     cases = specified_cases(source_of(bloq), inputs)
-    from_oracle = next(rule for kind, rule in _FROM_ORACLE.items() if isinstance(bloq, kind))
-    return [from_oracle(bloq, cases) if cases.inputs.count else cases]
+    if not cases.inputs.count:
+        return [cases]
+    if isinstance(bloq, AddOutputs):
+        return [of_sum(bloq, cases)]
+    if isinstance(bloq, PhaseOracle):
+        return [of_phase(bloq, cases)]
+    assert isinstance(bloq, InPlace)
+    return [of_replacement(bloq, cases)]
 
 
 def _controlled(bloq: Controlled, inputs: Batch) -> list[Cases]:
@@ -68,8 +64,10 @@ def _controlled(bloq: Controlled, inputs: Batch) -> list[Cases]:
 
 
 def _xored(bloq: Bloq, cases: Cases) -> Cases:
+    if not cases.inputs.count:
+        return cases
     outputs: dict[str, Array | Approximation] = {}
-    for register in outputs_of(bloq) if cases.inputs.count else ():
+    for register in outputs_of(bloq):
         before, value = cases.inputs.arrays[register.name], cases.outputs[register.name]
         if isinstance(value, Approximation):
             outputs[register.name] = attrs.evolve(value, xored=before)

@@ -20,6 +20,7 @@ NUMBER = "#"
 """The key, which no register has, of an input's place in its batch."""
 _N_CORNERS = 256
 _N_POINTED = 2048  # samples that may be ends or powers of two; more would only repeat them
+_NEAR_START, _NEAR_POWER, _SHORT, _UNIFORM = range(4)  # kinds of sample; any higher is uniform too
 
 
 @attrs.frozen(eq=False)
@@ -48,10 +49,20 @@ class Batch:
     def numbers(self) -> Array:
         return self.arrays[NUMBER]
 
+    def first_missing_from(self, part: "Batch") -> int | None:
+        """The row of the first input that was left out of a part. Both must be numbered."""
+        return first_true(~np.isin(self.numbers, part.numbers))
+
     def at(self, row: int) -> Values:
         """One input, as Python integers and lists of them."""
         names = (name for name in self.arrays if name != NUMBER)
         return {name: self.arrays[name][row : row + 1].tolist()[0] for name in names}
+
+
+def first_true(mask: Array) -> int | None:
+    """The first row of a batch that has a true element."""
+    rows = np.nonzero(mask)[0]
+    return int(rows[0]) if len(rows) else None
 
 
 def length_of(values: Sequence[int]) -> int:
@@ -78,11 +89,14 @@ def _sample_places(values: Sequence[int], rng: np.random.Generator, count: int) 
     n_bits = size.bit_length()
     places = widened(random_below(rng, size, count), n_bits + 1)
     power = 1 << widened(rng.integers(n_bits, size=count), n_bits + 1)
-    kind = rng.integers(6, size=count, dtype=np.int8)  # from 3 up they stay uniform
-    kind[_N_POINTED:] = 2 + kind[_N_POINTED:] % 2
+    kind = rng.integers(2 * _UNIFORM, size=count, dtype=np.int8)
+    kind[_N_POINTED:] = np.where(kind[_N_POINTED:] % 2, _UNIFORM, _SHORT)
     step = rng.integers(3, size=count)
-    near_start, near_power, short = step, power - (step & 1), places & power - 1
-    places = np.select([kind == 0, kind == 1, kind == 2], [near_start, near_power, short], places)
+    places = np.select(
+        [kind == _NEAR_START, kind == _NEAR_POWER, kind == _SHORT],
+        [step, power - step % 2, places & (power - 1)],
+        default=places,
+    )
     places = np.where(rng.random(count) < 1 / 3, ~places, places)  # counted from the other end
     if values[0] < 0:  # mostly count from zero, which is in the middle
         places = np.where(rng.random(count) < 0.7, places + size // 2, places)

@@ -1,6 +1,6 @@
 """Choose what a bloq is compared with."""
 
-from typing import Any
+from functools import partial
 
 from qualtran import Bloq
 
@@ -30,36 +30,39 @@ from lfbloqs.verification.uses.action import EntryRotationPlan, UsingPlan
 from lfbloqs.verification.uses.amplitudes import AmplitudesPlan
 from lfbloqs.verification.uses.diagonal import DiagonalPlan
 from lfbloqs.verification.uses.states import Form
-from lfbloqs.wiring.bloq import Controlled
 
 
-def _entry_flaw(oracle: Any, inputs: Values, outputs: Values) -> str | None:
-    codes = outputs.get("neighbor", inputs["state"]), inputs["state"]
-    entry = oracle.model.entry(*map(oracle.encoding.decode, codes)) if all(codes) else 0.0
+def _entry_flaw(
+    oracle: DiagonalOracle | SparseAccessOracle, inputs: Values, outputs: Values
+) -> str | None:
+    column = inputs["state"]
+    row = outputs.get("neighbor", column)
+    entry = 0.0  # a code of zero says that there is no neighbor
+    if row and column:
+        entry = oracle.model.entry(oracle.encoding.decode(row), oracle.encoding.decode(column))
     return value_flaw(oracle, outputs["value"], entry)
 
 
-def _cutoff_flaw(oracle: Any, inputs: Values, outputs: Values) -> str | None:
-    state = oracle.encoding.decode(inputs["state"])
-    is_qcd = isinstance(oracle, QCDCutoffOracle)
-    mass_squared = (
-        oracle.qcd.free_mass_squared(state) if is_qcd else free_mass_squared(oracle.model, state)
-    )
+def _cutoff_flaw(
+    oracle: CutoffOracle | QCDCutoffOracle, inputs: Values, outputs: Values
+) -> str | None:
+    if isinstance(oracle, QCDCutoffOracle):
+        mass_squared = oracle.qcd.free_mass_squared(oracle.encoding.decode(inputs["state"]))
+    else:
+        mass_squared = free_mass_squared(oracle.model, oracle.encoding.decode(inputs["state"]))
     excess = mass_squared - oracle.scale_squared
-    is_wrong = excess > oracle.band if outputs["keep"] else excess <= 0
-    return (
-        f"keep is {outputs['keep']} at a free mass squared of {mass_squared!r}"
-        if is_wrong
-        else None
-    )
+    is_right = excess <= oracle.band if outputs["keep"] else excess > 0
+    if is_right:
+        return None
+    return f"keep is {outputs['keep']} at a free mass squared of {mass_squared!r}"
 
 
 def plan_for(bloq: Bloq, exhaustive: bool | None, samples: int | None, seed: int) -> Plan:
     core, controls, _ = Form.of(bloq)
     if isinstance(core, DiagonalBlockEncoding) and len(controls) <= 1:  # it checks both forms
         return DiagonalPlan(core, exhaustive, samples, seed)
-    if isinstance(bloq, Controlled) and isinstance(bloq.subbloq, SelfInverseEncoding):
-        raise ValueError(f"verify {bloq.subbloq} itself: that checks its controlled form too")
+    if controls and isinstance(core, SelfInverseEncoding):
+        raise ValueError(f"verify {core} itself: that checks its controlled form too")
     arguments = bloq, exhaustive, samples, seed
     if isinstance(core, Using):
         return UsingPlan(*arguments)
@@ -82,7 +85,9 @@ def plan_for(bloq: Bloq, exhaustive: bool | None, samples: int | None, seed: int
         return SpecificationPlan(*arguments, name_of_specification(core.neighbor))
     # These specifications repeat the circuit's rounding, so the physics is checked beside them.
     if isinstance(bloq, DiagonalOracle | SparseAccessOracle):
-        return SpecificationPlan(*arguments, "on_classical_vals and model.entry()", _entry_flaw)
+        also = partial(_entry_flaw, bloq)
+        return SpecificationPlan(*arguments, "on_classical_vals and model.entry()", also)
     if isinstance(bloq, CutoffOracle | QCDCutoffOracle):
-        return SpecificationPlan(*arguments, "on_classical_vals and the free mass", _cutoff_flaw)
+        also = partial(_cutoff_flaw, bloq)
+        return SpecificationPlan(*arguments, "on_classical_vals and the free mass", also)
     return SpecificationPlan(*arguments)

@@ -9,7 +9,6 @@ For a batch of rows:
 5. The circuit's square, and the circuit with its control off, are the identity.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 from random import Random
 
@@ -21,13 +20,13 @@ from qualtran import Bloq
 from lfbloqs.algorithms.block_encodings.from_oracles import OracleBlockEncoding
 from lfbloqs.checks import fits_in_memory
 from lfbloqs.integer_arrays import Array, widened
-from lfbloqs.simulation.block import block_reader
+from lfbloqs.simulation.block import CHANCE_ROUNDING, block_reader
 from lfbloqs.simulation.classical import classical_program
 from lfbloqs.simulation.program import compile_bloq
 from lfbloqs.verification.cases import Cases
-from lfbloqs.verification.comparison import compare, run_and_compare
+from lfbloqs.verification.comparison import checked_outputs, compare
 from lfbloqs.verification.expected import cases_of
-from lfbloqs.verification.inputs import Batch, InputSpace, length_of
+from lfbloqs.verification.inputs import Batch, InputSpace, first_true, length_of
 from lfbloqs.verification.report import Flaw, ShardResult
 from lfbloqs.verification.self_inverse import square_flaw
 
@@ -42,11 +41,7 @@ _Place = tuple[int, int]
 """A row and a column."""
 
 
-def _first(mask: Array) -> Iterator[int]:
-    return iter(np.flatnonzero(mask)[:1].tolist())
-
-
-def _checked_outputs(role: str, bloq: Bloq, **given: Array) -> tuple[Cases, Batch, ShardResult]:
+def _run_oracle(role: str, bloq: Bloq, **given: Array) -> tuple[Cases, Batch, ShardResult]:
     """Run an oracle's gates on inputs that must all be in its domain, and hold them to it."""
     named = Batch(len(given["row"]), given)
     zeros = {register.name: 0 * given["row"] for register in bloq.signature.lefts()}
@@ -57,15 +52,12 @@ def _checked_outputs(role: str, bloq: Bloq, **given: Array) -> tuple[Cases, Batc
             first = np.setdiff1d(inputs.numbers, cases.inputs.numbers)[0]
             raise Flaw(f"{role} is not defined there ({cases.refusal})", named.at(first))
     (cases,) = parts
-    cases = attrs.evolve(cases, inputs=cases.inputs.only(zeros))
-    result, outputs, _ = run_and_compare(bloq, cases)
-    if wrong := result.counterexample:
-        raise Flaw(f"the gates of {role} are wrong: {wrong.reason}", wrong.inputs)
+    result, outputs = checked_outputs(bloq, cases, role)
     return cases, outputs, result
 
 
 def _neighbors(bloq: OracleBlockEncoding, row: Array, index: Array) -> Batch:
-    outputs = _checked_outputs("neighbor", bloq.neighbor, row=row, index=index)[1].arrays
+    outputs = _run_oracle("neighbor", bloq.neighbor, row=row, index=index)[1].arrays
     exists = outputs.get("exists", np.ones(len(row))) != 0
     found = {name: outputs[name] for name in ("column", "back")}
     return Batch(len(row), {"row": row, "index": index, **found, "exists": exists})
@@ -84,13 +76,12 @@ def _listed_pairs(bloq: OracleBlockEncoding, rows: Array) -> Batch:
         return Flaw(reason, {name: pairs.at(place)[name] for name in ("row", "index")})
 
     for name, values, allowed in (("column", column, bloq.rows), ("back", back, bloq.indices)):
-        for i in _first((values < allowed[0]) | (values > allowed[-1])):
+        if (i := first_true((values < allowed[0]) | (values > allowed[-1]))) is not None:
             outside = f"{name} is {values[i]}, outside {allowed[0]} to {allowed[-1]}"
             raise flaw(i, f"{outside}; wrap it round, or give neighbor an output exists")
     returned = _neighbors(bloq, column, back).arrays
-    for i in _first(
-        ~returned["exists"] | (returned["column"] != row) | (returned["back"] != index)
-    ):
+    leads_back = returned["exists"] & (returned["column"] == row) & (returned["back"] == index)
+    if (i := first_true(~leads_back)) is not None:
         end = f"to column {returned['column'][i]} with back {returned['back'][i]}"
         raise flaw(
             i,
@@ -99,7 +90,8 @@ def _listed_pairs(bloq: OracleBlockEncoding, rows: Array) -> Batch:
         )
     order = np.lexsort((column, row))
     earlier, later = order[:-1], order[1:]
-    for i in _first((row[earlier] == row[later]) & (column[earlier] == column[later])):
+    is_repeated = (row[earlier] == row[later]) & (column[earlier] == column[later])
+    if (i := first_true(is_repeated)) is not None:
         twice = f"column {column[later[i]]} is listed twice, first at index {index[earlier[i]]}"
         raise flaw(later[i], twice)
     return pairs
@@ -108,7 +100,7 @@ def _listed_pairs(bloq: OracleBlockEncoding, rows: Array) -> Batch:
 def _entries(bloq: OracleBlockEncoding, row: Array, column: Array) -> tuple[Array, ShardResult]:
     """The raw entries in both orders, once each is seen to meet the specification of both."""
     row, column = np.concatenate([row, column]), np.concatenate([column, row])
-    cases, outputs, result = _checked_outputs("entry", bloq.entry, row=row, column=column)
+    cases, outputs, result = _run_oracle("entry", bloq.entry, row=row, column=column)
     value = outputs.arrays["value"]
     mirrored = np.roll(value, len(row) // 2)
     symmetry = compare(cases, Batch(outputs.count, {"value": mirrored}))
@@ -143,7 +135,7 @@ def _check_block(
             raise Flaw(str(error), {**control, "row": f"{rows[0]} to {rows[-1]}"}) from None
         for pair in sorted(block.keys() | entries.keys()):
             found, allowed = block.get(pair, 0.0), entries.get(pair, [0.0])
-            if not any(abs(found - value) <= abs(value) * 2.0**-48 for value in allowed):
+            if not any(abs(found - value) <= abs(value) * CHANCE_ROUNDING for value in allowed):
                 reason = f"the block has {found:.15g} where the entry is {allowed[0]:.15g}"
                 raise Flaw(reason, {**control, "row": pair[0], "column": pair[1]})
 

@@ -6,7 +6,6 @@ they become, runs the gates on those, and compares.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -40,7 +39,7 @@ class SpecificationPlan(InputPlan):
     """`also` is a further check of one input's outputs, which returns what is wrong or None."""
 
     reference: str = attrs.field()
-    also: Callable[[Any, Values, Values], str | None] | None = None
+    also: Callable[[Values, Values], str | None] | None = None
 
     @reference.default
     def _name_of_the_specification(self) -> str:
@@ -98,8 +97,9 @@ class SpecificationPlan(InputPlan):
 
     def _check(self, bloq: Bloq, cases: Cases) -> tuple[ShardResult, Batch, Array]:
         result, outputs, phases = run_and_compare(bloq, cases)
-        for row in range(result.n_checked if self.also else 0):
-            if self.also and (reason := self.also(bloq, cases.inputs.at(row), outputs.at(row))):
-                result = ShardResult(row, Counterexample(cases.inputs.at(row), reason))
-                break
+        if self.also:
+            for row in range(result.n_checked):
+                inputs = cases.inputs.at(row)
+                if reason := self.also(inputs, outputs.at(row)):
+                    return ShardResult(row, Counterexample(inputs, reason)), outputs, phases
         return result, outputs, phases

@@ -36,6 +36,22 @@ def test_a_real_sum_is_within_its_error(dtype, minimize):
         assert_verified(form, samples=500)
 
 
+def test_a_polynomial_is_added_straight_into_the_register():
+    x = np.arange(-4096, 4096, 37)
+    inputs = {"x": QFxp(13, 12, True)}
+    f = lf.oracle(lambda x: np.sin(3 * x) - 0.2, inputs=inputs, precision=10, minimize="qubits")
+    assert lf.cost(lf.AddOutputs(f, QFxp(12, 10, True))).qubits < lf.cost(f).qubits
+    for dtype in (QFxp(12, 10, True), QFxp(13, 13), QFxp(30, 12, True), QFxp(8, 6, True)):
+        bloq, span = lf.AddOutputs(f, dtype), 2**dtype.num_int
+        gained = lf.from_fixed_point(lf.simulate(bloq, x=x, value=0)["value"], dtype)
+        error = (gained - np.sin(3 * x / 4096) + 0.2 + span / 2) % span - span / 2
+        assert abs(error).max() <= bloq.error_bound()
+        assert toffolis(bloq) < toffolis(f) + dtype.bitsize
+        assert toffolis(bloq.controlled()) < toffolis(f) + dtype.bitsize + 12
+        for form in (bloq.adjoint(), bloq.controlled()):
+            assert_verified(form, samples=100)
+
+
 @pytest.mark.parametrize("dtype", [QBit(), QUInt(3), QInt(4), QInt(9)])
 def test_an_integer_sum_wraps(dtype):
     bloq, inputs = lf.AddOutputs(integers(), dtype), grid(a=range(-4, 4), b=range(4), value=[0, 1])
@@ -52,6 +68,8 @@ def test_several_outputs_and_arrays():
     assert one.call_classically(dividend=14, divisor=3, value=1) == (14, 3, 3)
     powers = lf.AddOutputs(on_bits(lambda x: np.array([x, -x * x]), 3), QInt(7))
     assert lf.simulate(powers, x=5, value=[1, 2])["value"].tolist() == [[6, -23]]
+    parts = lf.AddOutputs(on_bits(lambda x: {"whole": x, "part": x / 4}), QFxp(6, 1))
+    assert (parts.error_bound(), parts.error_bound("whole")) == (1 / 4, 0)
     for bloq in (both, one, powers):
         assert_verified(bloq, samples=500)
 
@@ -88,6 +106,8 @@ def test_a_fault_in_the_adder_is_found():
     [
         (lambda: lf.AddOutputs(compiled(), QInt(20)), "cannot hold value .* give a QFxp"),
         (lambda: lf.AddOutputs(compiled(), QAny(4)), "dtype must be a QBit, QUInt"),
+        (lambda: lf.AddOutputs(integers(), QUInt(0)), "the size of dtype must be"),
+        (lambda: lf.AddOutputs(integers(), QFxp(4, 4)), "cannot hold value .* wrap round to zero"),
         (lambda: lf.AddOutputs(wave, QInt(4)), "compile the function with lfbloqs.oracle"),
         (lambda: lf.AddOutputs(BLOQS["MassEstimation"], QInt(4)), "compute a function"),
         (lambda: lf.AddOutputs(CNOT(), QInt(4)), "f must allocate an output"),

@@ -140,6 +140,14 @@ def test_planted_faults_are_found():
         (compiled, 0, "epsilon must be a finite number of at least"),
         (compiled, 1.5, "epsilon must be below 1"),
         (lambda: on_bits(lambda x: 1 / x), 0.1, "no amplitude at the raw input x=0 .*not finite"),
+        (lambda: on_bits(lambda x: 7 // (x - 12345), 15), 0.1, "at the raw input x=12345"),
+        (
+            lambda: lf.oracle(
+                lambda x, y: np.sin(x) < np.cos(y), inputs=dict.fromkeys("xy", QUInt(3)), margin=0.2
+            ),
+            0.1,
+            "lower its margin",
+        ),
         (lambda: lf.OccupationOracle(4, 1), 0.1, "has gaps"),
     ],
 )

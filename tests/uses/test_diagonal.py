@@ -75,6 +75,11 @@ def test_the_signal_state_has_the_interface_of_a_black_box():
     assert sizes == (bloq.ancilla_bitsize, 0)
 
 
+def test_verify_points_past_a_second_control():
+    with pytest.raises(ValueError, match="itself: that checks its controlled form"):
+        lf.verify(lf.DiagonalBlockEncoding(integers()).controlled().controlled())
+
+
 def test_a_lost_sign_is_found():
     bloq = lf.DiagonalBlockEncoding(compiled())
     unsigned = mutant(bloq, next(gate_paths(bloq, (CZ, ZGate))))

@@ -55,6 +55,7 @@ def test_arrays_signs_and_exact_reals():
     [
         (lambda x: x // 2 * 2, lambda x: x, 1, "f gives 0, and inverse takes that to 0: they do"),
         (lambda x: x + 1, lambda x: x - 1, 15, "no permutation: it gives 16, which the register"),
+        (lambda x: x / 2, lambda x: 2 * x, 1, "no permutation: it gives 0.5, which the register"),
         (lambda x: 15 - x, lambda x: 15 - x * (x // x), 15, "inverse is not defined there"),
     ],
 )

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import mpmath
 import numpy as np
 import pytest
@@ -107,6 +109,12 @@ def test_planted_faults_are_found():
     gradient = lf.PhaseOracle(integers(), np.pi / 8, gradient=5)
     last = [path for path in gate_paths(gradient, CNOT) if path[0] == 1][-1]
     assert "phase_grad gains" in lf.verify(mutant(gradient, last)).counterexample.reason
+
+
+def test_a_misread_scale_is_found(monkeypatch):
+    for module in ("uses.phase", "verification.uses.expected"):
+        monkeypatch.setattr(f"lfbloqs.{module}.in_turns", lambda angle, n_bits: Fraction(1, 16))
+    assert "scale is taken for" in str(lf.verify(lf.PhaseOracle(integers(), 0.123)))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import pytest
 from qualtran import QInt, QUInt
 from qualtran.bloqs.basic_gates import Ry
 from qualtran.bloqs.block_encoding import SparseMatrix
+from qualtran.bloqs.block_encoding.sparse_matrix import TopLeftRowColumnOracle
 
 import lfbloqs as lf
 from tests.helpers import assert_verified, gate_paths, grid, mutant
@@ -50,6 +51,21 @@ def test_qualtrans_sparse_matrix_encodes_ours(columns, n_indices, scale):
         expected[row, column] = hopping(row, column) / scale
     assert np.linalg.norm(block_of(bloq) - expected, 2) <= bloq.epsilon < 2e-3
     assert lf.cost(bloq).toffolis >= 2 * toffolis(neighbor) + toffolis(entry)
+
+
+def test_qualtran_controls_it_just_for_a_power_of_two_of_indices():
+    entry = lf.AsEntryOracle(entries(lambda row, column: (row - column) / 8), precision=4)
+    four, three = (lf.AsRowColumnOracle(neighbors(ring, n)) for n in (4, 3))
+    assert toffolis(SparseMatrix(four, four, entry, 0).controlled()) > toffolis(entry)
+    for columns in (three, TopLeftRowColumnOracle(3, 3)):
+        with pytest.raises(ValueError, match="And is atomic"):
+            toffolis(SparseMatrix(columns, columns, entry, 0).controlled())
+
+    walk = lf.QubitizedWalk(SparseMatrix(three, three, entry, 0))  # which controls it for itself
+    assert toffolis(walk.controlled()) < 1.5 * toffolis(walk)
+    on = {(1, *key): a for key, a in lf.simulate_superposition(walk, {(2, 0): 0.8}).items()}
+    both = lf.simulate_superposition(walk.controlled(), {(0, 2, 0): 0.6, (1, 2, 0): 0.8})
+    assert both == pytest.approx({(0, 2, 0): 0.6} | on)
 
 
 def test_every_value_of_l_is_permuted_with_clean_scratch():

@@ -1,11 +1,12 @@
 import attrs
 import numpy as np
 import pytest
-from qualtran import Bloq, BloqBuilder, QFxp, QInt, QUInt, Signature
+from qualtran import Bloq, BloqBuilder, QBit, QFxp, QInt, QUInt, Register, Signature
 from qualtran.bloqs import basic_gates as gates
 from qualtran.bloqs.arithmetic import Add, LessThanEqual
 from qualtran.bloqs.mcmt import And
 from qualtran.bloqs.mod_arithmetic import ModAdd
+from qualtran.bloqs.rotations import QvrZPow
 
 import lfbloqs as lf
 from tests.helpers import assert_verified, gate_paths, grid, mutant, toffolis_in_gates
@@ -54,6 +55,11 @@ def test_any_action_has_an_adjoint_and_a_control(action):
     for form in forms(lf.Using(f, action)):
         assert_verified(form)
         assert toffolis(form) == toffolis_in_gates(form)
+
+
+def test_inputs_may_have_any_name_under_a_control():
+    f = lf.oracle(lambda c, control: {"q": c & control}, inputs={"c": QBit(), "control": QBit()})
+    assert_verified(lf.Using(f, gates.SGate()).controlled())
 
 
 def test_a_rotation_acts_on_a_superposition():
@@ -121,6 +127,9 @@ def test_planted_faults_are_found():
         (IS_MARKED, gates.XGate(), r"named as an output .* \['ctrl'\]; it has \['q'\]"),
         (on_bits(lambda x: {"a": x * x}), Add(QUInt(4)), r"QUInt\(4\), which cannot hold"),
         (on_bits(lambda x: {"a": -x}), Add(QUInt(8)), r"QUInt\(8\), which cannot hold the QInt"),
+        (on_bits(lambda x: {"a": x - 8}), Add(QUInt(4)), r"QUInt\(4\), which cannot hold the QInt"),
+        (on_bits(lambda x: {"a": x}), Add(QInt(4)), r"QInt\(4\), which cannot hold the QUInt"),
+        (on_bits(lambda x: x - 8), QvrZPow(Register("value", QFxp(4, 0, True))), "PhaseOracle"),
         (on_bits(lambda x: x + 1), lf.IntegerSqrt(4), "must leave x unchanged, but consumes"),
         (
             lf.oracle(lambda z: {"a": z / 4}, inputs={"z": QUInt(4)}, precision=2),

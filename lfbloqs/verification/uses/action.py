@@ -14,30 +14,21 @@ import attrs
 import numpy as np
 from qualtran import Bloq
 
-from lfbloqs.integer_arrays import Array, widened
+from lfbloqs.integer_arrays import Array
 from lfbloqs.simulation.classical import classical_program
 from lfbloqs.simulation.program import Refusal, compile_bloq
-from lfbloqs.simulation.registers import is_signed, last_place, wrapped
+from lfbloqs.simulation.registers import held_by, last_place
 from lfbloqs.uses.sparse_matrix import AsEntryOracle
 from lfbloqs.uses.using import Using
 from lfbloqs.verification.cases import Cases, name_of_specification, specified_cases
-from lfbloqs.verification.comparison import run_and_compare
-from lfbloqs.verification.inputs import NUMBER, Batch, InputSpace
+from lfbloqs.verification.comparison import checked_outputs
+from lfbloqs.verification.inputs import NUMBER, Batch, InputSpace, first_true
 from lfbloqs.verification.report import Flaw, ShardResult
 from lfbloqs.verification.shards import InputPlan, Sizes
 from lfbloqs.verification.uses.states import Dirty, Form, States
 
 _SIZES = Sizes(shard=1 << 10, default_samples=1 << 12, exhaustive_by_default=1 << 14)
 _ROUNDING = 1e-9  # of a state, in floats
-
-
-def checked_outputs(f: Bloq, cases: Cases) -> tuple[ShardResult, Batch]:
-    """What an oracle's gates give, once they are seen to meet its specification."""
-    own = cases.inputs.only(register.name for register in f.signature.lefts())
-    result, outputs, _ = run_and_compare(f, attrs.evolve(cases, inputs=own))
-    if wrong := result.counterexample:
-        raise Flaw(f"the gates of {f} are wrong: {wrong.reason}", wrong.inputs)
-    return result, outputs
 
 
 @attrs.frozen(slots=False)
@@ -79,7 +70,7 @@ class _StatesPlan(InputPlan):
             distances = self._distances(starts, expected) if starts.count else np.zeros(0)
         except Dirty as dirty:
             raise Flaw("the gates leave a dirty ancilla", inputs.at(dirty.number)) from None
-        for number in np.flatnonzero(distances > self._tolerance)[:1].tolist():
+        if (number := first_true(distances > self._tolerance)) is not None:
             reason = f"the state is off by {distances[number]:.3g}"
             raise Flaw(f"{reason}, and {self._tolerance:.3g} is allowed", inputs.at(number))
         n_refused_by_action = cases.inputs.count - starts.count
@@ -129,8 +120,7 @@ class UsingPlan(_StatesPlan):
         result, outputs = checked_outputs(using.f, cases)
         known = inputs.arrays | outputs.arrays
         for register in using.lent:
-            raw = widened(known[register.name], register.bitsize + 2)
-            known[register.name] = wrapped(raw, register.bitsize, signed=is_signed(register))
+            known[register.name] = held_by(register, known[register.name])
         given = self._within_action(Batch(inputs.count, known))
         if not given.count:
             return result, States.basis(given)
@@ -175,11 +165,11 @@ class EntryRotationPlan(_StatesPlan):
         return 2.0**-self._adapter.precision
 
     def _cases(self, inputs: Batch) -> Cases:
-        entry, pair = self._adapter.entry, {}
-        for name, raw in (("row", inputs.arrays["i"]), ("column", inputs.arrays["j"])):
-            register = entry.signature.get_left(name)
-            raw = widened(raw, register.bitsize + 2)
-            pair[name] = wrapped(raw, register.bitsize, signed=is_signed(register))
+        entry = self._adapter.entry
+        pair = {
+            name: held_by(entry.signature.get_left(name), inputs.arrays[own_name])
+            for name, own_name in (("row", "i"), ("column", "j"))
+        }
         return specified_cases(entry, Batch(inputs.count, inputs.arrays | pair))
 
     def _expected(self, cases: Cases) -> tuple[ShardResult, States]:

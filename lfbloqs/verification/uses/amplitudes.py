@@ -12,16 +12,13 @@ from qualtran import Bloq
 from lfbloqs.integer_arrays import Array
 from lfbloqs.simulation.program import compile_bloq
 from lfbloqs.simulation.simulate import unpacked
-from lfbloqs.simulation.superposition import (
-    DirtyAncilla,
-    Superposition,
-)
+from lfbloqs.simulation.superposition import DirtyAncilla, Superposition
 from lfbloqs.uses.amplitudes import PrepareAmplitudes
 from lfbloqs.verification.cases import name_of_specification, specified_cases
+from lfbloqs.verification.comparison import checked_outputs
 from lfbloqs.verification.inputs import NUMBER, Batch, InputSpace
 from lfbloqs.verification.real_outputs import in_floats
 from lfbloqs.verification.report import Flaw, ShardResult
-from lfbloqs.verification.uses.action import checked_outputs
 from lfbloqs.verification.uses.states import Dirty, Form, States
 from lfbloqs.verification.uses.weighted_sample import WeightedSample
 
@@ -39,6 +36,12 @@ def _one_state(batch: Batch, amplitudes: Array) -> States:
     return States(Batch(batch.count, batch.arrays | {NUMBER: numbers}), amplitudes)
 
 
+def _beside(batch: Batch, other: Batch, row: int) -> Batch:
+    """A batch with the registers of another too, which hold one of its rows throughout."""
+    repeated = {name: values[[row] * batch.count] for name, values in other.arrays.items()}
+    return Batch(batch.count, batch.arrays | repeated)
+
+
 @attrs.frozen(slots=False)
 class AmplitudesPlan:
     """An input is one of `f`. All are checked together, in one shard."""
@@ -52,7 +55,7 @@ class AmplitudesPlan:
 
     def __attrs_post_init__(self) -> None:
         size = self._core.grid.size
-        if self.exhaustive and (self._work > _EXHAUSTIVE or self._core.norm.is_sampled):
+        if self.exhaustive and (self._work > _EXHAUSTIVE or not self._core.grid.is_listed):
             way = "verify it without the control" if self._form.controls else "use samples"
             raise ValueError(f"{self.bloq} has {size:,} amplitudes, too many to simulate; {way}")
 
@@ -97,12 +100,10 @@ class AmplitudesPlan:
         """The verdict on the oracle, the function's amplitudes, and the doubt about those."""
         f, inputs = self._core.f, inputs.numbered()
         cases = specified_cases(f, inputs)
-        for row in np.setdiff1d(inputs.numbers, cases.inputs.numbers)[:1].tolist():
+        if (row := inputs.first_missing_from(cases.inputs)) is not None:
             raise Flaw(f"f gives no amplitude there ({cases.refusal})", inputs.at(row))
         result, _ = checked_outputs(f, cases)
-        values, doubts = (
-            np.sqrt(weights) * x for x in in_floats(cases.outputs[self._core.value.name])
-        )
+        values, doubts = np.sqrt(weights) * in_floats(cases.outputs[self._core.value.name])
         norm = np.linalg.norm(values)
         doubt = 2 * float(np.linalg.norm(doubts) / norm)
         return cases.skipped.then(result), values / norm, doubt
@@ -114,18 +115,21 @@ class AmplitudesPlan:
         return attrs.evolve(result, deviation={"state": distance})
 
     def _check_all(self) -> ShardResult:
-        space, controls = InputSpace(self._core.f, self._core.f), self._form.controls
+        space = InputSpace(self._core.f, self._core.f)
         inputs = space.listed(0, space.size)
         result, amplitudes, doubt = self._wanted(inputs, np.ones(inputs.count))
-        # The input numbered n has the bits of n on its controls, so the last has them all on.
+
+        # There is one start for each setting of the controls, and the last has them all on.
+        controls = self._form.controls
         numbers = np.arange(2 ** len(controls))
-        on_controls = {name: numbers >> i & 1 for i, name in enumerate(controls)}
-        start = States.basis(Batch(len(numbers), on_controls).numbered())
-        zeros = {name: 0 * values[[0] * len(numbers)] for name, values in inputs.arrays.items()}
-        idle = States.basis(Batch(len(numbers), start.batch.arrays | zeros))
-        last = {name: values[[-1] * inputs.count] for name, values in start.batch.arrays.items()}
-        prepared = States(Batch(inputs.count, last | inputs.arrays), amplitudes + 0j)
-        expected = idle.where(numbers < numbers[-1]).then(prepared)
+        bits = {name: (numbers >> place) & 1 for place, name in enumerate(controls)}
+        settings = Batch(len(numbers), bits).numbered()
+        start = States.basis(settings)
+        zeros = {name: np.zeros_like(values) for name, values in inputs.arrays.items()}
+        is_off = ~self._form.is_on(settings)
+        idle = States.basis(_beside(settings, Batch(inputs.count, zeros), 0)).where(is_off)
+        prepared = States(_beside(inputs, settings, -1), amplitudes + 0j)
+        expected = idle.then(prepared)
 
         forwards = self.bloq.adjoint() if self._form.is_inverse else self.bloq
         found = start.after(forwards)
@@ -145,7 +149,7 @@ class AmplitudesPlan:
         outputs = Batch(end.size, unpacked(core.signature, end.planes, end.size))
         found = _one_state(outputs, end.amplitudes)
         phases = [1 + 0j]
-        if core.norm.is_sampled:  # then the state is promised up to a global phase
+        if not core.grid.is_listed:  # then the state is promised up to a global phase
             turn = np.sum(end.amplitudes**2) ** 0.5  # or minus that, as the wanted state is real
             phases = [turn / abs(turn), -turn / abs(turn)]
         wanted = (_one_state(inputs, phase * amplitudes) for phase in phases)

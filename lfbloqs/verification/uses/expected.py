@@ -1,6 +1,7 @@
 """What the uses that keep basis states must give, worked out from their oracle's specification."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 
 import attrs
@@ -8,23 +9,19 @@ import numpy as np
 from qualtran import QFxp, Register
 
 from lfbloqs.integer_arrays import Array, widened
-from lfbloqs.simulation.registers import (
-    dtype_values,
-    fraction_bits,
-    is_signed,
-    last_place,
-    wrapped,
-)
+from lfbloqs.simulation.registers import dtype_values, fraction_bits, held_by, last_place, wrapped
 from lfbloqs.simulation.simulate import PHASE_ROUNDING
 from lfbloqs.uses.addition import AddOutputs
 from lfbloqs.uses.in_place import InPlace
 from lfbloqs.uses.phase import PhaseOracle, in_turns
 from lfbloqs.uses.sparse_matrix import AsRowColumnOracle
 from lfbloqs.verification.cases import Cases, specified_cases
-from lfbloqs.verification.inputs import Batch
+from lfbloqs.verification.inputs import Batch, first_true
 from lfbloqs.verification.real_outputs import PHASE, Approximation, exact_integers, tolerance_for
 from lfbloqs.verification.report import Counterexample
 from lfbloqs.wiring.specification import RealOutput
+
+_FLOAT_ROUNDING = 2.0**-52
 
 
 def of_sum(bloq: AddOutputs, cases: Cases) -> Cases:
@@ -39,26 +36,32 @@ def of_sum(bloq: AddOutputs, cases: Cases) -> Cases:
             continue
         value = widened(value, output.bitsize + fraction_bits(target) + target.bitsize + 3)
         span = 1 << fraction_bits(output)
-        gain = ((value << fraction_bits(target) + 1) + span) // (2 * span)  # to the nearest
-        outputs[target.name] = wrapped(before + gain, target.bitsize, signed=is_signed(target))
+        scaled = value << fraction_bits(target)
+        gain = (2 * scaled + span) // (2 * span)  # to the nearest
+        outputs[target.name] = held_by(target, before + gain)
     return attrs.evolve(cases, outputs=outputs, phases=1, rounding={})
+
+
+def _bits_of_scale(bloq: PhaseOracle) -> int:
+    """So many that the rounding of pi is lost in that of a float."""
+    return bloq.value.bitsize + (bloq.gradient or 0) + 64
 
 
 def _turns(bloq: PhaseOracle, value: Array | Approximation) -> tuple[RealOutput, Batch]:
     """`scale * f / (2 pi)`, modulo one, and the inputs that its exact form takes."""
-    n_bits = bloq.value.bitsize + (bloq.gradient or 0) + 64
+    n_bits = _bits_of_scale(bloq)
     per_place = in_turns(bloq.scale, n_bits) * last_place(bloq.value)
     if isinstance(value, Approximation):
         places, doubt = value.in_places()
         turns = places * places.dtype.type(float(per_place))
-        doubt = doubt * max(abs(float(per_place)), math.ulp(0)) + abs(turns) * 2.0**-52
+        doubt = doubt * max(abs(float(per_place)), math.ulp(0)) + abs(turns) * _FLOAT_ROUNDING
 
         def exact(row: int) -> Fraction:
             return value.exact((row,)) * per_place
 
     else:  # in integers, since a float would lose the fraction of a large number of turns
         fixed = value.astype(object) * round(per_place * 2**n_bits) % 2**n_bits
-        turns, doubt = (fixed >> n_bits - 60).astype(float) / 2**60, np.array(2.0**-52)
+        turns, doubt = (fixed / 2**n_bits).astype(float), np.array(_FLOAT_ROUNDING)
 
         def exact(row: int) -> Fraction:
             return int(value[row]) * per_place
@@ -67,6 +70,9 @@ def _turns(bloq: PhaseOracle, value: Array | Approximation) -> tuple[RealOutput,
 
 
 def of_phase(bloq: PhaseOracle, cases: Cases) -> Cases:
+    scale = in_turns(bloq.scale, _bits_of_scale(bloq)) * math.tau  # the circuit shares `in_turns`
+    if abs(scale - bloq.scale) > 8 * math.ulp(bloq.scale):
+        return Cases(Batch(0, {}), flaw=Counterexample({}, f"scale is taken for {scale:.15g}"))
     real, rows = _turns(bloq, cases.outputs[bloq.value.name])
     allowed_turns = bloq.error_bound() / math.tau
     if not bloq.gradient:
@@ -97,57 +103,73 @@ def _up_to(cases: Cases, row: int, reason: str) -> Cases:
     return attrs.evolve(cases, inputs=cases.inputs.where(is_before), outputs=outputs, flaw=flaw)
 
 
+def _shown(arrays: Iterable[Array], row: int) -> str:
+    return ", ".join(str(values[row : row + 1].tolist()[0]) for values in arrays)
+
+
 def of_replacement(bloq: InPlace, cases: Cases) -> Cases:
     """They end at the first input on which the two functions do not make a permutation."""
     images, fits = {}, np.ones(cases.inputs.count, bool)
     for register, image, _, _ in bloq.replacements:
         images[register.name], fit = _in_format(cases.outputs[image.name], image, register)
         fits &= fit
-    cases = attrs.evolve(cases, outputs=images, phases=1, rounding={})
+    permuted = attrs.evolve(cases, outputs=images, phases=1, rounding={})
+    if (row := first_true(~fits)) is not None:
+        numbers = (_numbers_in(r.image, cases.outputs[r.image.name]) for r in bloq.replacements)
+        reason = f"it gives {_shown(numbers, row)}, which the register cannot hold"
+        permuted = _up_to(permuted, row, f"f is no permutation: {reason}")
+    return _up_to_first_not_undone(bloq, permuted) if permuted.inputs.count else permuted
 
-    def image_of(row: int) -> str:
-        return ", ".join(str(values[row : row + 1].tolist()[0]) for values in images.values())
 
-    for row in np.flatnonzero(~fits)[:1].tolist():
-        reason = f"f is no permutation: it gives {image_of(row)}, which the register cannot hold"
-        cases = _up_to(cases, row, reason)
+def _numbers_in(register: Register, value: Array | Approximation) -> Array:
+    raw = exact_integers(value)
+    return raw * float(last_place(register)) if fraction_bits(register) else raw
 
-    count = cases.inputs.count
-    arguments = {r.argument.name: images[r.register.name][:count] for r in bloq.replacements}
-    back = specified_cases(bloq.inverse, Batch(count, arguments).numbered())
-    rows, is_undone = back.inputs.numbers, np.zeros(count, bool)
-    is_undone[rows] = True
-    returned = {}
-    for register, _, _, preimage in bloq.replacements if len(rows) else ():
-        returned[register.name], fit = _in_format(back.outputs[preimage.name], preimage, register)
-        is_same = returned[register.name] == cases.inputs.arrays[register.name][rows]
-        is_undone[rows] &= fit & is_same.reshape(len(rows), -1).all(axis=1)
-    for row in np.flatnonzero(~is_undone)[:1].tolist():
-        outcome = f"is not defined there ({back.refusal})"
-        for place in np.flatnonzero(rows == row).tolist():
-            found = Batch(len(rows), returned).at(place).values()
-            outcome = f"takes that to {', '.join(map(str, found))}"
-        reason = f"f gives {image_of(row)}, and inverse {outcome}: they do not undo each other"
-        cases = _up_to(cases, row, f"{reason}, so f is no permutation or inverse is wrong")
-    return cases
+
+def _up_to_first_not_undone(bloq: InPlace, cases: Cases) -> Cases:
+    images = {r.argument.name: cases.outputs[r.register.name] for r in bloq.replacements}
+    arguments = {name: exact_integers(image) for name, image in images.items()}
+    numbered = Batch(cases.inputs.count, arguments).numbered()
+    back = specified_cases(bloq.inverse, numbered)
+
+    def ending_at(row: int, outcome: str) -> Cases:
+        story = f"f gives {_shown(arguments.values(), row)}, and inverse {outcome}"
+        verdict = "they do not undo each other, so f is no permutation or inverse is wrong"
+        return _up_to(cases, row, f"{story}: {verdict}")
+
+    if (row := numbered.first_missing_from(back.inputs)) is not None:
+        cases = ending_at(row, f"is not defined there ({back.refusal})")
+    count = cases.inputs.count  # so many of the first rows are also those of `back`
+    if not count:
+        return cases
+    returned, is_undone = [], np.ones(count, bool)
+    for register, _, _, preimage in bloq.replacements:
+        raw, fits = _in_format(back.outputs[preimage.name], preimage, register)
+        is_same = raw[:count] == cases.inputs.arrays[register.name]
+        is_undone &= fits[:count] & is_same.reshape(count, -1).all(axis=1)
+        returned.append(raw)
+    row = first_true(~is_undone)
+    return cases if row is None else ending_at(row, f"takes that to {_shown(returned, row)}")
 
 
 def of_columns(bloq: AsRowColumnOracle, inputs: Batch) -> Cases:
     """They end at the first row that has a column twice, or one that is no row."""
-    n_indices, width = bloq.num_nonzero, bloq.system_bitsize
-    row = bloq.neighbor.signature.get_left("row")
-    rows = wrapped(widened(inputs.arrays["i"], width + 2), width, signed=is_signed(row))
-    pairs = {"row": np.repeat(rows, n_indices), "index": np.tile(bloq.indices, inputs.count)}
-    of_pairs = specified_cases(bloq.neighbor, Batch(inputs.count * n_indices, pairs).numbered())
-    for number in np.setdiff1d(range(len(pairs["row"])), of_pairs.inputs.numbers)[:1].tolist():
+    n_indices, row = bloq.num_nonzero, bloq.neighbor.signature.get_left("row")
+    arrays = {
+        "row": np.repeat(held_by(row, inputs.arrays["i"]), n_indices),
+        "index": np.tile(bloq.indices, inputs.count),
+    }
+    pairs = Batch(inputs.count * n_indices, arrays).numbered()
+    of_pairs = specified_cases(bloq.neighbor, pairs)
+    if (number := pairs.first_missing_from(of_pairs.inputs)) is not None:
         reason = f"neighbor is not defined at every index ({of_pairs.refusal})"
         return Cases(Batch(0, {}), flaw=Counterexample(inputs.at(number // n_indices), reason))
     columns = exact_integers(of_pairs.outputs["column"]).reshape(inputs.count, n_indices)
     chosen = columns[range(inputs.count), inputs.arrays["l"].astype(int)]
-    cases = Cases(inputs, {"l": wrapped(widened(chosen, width + 2), width, signed=False)})
+    cases = Cases(inputs, {"l": wrapped(chosen, bloq.system_bitsize, signed=False)})
     for place, listed in enumerate(columns.tolist()):
-        if len(set(listed)) < n_indices or not all(map(dtype_values(row).__contains__, listed)):
-            return _up_to(
-                cases, place, f"the columns {listed} must be distinct, and fit {row.dtype}"
-            )
+        are_rows = all(column in dtype_values(row) for column in listed)
+        if len(set(listed)) < n_indices or not are_rows:
+            reason = f"the columns {listed} must be distinct, and fit {row.dtype}"
+            return _up_to(cases, place, reason)
     return cases
