@@ -12,7 +12,7 @@ from qualtran.simulation.classical_sim import do_phased_classical_simulation
 
 import lfbloqs as lf
 from lfbloqs.examples import EXAMPLES
-from lfbloqs.simulation.draws import outcomes
+from lfbloqs.simulation.draws import Outcomes, outcomes
 from lfbloqs.simulation.program import compile_bloq
 from tests.helpers import assert_verified, grid
 
@@ -197,7 +197,8 @@ def test_outcomes_of_a_draw_are_those_of_the_full_superposition():
     circuit = bb.finalize(x=bb.join(wires))
     program, amplitudes = compile_bloq(circuit), circuit.tensor_contract()[:, 0]
     expected = (abs(amplitudes) ** 2).reshape(4, 4).sum(axis=0)
-    found = outcomes(program, [], np.zeros((1, 0), np.uint8), program.outs[:2])
+    start = Outcomes(np.zeros(1, int), np.zeros((1, 0), np.uint8), np.ones(1))
+    found = outcomes(program, [], start, program.outs[:2])
     assert np.bincount(found.bits @ [1, 2], found.chance, 4) == pytest.approx(expected)
 
 

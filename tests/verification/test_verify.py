@@ -17,6 +17,7 @@ from qualtran.resource_counting import QECGatesCost, get_cost_value
 
 import lfbloqs as lf
 from lfbloqs.arithmetic.addition import equal
+from lfbloqs.simulation.classical_core import flat
 from lfbloqs.wiring.circuit import ONE, Step, constant
 from tests.helpers import PARAMETERS, assert_verified, gate_paths, mutant
 
@@ -178,9 +179,12 @@ def test_faults_in_a_block_encoding_are_caught(kind):
     assert "column is off" in lf.verify(mutant(bloq, sign)).counterexample.reason
     with pytest.raises(ValueError, match="Hadamard"):
         lf.verify(mutant(bloq, next(gate_paths(bloq, Hadamard))))
-    with_extra_sign = mutant(
-        bloq, sign[:1], lambda step: [step, Step(ZGate(), *[(bloq.trace().ins[1][:1],)] * 2)]
-    )
+    (_, ancilla), steps, _ = bloq.trace()
+    seeds = {
+        q for step in steps if str(step.bloq) in ("Uniform", "Prepare") for q in flat(step.ins)
+    }
+    flag = ((min(set(ancilla) - seeds),),)  # a sign on it at the end leaves the block as it is
+    with_extra_sign = mutant(bloq, [len(steps) - 1], lambda last: [last, Step(ZGate(), flag, flag)])
     assert "square is not the identity" in lf.verify(with_extra_sign).counterexample.reason
 
 
