@@ -38,7 +38,7 @@ from lfbloqs.algorithms.block_encodings.terms import (
 )
 from lfbloqs.encodings.change import Field
 from lfbloqs.physics.algebra.expansion import Energies
-from lfbloqs.physics.algebra.products import Square
+from lfbloqs.physics.algebra.products import SquaredCurrent
 from lfbloqs.physics.states.space import FockSpace
 
 
@@ -61,7 +61,7 @@ def weight_of(currents: list[Current]) -> float:
     return math.fsum(current.weight for current in currents)
 
 
-def _removable(square: Square, space: FockSpace) -> range:
+def _removable(square: SquaredCurrent, space: FockSpace) -> range:
     """The `x` that have a weight, and a parity that some term of the current can remove."""
     parities: set[int] = set()
     for product in square.current:
@@ -75,7 +75,7 @@ def _removable(square: Square, space: FockSpace) -> range:
     return range(found[0], found[-1] + 1, step) if found else range(0)
 
 
-def _as_spelt(square: Square, space: FockSpace, tables: Tables) -> list[Current]:
+def _as_spelt(square: SquaredCurrent, space: FockSpace, tables: Tables) -> list[Current]:
     """One current, or one for each octave of `x` if that weighs much less."""
     scale, weights = tables.of(tables.placed(range(space.K + 1), square.weights))
 
@@ -95,7 +95,9 @@ def _as_spelt(square: Square, space: FockSpace, tables: Tables) -> list[Current]
     return cut if COST_OF_BOXES**2 * weight_of(cut) < weight_of(whole) else whole
 
 
-def currents_of(square: Square, space: FockSpace, tables: Tables) -> tuple[list[Current], float]:
+def currents_of(
+    square: SquaredCurrent, space: FockSpace, tables: Tables
+) -> tuple[list[Current], float]:
     """As typed or respelt, whichever pays; and the relative error of their floats."""
     as_typed = _as_spelt(square, space, tables)
     spellings = (respelt_square(square, space, in_boxes=in_boxes) for in_boxes in (False, True))

@@ -20,7 +20,15 @@ def _sum_of(
 ) -> WeightedSum:
     check_tables_fit(f"the weights at K={model.K}", model.K, precision)
     error = 2.0**-precision
-    found = weighted_sum(model.energies, model.products, encoding, error, few_qubits=few_qubits)
+    as_squares = model.as_squares() if model.definition.squares else None
+    found = weighted_sum(
+        model.energies,
+        model.products,
+        encoding,
+        error,
+        few_qubits=few_qubits,
+        as_squares=as_squares,
+    )
     warn_if_far_above_the_norm(model, found.alpha, found.alpha_by_term)
     return found
 

@@ -139,13 +139,6 @@ def mode_plan(
     """With the shift that makes phase estimation shortest at the eigenvalue `energy`."""
     check_tables_fit(f"the weights at K={model.K}", model.K, precision)
     form, space, tables = model.as_squares(), encoding.space, Tables(model.K)
-    error, rest = 2.0**-precision, None
-    if form.products:
-        rest = weighted_sum(
-            {}, form.products, encoding, _REST_OF_ERROR * error, few_qubits=few_qubits, idles=True
-        )
-    rest_alpha = rest.alpha if rest else 0.0
-
     squares: list[Current] = []
     by_name, float_error = [], FLOAT_ERROR
     for square in form.squares:
@@ -153,6 +146,21 @@ def mode_plan(
         squares += own
         by_name.append((square.name, weight_of(own)))
         float_error = max(float_error, own_error)
+
+    error, rest = 2.0**-precision, None
+    if form.products:
+        unshifted, _ = one_body_currents(form.energies, space, tables, slope=0.0)
+        rest = weighted_sum(
+            {},
+            form.products,
+            encoding,
+            _REST_OF_ERROR * error,
+            few_qubits=few_qubits,
+            idles=True,
+            weight_outside=weight_of([*squares, *unshifted]) / 2,
+        )
+    rest_alpha = rest.alpha if rest else 0.0
+
     weight = weight_of(squares) + 2 * rest_alpha
     slope = best_slope(form.energies, space, weight, energy + rest_alpha)
     one_body, shift = one_body_currents(form.energies, space, tables, slope)

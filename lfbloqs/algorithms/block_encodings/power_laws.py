@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.algebra.normal_form import Floats
+from lfbloqs.physics.algebra.normal_form import TOLERANCE, Floats
 
 FIT = 2.0**-46
 """A formula stands for a table if it meets each entry this closely, relative to its summands."""
@@ -89,7 +89,8 @@ class PowerLaws:
         t = self.grid[reachable]
         shared = law.base[reachable] * np.exp(law.rate * t)
         summands = np.array([c * raised(t, p) * shared for p, c in law.coefficients.items()])
-        allowed = FIT * abs(summands).sum(axis=0)
+        # An exponential magnifies the rounding of its argument, in the table as in the formula.
+        allowed = (FIT + TOLERANCE * abs(law.rate * t)) * abs(summands).sum(axis=0)
         return bool((abs(summands.sum(axis=0) - values[reachable]) <= allowed).all())
 
     def _base(
@@ -111,7 +112,7 @@ class PowerLaws:
             for power, rate in _one_power(t, used, self._rates):
                 whole = math.floor(power)
                 sizes = values / (raised(grid, whole) * raised(abs(grid), power - whole))
-                c = float((sizes / np.exp(rate * grid))[is_used][-1])
+                c = float((sizes / np.exp(rate * grid))[is_used][np.argmax(abs(used))])
                 base = self._base(power - whole, np.sign(sizes * c), is_read, whole)
                 yield PowerLaw(base, {whole: c}, rate)
                 yield PowerLaw(base * (grid != 0), {whole: c}, rate)

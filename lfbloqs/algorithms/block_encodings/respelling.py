@@ -8,6 +8,7 @@ sign and a pole at `k = l` it is the other way round. So, for each string of ope
 2. For the monomials that share a rest and a degree, list all that have no worse poles.
 3. Estimate each one's weight (`weight_estimate.py`), and find the lightest combination that is the
    same rational function. That is a linear program.
+4. Gather summands that cancel in part, where that is lighter still (`low_rank.py`).
 """
 
 import math
@@ -19,20 +20,24 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from lfbloqs.algorithms.block_encodings.low_rank import in_low_rank
 from lfbloqs.algorithms.block_encodings.power_laws import FIT, PowerLaw, PowerLaws, raised
 from lfbloqs.algorithms.block_encodings.weight_estimate import WeightEstimate, is_pair
 from lfbloqs.physics.algebra.arguments import Momenta, Signs
+from lfbloqs.physics.algebra.expansion import SquaresForm, can_act, counts_particles
 from lfbloqs.physics.algebra.normal_form import Floats, Shapes, tidied
-from lfbloqs.physics.algebra.ordering import merged, reorderings
-from lfbloqs.physics.algebra.products import Factor, Operator, Product, Square
+from lfbloqs.physics.algebra.ordering import merged, multiplied_out, reorderings
+from lfbloqs.physics.algebra.products import Factor, Operator, OperatorProduct, SquaredCurrent
 from lfbloqs.physics.states.space import FockSpace
 
-RESPELT_FLOAT_ERROR = 8 * FIT
-"""Relative to the weight: that of the fits of a product's tables, and of the linear program."""
+RESPELT_FLOAT_ERROR = 16 * FIT
+"""Relative to the weight: that of the fits, the linear program and the gathering together."""
 GAIN_OF_RESPELLING = 1.25
 """Another spelling may need more tables, so it must be lighter by this factor."""
-_MOST_MONOMIALS = 1500
-"""A coefficient that could be made of more stays as it was typed."""
+_MOST_MONOMIALS = 400
+"""The most in one linear program, beside those that were typed."""
+_LARGEST_ENTRY = 1e120
+"""An exponential that has moved may be larger, and then its square would overflow."""
 _TAKEN = 1e-9
 """The solver's coefficients below this, of a sum that is about 1, are its noise."""
 
@@ -82,29 +87,30 @@ class _String:
         self._shapes = Shapes()
         self._bases: dict[tuple[Signs, int], Floats] = {}
 
-    def _laws_of(self, each: Product) -> dict[Signs, PowerLaw]:
+    def _laws_of(self, each: OperatorProduct) -> dict[Signs, PowerLaw]:
         reachable = self.momenta.reachable
         return {f.signs: self.laws.of(f.values, reachable(f.signs)) for f in each.factors}
 
-    def is_plain(self, products: Sequence[Product]) -> bool:
+    def is_plain(self, products: Sequence[OperatorProduct]) -> bool:
         """Whether the products differ at most by a pole, so that no spelling would be lighter."""
-        single_powers = set()
-        for laws in map(self._laws_of, products):
+        of_singles = set()
+        for each in products:
+            laws = self._laws_of(each)
             if any(law.rate or len(law.coefficients) > 1 for law in laws.values()):
                 return False
-            powers = {signs: min(law.coefficients) for signs, law in laws.items()}
-            of_pairs = [powers.pop(signs) for signs in laws if is_pair(signs)]
-            if len(of_pairs) > 1 or any(power > 0 for power in of_pairs):
+            pair_powers = [min(law.coefficients) for signs, law in laws.items() if is_pair(signs)]
+            if len(pair_powers) > 1 or any(power > 0 for power in pair_powers):
                 return False
-            single_powers.add(_monomial(powers))
-        return len(single_powers) == 1
+            singles = (factor for factor in each.factors if not is_pair(factor.signs))
+            of_singles.add(tuple((x.signs, self._shapes.find(x.values)[0]) for x in singles))
+        return len(of_singles) == 1
 
     def _without(self, rates: Floats, leg: int) -> Floats:
         """The same exponential, with the momentum of one leg replaced through conservation."""
         ways = np.array(self.momenta.ways)
         return rates - rates[leg] * ways[leg] * ways if self.momenta.conserved else rates
 
-    def _monomials(self, each: Product) -> Iterator[tuple[_Rest, _Monomial, float]]:
+    def _monomials(self, each: OperatorProduct) -> Iterator[tuple[_Rest, _Monomial, float]]:
         """Step 1."""
         laws, strength = self._laws_of(each), each.strength
         bases, rates = [], np.zeros(len(self.singles))
@@ -125,18 +131,20 @@ class _String:
         every = [dict(monomial) for monomial in typed]
         found = dict.fromkeys(typed)
         poles = {tuple(sorted(s for s in x if is_pair(s) and x[s] < 0)) for x in every}
-        for pairs, extra in product(
-            sorted({(), *poles}), self.estimate.propagators or self.singles[:1]
+        # The first choices add no propagator. They come first in case there is no room for all.
+        for extra, pairs in product(
+            [self.singles[0], *self.estimate.propagators], sorted({(), *poles})
         ):
             lowest = {s: min(x.get(s, 0) for x in every) for s in (*self.singles, *pairs)}
             n_free, arguments = degree - sum(lowest.values()), sorted({*lowest, extra})
-            if n_free < 0 or math.comb(len(arguments) + n_free - 1, n_free) > _MOST_MONOMIALS:
+            room = _MOST_MONOMIALS + len(every) - len(found)
+            if n_free < 0 or math.comb(len(arguments) + n_free - 1, n_free) > room:
                 continue
             for chosen in combinations_with_replacement(arguments, n_free):
                 powers = Counter(chosen)
                 powers.update(lowest)
                 found[_monomial(powers)] = None
-        return list(found) if len(found) <= _MOST_MONOMIALS else list(typed)
+        return list(found)
 
     def _exponentials(self, rates: Floats) -> list[dict[Signs, float]]:
         """The ways to spread an exponential over the arguments."""
@@ -158,11 +166,12 @@ class _String:
             for signs, table in [*factors, *((s, np.exp(r * grid)) for s, r in rates.items() if r)]:
                 tables[signs] = tables.get(signs, 1.0) * table
             options.append(tables)
-        return min(options, key=self.estimate) if len(options) > 1 else options[0]
+        # An exponential varies much within a box, so boxes would flatter every option alike.
+        return min(options, key=self.estimate.whole) if len(options) > 1 else options[0]
 
     def _at_generic_points(self, monomials: Sequence[_Monomial]) -> Floats:
         """Rational functions that agree at more random points than they have terms are equal."""
-        n_points, ways = 2 * len(monomials) + 8, np.array(self.momenta.ways)
+        n_points, ways = len(monomials) + 2, np.array(self.momenta.ways)
         # Complex points near the unit circle keep every monomial of one size.
         angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (n_points, len(ways)))
         points = np.exp(1j * angles)
@@ -191,28 +200,50 @@ class _String:
             return typed
         return {monomial: c for monomial, c in zip(monomials, found.tolist()) if c}
 
-    def respelt(self, products: Iterable[Product]) -> Iterator[Product]:
+    def _product(
+        self, like: OperatorProduct, strength: float, tables: Mapping[Signs, Floats]
+    ) -> OperatorProduct:
+        factors = tuple(Factor(*entry) for entry in tables.items())
+        return tidied(attrs.evolve(like, strength=strength, factors=factors), self.momenta)
+
+    def _weight(self, products: Iterable[OperatorProduct]) -> float:
+        return sum(
+            abs(each.strength) * self.estimate({f.signs: f.values for f in each.factors})
+            for each in products
+        )
+
+    def respelt(self, products: Sequence[OperatorProduct]) -> Sequence[OperatorProduct]:
         sums: dict[_Rest, dict[_Monomial, float]] = defaultdict(lambda: defaultdict(float))
-        examples: dict[_Rest, Product] = {}
+        examples: dict[_Rest, OperatorProduct] = {}
         for each in products:
             for rest, monomial, strength in self._monomials(each):
                 sums[rest][monomial] += strength
                 examples.setdefault(rest, each)
-        for rest, typed in sums.items():
-            for monomial, strength in self._lightest(rest, typed).items():
-                factors = tuple(Factor(*entry) for entry in self._tables(rest, monomial).items())
-                respelt = attrs.evolve(examples[rest], strength=strength, factors=factors)
-                yield tidied(respelt, self.momenta)
+        lightest = [
+            self._product(examples[rest], strength, self._tables(rest, monomial))
+            for rest, typed in sums.items()
+            for monomial, strength in self._lightest(rest, typed).items()
+        ]
+        tables = (factor.values for each in lightest for factor in each.factors)
+        if not all(abs(table).max() < _LARGEST_ENTRY for table in tables):
+            return products
+        gathered = (in_low_rank(spelling, self.estimate) for spelling in (lightest, products))
+        best = min(gathered, key=self._weight)
+        return (
+            best if GAIN_OF_RESPELLING * self._weight(best) < self._weight(lightest) else lightest
+        )
 
 
-def _by_string(products: Iterable[Product]) -> dict[tuple[Operator, ...], list[Product]]:
+def _by_string(
+    products: Iterable[OperatorProduct],
+) -> dict[tuple[Operator, ...], list[OperatorProduct]]:
     groups = defaultdict(list)
     for each in products:
         groups[each.operators].append(each)
     return groups
 
 
-def _symmetrised(each: Product, momenta: Momenta) -> Iterator[Product]:
+def _symmetrised(each: OperatorProduct, momenta: Momenta) -> Iterator[OperatorProduct]:
     """Averaged over the ways to place identical operators, one of which the theory chose."""
     orders = list(reorderings(each.operators))
     for order, sign in orders:
@@ -221,16 +252,11 @@ def _symmetrised(each: Product, momenta: Momenta) -> Iterator[Product]:
         yield tidied(attrs.evolve(each, strength=strength, factors=factors), momenta)
 
 
-def _is_finite(products: Iterable[Product]) -> bool:
-    """An exponential that has moved may overflow."""
-    return all(np.isfinite(factor.values).all() for each in products for factor in each.factors)
-
-
 def respelt_terms(
-    products: Sequence[Product], space: FockSpace, *, in_boxes: bool
-) -> list[Product] | None:
+    products: Sequence[OperatorProduct], space: FockSpace, *, in_boxes: bool
+) -> list[OperatorProduct] | None:
     """The same terms of H, which are in standard order; or None if all are plain as they are."""
-    laws, found, has_changed = PowerLaws(space.K), list[Product](), False
+    laws, found, has_changed = PowerLaws(space.K), list[OperatorProduct](), False
     for operators, typed in _by_string(products).items():
         string = _String(laws, WeightEstimate(operators, space, None, in_boxes=in_boxes))
         if string.is_plain(typed):
@@ -238,15 +264,17 @@ def respelt_terms(
             continue
         with np.errstate(all="ignore"):
             averaged = (x for each in typed for x in _symmetrised(each, string.momenta))
-            respelt = list(string.respelt(x for x in averaged if x.strength))
-        found += merged(respelt, space) if _is_finite(respelt) else typed
+            respelt = string.respelt([x for x in averaged if x.strength])
+        found += merged(respelt, space)
         has_changed = True
     return found if has_changed else None
 
 
-def respelt_square(square: Square, space: FockSpace, *, in_boxes: bool) -> Square | None:
+def respelt_square(
+    square: SquaredCurrent, space: FockSpace, *, in_boxes: bool
+) -> SquaredCurrent | None:
     """The same square; or None if its current is plain as it is."""
-    laws, found, has_changed = PowerLaws(space.K), list[Product](), False
+    laws, found, has_changed = PowerLaws(space.K), list[OperatorProduct](), False
     x_weights = None if square.weights[0] else square.weights  # a zero mode conserves momentum
     for operators, typed in _by_string(square.current).items():
         string = _String(laws, WeightEstimate(operators, space, x_weights, in_boxes=in_boxes))
@@ -254,7 +282,27 @@ def respelt_square(square: Square, space: FockSpace, *, in_boxes: bool) -> Squar
             found += typed
             continue
         with np.errstate(all="ignore"):
-            respelt = list(string.respelt(typed))
-        found += respelt if _is_finite(respelt) else typed
+            found += string.respelt(typed)
         has_changed = True
     return attrs.evolve(square, current=tuple(found)) if has_changed else None
+
+
+def with_squares_respelt(
+    form: SquaresForm, space: FockSpace, *, in_boxes: bool
+) -> list[OperatorProduct] | None:
+    """The terms of H, multiplied out from respelt currents; or None if those are all plain.
+
+    A current has far fewer monomials than its square, so it can be respelt where that could not.
+    """
+    squares = [respelt_square(square, space, in_boxes=in_boxes) for square in form.squares]
+    if not any(squares):
+        return None
+    products = list(form.products)
+    for respelt, typed in zip(squares, form.squares):
+        products += multiplied_out(respelt or typed, space)
+    interactions = (
+        each
+        for each in products
+        if can_act(each.operators, space) and not counts_particles(each.operators)
+    )
+    return merged(interactions, space)

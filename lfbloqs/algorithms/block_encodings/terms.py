@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from lfbloqs.algorithms.block_encodings.tables import Table, Tables
 from lfbloqs.encodings.change import Field
 from lfbloqs.physics.algebra.expansion import Energies
-from lfbloqs.physics.algebra.products import Factor, Operator, Product
+from lfbloqs.physics.algebra.products import Factor, Operator, OperatorProduct
 from lfbloqs.physics.states.fock import Species
 from lfbloqs.physics.states.space import FockSpace
 
@@ -69,7 +69,7 @@ def most_in_a_mode(space: FockSpace, species: Species, momenta: range) -> NDArra
 
 
 def bounded_term(
-    product: Product, space: FockSpace, tables: Tables, removes: range | None = None
+    product: OperatorProduct, space: FockSpace, tables: Tables, removes: range | None = None
 ) -> BoundedTerm:
     """That of a product of H or, given the momenta that it `removes`, of a current."""
     legs, values = [], []
@@ -110,8 +110,8 @@ def bounded_term(
     return BoundedTerm(strength, tuple(legs), tuple(pairs))
 
 
-def one_body_products(energies: Energies, tables: Tables) -> Iterator[Product]:
+def one_body_products(energies: Energies, tables: Tables) -> Iterator[OperatorProduct]:
     for (species, label), by_momentum in energies.items():
         operators = Operator(species, True, label), Operator(species, False, label)
         factor = Factor((1, 0), tables.placed(range(1, tables.K + 1), by_momentum))
-        yield Product(ONE_BODY, operators, 1.0, (factor,))
+        yield OperatorProduct(ONE_BODY, operators, 1.0, (factor,))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import reduce
 from itertools import combinations
 
@@ -14,7 +15,8 @@ from lfbloqs.physics.algebra.products import Operator
 from lfbloqs.physics.states.space import FockSpace
 
 _COST_OF_A_PAIR = 1.001
-"""Between equal weights, the product with fewer factors of two momenta wins."""
+"""Between equal weights, the product with fewer factors of two momenta wins. For a current in boxes
+it loses, so that a factor of `x` gets its chance too."""
 
 
 def is_pair(signs: Signs) -> bool:
@@ -60,6 +62,13 @@ class WeightEstimate:
         for sizes, (species, _, _) in zip(self._ladders, operators):
             momenta = space.momenta(species)
             sizes[list(momenta)] = np.sqrt(most_in_a_mode(space, species, momenta))
+
+    @property
+    def whole(self) -> "WeightEstimate":
+        """The same without boxes."""
+        other = copy(self)
+        other.in_boxes = False
+        return other
 
     def _from_zero_to_k(self, table: Floats) -> Floats:
         return table[2 * self.K : 3 * self.K + 1]
@@ -109,4 +118,6 @@ class WeightEstimate:
             weight = self._of_term(legs, pairs)
         else:
             weight = self._of_current(legs, pairs, self.x_weights)
-        return math.inf if math.isnan(weight) else weight * _COST_OF_A_PAIR ** len(pairs)
+        prefers_pairs = self.in_boxes and self.x_weights is not None
+        tie_break = _COST_OF_A_PAIR ** (-len(pairs) if prefers_pairs else len(pairs))
+        return math.inf if math.isnan(weight) else weight * tie_break

@@ -24,6 +24,7 @@ from lfbloqs.algorithms.block_encodings.respelling import (
     GAIN_OF_RESPELLING,
     RESPELT_FLOAT_ERROR,
     respelt_terms,
+    with_squares_respelt,
 )
 from lfbloqs.algorithms.block_encodings.select import Ancilla, apply_combination
 from lfbloqs.algorithms.block_encodings.summands import (
@@ -37,8 +38,8 @@ from lfbloqs.algorithms.block_encodings.summands import (
 from lfbloqs.algorithms.block_encodings.tables import Tables
 from lfbloqs.algorithms.block_encodings.terms import ONE_BODY, bounded_term, one_body_products
 from lfbloqs.encodings.compact import CompactEncoding
-from lfbloqs.physics.algebra.expansion import Energies
-from lfbloqs.physics.algebra.products import Product
+from lfbloqs.physics.algebra.expansion import Energies, SquaresForm
+from lfbloqs.physics.algebra.products import OperatorProduct
 from lfbloqs.physics.states.space import FockSpace
 from lfbloqs.wiring import Bit, Bits, Circuit
 
@@ -86,7 +87,7 @@ class _Part(NamedTuple):
     @classmethod
     def of(
         cls,
-        products: Sequence[Product],
+        products: Sequence[OperatorProduct],
         space: FockSpace,
         tables: Tables,
         *,
@@ -107,24 +108,33 @@ class _Part(NamedTuple):
 
 
 def _interactions(
-    products: Sequence[Product], space: FockSpace, tables: Tables, other_weight: float
+    products: Sequence[OperatorProduct],
+    as_squares: SquaresForm | None,
+    space: FockSpace,
+    tables: Tables,
+    other_weight: float,
+    weight_outside: float,
 ) -> _Part:
     """As typed or respelt, and whole or in boxes: a dearer circuit only where it pays."""
 
-    def pays(dearer: _Part, plain: _Part, factor: float) -> bool:
-        return factor * (other_weight + dearer.weight) < other_weight + plain.weight
+    def pays(dearer: _Part, plain: _Part, factor: float, beside: float = other_weight) -> bool:
+        return factor * (beside + dearer.weight) < beside + plain.weight
 
-    def whole_or_cut(spelling: Sequence[Product]) -> _Part:
+    def cheaper_form(spelling: Sequence[OperatorProduct], *, may_cut: bool) -> _Part:
         whole = _Part.of(spelling, space, tables)
-        cut = _Part.of(spelling, space, tables, in_boxes=True) if whole.has_tests else whole
+        if not (may_cut and whole.has_tests):
+            return whole
+        cut = _Part.of(spelling, space, tables, in_boxes=True)
         return cut if pays(cut, whole, COST_OF_BOXES) else whole
 
-    options = [as_typed := whole_or_cut(products)]
+    options = [as_typed := cheaper_form(products, may_cut=True)]
     for in_boxes in (False, True):
-        if (spelling := respelt_terms(products, space, in_boxes=in_boxes)) is None:
+        start = with_squares_respelt(as_squares, space, in_boxes=in_boxes) if as_squares else None
+        spelling = respelt_terms(start or products, space, in_boxes=in_boxes) or start
+        if spelling is None:
             break
-        respelt = whole_or_cut(spelling)._replace(float_error=RESPELT_FLOAT_ERROR)
-        if pays(respelt, as_typed, GAIN_OF_RESPELLING):
+        respelt = cheaper_form(spelling, may_cut=in_boxes)._replace(float_error=RESPELT_FLOAT_ERROR)
+        if pays(respelt, as_typed, GAIN_OF_RESPELLING, other_weight + weight_outside):
             options.append(respelt)
     return min(options, key=lambda part: part.weight)
 
@@ -152,19 +162,27 @@ def _picking_a_boson(
 
 def weighted_sum(
     energies: Energies,
-    products: Sequence[Product],
+    products: Sequence[OperatorProduct],
     encoding: CompactEncoding,
     error: float,
     *,
     few_qubits: bool,
     idles: bool = False,
+    as_squares: SquaresForm | None = None,
+    weight_outside: float = 0.0,
 ) -> WeightedSum:
+    """The terms are respelt where that pays, beside any `weight_outside` of this sum.
+
+    `as_squares`, if given, is the same terms, and is a second start for respelling them.
+    """
     space, tables = encoding.space, Tables(encoding.K)
     of_bosons = {kind: values for kind, values in energies.items() if kind[0] == "boson"}
     of_fermions = {kind: values for kind, values in energies.items() if kind not in of_bosons}
     bosons = _Part.of([*one_body_products(of_bosons, tables)], space, tables)
     fermions = _Part.of([*one_body_products(of_fermions, tables)], space, tables)
-    interactions = _interactions(products, space, tables, bosons.weight + fermions.weight)
+    interactions = _interactions(
+        products, as_squares, space, tables, bosons.weight + fermions.weight, weight_outside
+    )
 
     boson_energies, others = None, fermions.weight + interactions.weight
     if bosons.summands:

@@ -85,6 +85,7 @@ class Position:
 
     def __init__(self) -> None:
         self.curves: list[Curve] = []
+        self.arguments: set[Signs] = set()
 
     def place(self, curve: Curve, *, to_scale: bool) -> tuple[int, float]:
         """Find or add a curve. Returns its number and, if allowed, a constant that it lacks."""
@@ -109,6 +110,21 @@ class Position:
         for number, curve in enumerate(self.curves):
             table[span.address(arguments, number)] = at(curve, arguments)
         return table
+
+
+def _matched(
+    factors: Sequence[tuple[Signs, Curve]], positions: Sequence[Position]
+) -> list[tuple[Signs, Curve]]:
+    """A factor for each position. One that keeps to one momentum needs no gates to choose it."""
+    if not all(np.count_nonzero(signs) == 1 for signs, _ in factors):
+        return list(factors)
+    waiting = dict(factors)
+    kept = {}
+    for i, position in enumerate(positions):
+        if signs := next((x for x in waiting if position.arguments == {x}), None):
+            kept[i] = signs, waiting.pop(signs)
+    others = iter(waiting.items())
+    return [kept.get(i) or next(others) for i in range(len(positions))]
 
 
 class Formula:
@@ -141,7 +157,8 @@ class Formula:
         ) -> float:
             strength, factors = term.strength, list(term.factors.items())
             factors += [((), self._constant)] * (len(positions) - len(factors))
-            for position, (form, curve) in zip(positions, factors):
+            for position, (form, curve) in zip(positions, _matched(factors, positions)):
+                position.arguments.add(form)
                 takes_it = position is positions[-1] and not to_scale
                 number, scale = position.place(
                     strength * curve if takes_it else curve, to_scale=not takes_it

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lfbloqs.physics.algebra.arguments import Momenta, Signs
 from lfbloqs.physics.algebra.normal_form import Coefficient, Floats, collected, proportion
-from lfbloqs.physics.algebra.products import Factor, Operator, Product
+from lfbloqs.physics.algebra.products import Factor, Operator, OperatorProduct
 from lfbloqs.physics.states.fock import SPECIES, Kind, exchange_sign
 from lfbloqs.physics.theory import Theory
 
@@ -77,7 +77,7 @@ def _orders(operators: Sequence[Operator]) -> Iterator[tuple[tuple[int, ...], in
 
 
 @lru_cache(maxsize=8)
-def _products_by_process(theory: Theory) -> dict[Process, list[Product]]:
+def _products_by_process(theory: Theory) -> dict[Process, list[OperatorProduct]]:
     """With the created particles first and then the removed ones, each in the order of a state."""
     found = defaultdict(list)
     for each in theory.products:
@@ -89,7 +89,9 @@ def _products_by_process(theory: Theory) -> dict[Process, list[Product]]:
             kinds = tuple((operator.species, operator.label) for operator in operators)
             factors = (Factor(tuple(f.signs[i] for i in order), f.values) for f in each.factors)
             found[Process(kinds[:n_created], kinds[n_created:])].append(
-                Product(each.name, operators, sign * other_sign * each.strength, tuple(factors))
+                OperatorProduct(
+                    each.name, operators, sign * other_sign * each.strength, tuple(factors)
+                )
             )
     return dict(found)
 

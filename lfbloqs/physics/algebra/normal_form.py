@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfbloqs.physics.algebra.arguments import Momenta, Signs
-from lfbloqs.physics.algebra.products import Factor, Product
+from lfbloqs.physics.algebra.products import Factor, OperatorProduct
 
 Floats = NDArray[np.float64]
 
@@ -79,7 +79,9 @@ class Shapes:
         self.tables.append(values / largest)
         return alike[-1], largest
 
-    def of(self, product: Product, momenta: Momenta) -> tuple[tuple[tuple[Signs, int], ...], float]:
+    def of(
+        self, product: OperatorProduct, momenta: Momenta
+    ) -> tuple[tuple[tuple[Signs, int], ...], float]:
         """The argument and the number of each factor, and the size of the whole beside those."""
         shape, size = [], product.strength
         for factor in product.factors:
@@ -98,7 +100,7 @@ def _at_multiples(values: Floats, multiple: int) -> Floats:
     return np.where(abs(arguments) <= reach, values.take(arguments + reach, mode="clip"), 0.0)
 
 
-def tidied(product: Product, momenta: Momenta) -> Product:
+def tidied(product: OperatorProduct, momenta: Momenta) -> OperatorProduct:
     """In normal form. The signs of the given factors may come to any multiple of an argument."""
     strength = product.strength if momenta.are_possible({}) else 0.0
     tables: dict[Signs, Floats] = {}
@@ -128,7 +130,7 @@ class Coefficient(NamedTuple):
     factors: Mapping[Signs, Floats]
 
     @classmethod
-    def of(cls, product: Product, momenta: Momenta) -> "Coefficient":
+    def of(cls, product: OperatorProduct, momenta: Momenta) -> "Coefficient":
         normal = tidied(product, momenta)
         tables = {
             factor.signs: np.where(momenta.reachable(factor.signs), factor.values, np.nan)
