@@ -103,7 +103,8 @@ class ParticleEncoding:
         species, label = kind
         if species == "boson":
             return label
-        return label | 1 << self._label_bitsize + self._flagged_species.index(species)
+        flag = self._label_bitsize + self._flagged_species.index(species)
+        return label | 1 << flag
 
     @cached_property
     def _kinds(self) -> dict[int, Kind]:
@@ -113,7 +114,7 @@ class ParticleEncoding:
         n, kx, ky, label = mode
         kind_width, y_width, x_width, _ = self.field_widths
         reach_x, reach_y = self.space.transverse_reach
-        momentum = (n << x_width | kx + reach_x) << y_width | ky + reach_y
+        momentum = (n << x_width | (kx + reach_x)) << y_width | (ky + reach_y)
         return momentum << kind_width | self.kind_code((species, label))
 
     def particle(self, key: int) -> tuple[Species, GridMode]:

@@ -88,6 +88,20 @@ def test_one_body_terms_of_either_sign(terms, shift):
     assert shift in (None, pytest.approx(encoding.shift))
 
 
+@pytest.mark.parametrize("minimize", ["toffolis", "qubits"])
+def test_epsilon_holds_at_the_limit_of_floats(minimize):
+    """The two currents' functions of the momentum differ by little more than rounding."""
+    currents = {"a0(k)": "1", "a1(k)": "1 + 1e-13 * (k - 2)"}
+    squares = [
+        {"weight": 1, "terms": [{"operators": operators, "coefficient": coefficient}]}
+        for operators, coefficient in currents.items()
+    ]
+    model = lf.Theory(2, squares=squares, transverse_dimensions=1, transverse_cutoff=0)
+    encoding = lf.SquaresBlockEncoding(model, 60, minimize=minimize)
+    error = np.linalg.norm(lf.encoded_matrix(encoding) - model.matrix(), 2)
+    assert error <= encoding.epsilon < encoding.normalization * 2**-42
+
+
 def test_the_block_is_complex_and_its_gates_are_the_allowed_ones():
     encoding = lf.SquaresBlockEncoding(yukawa(2, 1), 8)
     assert abs(lf.encoded_matrix(encoding, 1).imag).max() > 0.01
@@ -201,6 +215,7 @@ def test_the_algorithms_choose_the_squares():
         (lambda: lf.verify(lf.SquaresBlockEncoding(PAPER), exhaustive=True), "states.*Lower K"),
         (lambda: lf.encoded_matrix(lf.SquaresBlockEncoding(PAPER)), "states.*Lower K"),
         (lambda: lf.verify(lf.SquaresBlockEncoding(yukawa(200, 1))), "limit is K=128"),
+        (lambda: lf.SquaresBlockEncoding(yukawa(2, 10**10)).alpha, "Lower the transverse cutoff"),
         (lambda: lf.MassEstimation(PAPER, 0.1, method="plain"), "SquaresBlockEncoding"),
         (
             lambda: lf.AdiabaticPreparation(yukawa(2, 1), lf.FockState([2]), 1, 2, 0.1),

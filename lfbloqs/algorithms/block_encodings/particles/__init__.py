@@ -27,6 +27,14 @@ inequality test (`amplitude.py`). A stage leaves its work qubits zero where it s
 records whether it did, and the next stage uses the same qubits. Every stage is a unitary with clean
 scratch on all inputs, so the whole is its own inverse by construction.
 
-On the classical side, `moves.py` lists the terms, `one_body.py` writes the one-body energies as
-further squares, and `weights.py` shapes the superpositions to the amplitudes.
+No move lengthens the list. The adjoint does, and where a particle finds no room, or is off the
+grid, it leaves the register or a flag set. So the block stays among the states of a truncation.
+
+The tables are worked out in this order:
+
+    one_body.py     writes the one-body terms as further currents, and finds the shift
+    moves.py        lists each move's *transitions*: one change of labels, with a strength and a
+                    *profile*, which is a function of the momenta
+    weights.py      shapes the superpositions to those amplitudes
+    circuit.py      adds the three moves' norms up to `sqrt(L)`, and bounds the error
 """

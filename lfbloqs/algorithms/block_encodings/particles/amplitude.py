@@ -32,7 +32,8 @@ class AmplitudeTable:
 
     @classmethod
     def of(cls, values: Mapping[int, complex], rounding: Rounding) -> "AmplitudeTable":
-        sizes = {key: min(1, max(-1, value.imag or value.real)) for key, value in values.items()}
+        # Each is real or imaginary, and only rounding can take its size above one.
+        sizes = {key: min(1, max(-1, value.real + value.imag)) for key, value in values.items()}
         table = Attenuation.near(sizes, 1, rounding.allowance, few_qubits=rounding.few_qubits)
         is_imaginary = {key: value.imag != 0 for key, value in values.items()}
         return cls(

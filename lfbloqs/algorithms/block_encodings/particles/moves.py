@@ -14,7 +14,7 @@ from lfbloqs.algorithms.block_encodings.particles.one_body import (
     one_body_squares,
 )
 from lfbloqs.encodings.particles import ParticleEncoding
-from lfbloqs.physics.algebra.ordering import ROUNDING
+from lfbloqs.physics.algebra.normal_form import ROUNDING, Shapes
 from lfbloqs.physics.algebra.products import Operator, OperatorProduct, SquaredCurrent
 from lfbloqs.physics.states.space import FockSpace
 
@@ -65,27 +65,6 @@ class Moves(NamedTuple):
     shift: float
 
 
-class _Profiles:
-    """Numbers functions, so that those that differ by a constant factor share a table."""
-
-    def __init__(self) -> None:
-        self.distinct: list[Profile] = []
-        self._alike: dict[bytes, list[int]] = defaultdict(list)
-
-    def add(self, values: Profile) -> tuple[int, float]:
-        """The number of its profile, and the factor by which it differs."""
-        first_nonzero = values.flat[np.argmax(abs(values) > ROUNDING * abs(values).max())]
-        scale = float(np.copysign(abs(values).max(), first_nonzero))
-        profile = values / scale
-        alike = self._alike[(profile.round(8) + 0.0).tobytes()]  # adding zero turns -0 to 0
-        for number in alike:
-            if abs(profile - self.distinct[number]).max() <= ROUNDING:
-                return number, scale
-        alike.append(len(self.distinct))
-        self.distinct.append(profile)
-        return alike[-1], scale
-
-
 def _total(parts: Sequence[Profile]) -> Profile:
     """The sum, with zeros where it cancels but for rounding."""
     total = np.sum(parts, axis=0)
@@ -93,7 +72,7 @@ def _total(parts: Sequence[Profile]) -> Profile:
 
 
 def _takes(currents: Sequence[Sequence[Annihilator]], encoding: ParticleEncoding) -> Move:
-    transitions, profiles = [], (_Profiles(), _Profiles(), _Profiles())
+    transitions, shapes = [], (Shapes(), Shapes(), Shapes())
     for number, current in enumerate(currents):
         alike = defaultdict(list)  # terms that differ only in their function of n
         for term in current:
@@ -102,15 +81,24 @@ def _takes(currents: Sequence[Sequence[Annihilator]], encoding: ParticleEncoding
             first = terms[0]
             factors = _total([term.n for term in terms]), first.kx, first.ky
             if all(values.any() for values in factors):
-                numbers, scales = zip(*map(_Profiles.add, profiles, factors))
+                numbers, scales = zip(*map(Shapes.find, shapes, factors))
                 strength = first.phase * np.prod(scales)
                 source = encoding.kind_code(first.kind)
                 transitions.append(Transition(source, number, 0, strength, numbers))
-    return Move(transitions, tuple(found.distinct for found in profiles))
+    return Move(transitions, tuple(found.tables for found in shapes))
+
+
+def _idle_take(space: FockSpace) -> Move:
+    """One whose amplitude is zero everywhere: where `H` is zero, the normalisation must not be."""
+    flat_x, flat_y = (np.ones(2 * reach + 1) for reach in space.transverse_reach)
+    return Move([Transition(0, 0, 0, 1, (0, 0, 0))], ([np.zeros(space.K + 1)], [flat_x], [flat_y]))
 
 
 class _TwoOperators(NamedTuple):
-    """A term of a current, in which the operator at `partner` is the second particle's."""
+    """A term of a current, with the `weights` of its square, and times a `factor`.
+
+    The operator at the position `partner` is the second particle's.
+    """
 
     product: OperatorProduct
     weights: NDArray[np.float64]
@@ -123,7 +111,8 @@ class _TwoOperators(NamedTuple):
         if self.product.operators[0].creates:
             x, momenta = whole - part, [part, whole]
         else:
-            x, momenta = whole, [whole - part, part] if self.partner else [part, whole - part]
+            x, momenta = whole, [whole - part, whole - part]
+            momenta[self.partner] = part
         values = self.factor * np.sqrt(self.weights[x]) * self.product.coefficient(momenta)
         for operator, n in zip(self.product.operators, momenta):
             values = values * np.isin(n, space.momenta(operator.species))
@@ -142,12 +131,12 @@ def _orders_of_taking(first: Operator, second: Operator) -> list[tuple[int, floa
 
 
 def _splits(terms: dict[tuple[int, int, int], list[_TwoOperators]], space: FockSpace) -> Move:
-    transitions, profiles = [], _Profiles()
+    transitions, shapes = [], Shapes()
     for labels, parts in terms.items():
         if (values := _total([part.profile(space) for part in parts])).any():
-            number, scale = profiles.add(values)
+            number, scale = shapes.find(values.ravel())
             transitions.append(Transition(*labels, scale, (number,)))
-    return Move(transitions, (profiles.distinct,))
+    return Move(transitions, ([table.reshape(space.K + 1, -1) for table in shapes.tables],))
 
 
 def _one_operator(square: SquaredCurrent, space: FockSpace) -> list[Annihilator]:
@@ -161,18 +150,25 @@ def _one_operator(square: SquaredCurrent, space: FockSpace) -> list[Annihilator]
 
 def moves_of(encoding: ParticleEncoding) -> Moves:
     space, form = encoding.space, encoding.model.as_squares()
-    splits, merges = defaultdict(list), defaultdict(list)
+    splitting, merging = defaultdict(list), defaultdict(list)  # by source, target and partner
     for number, square in enumerate(form.squares):
         for product in (product for product in square.current if len(product.operators) == 2):
-            codes = [encoding.kind_code((o.species, o.label)) for o in product.operators]
+            codes = [encoding.kind_code(operator.kind) for operator in product.operators]
             if product.operators[0].creates:
-                term = _TwoOperators(product, square.weights, 0, 1)
-                splits[codes[1], number, codes[0]].append(term)
-                continue
-            for partner, factor in _orders_of_taking(*product.operators):
-                term = _TwoOperators(product, square.weights, partner, factor)
-                merges[number, codes[1 - partner], codes[partner]].append(term)
+                created, removed = codes
+                term = _TwoOperators(product, square.weights, partner=0, factor=1)
+                splitting[removed, number, created].append(term)
+            elif encoding.n_slots > 1:
+                for partner, factor in _orders_of_taking(*product.operators):
+                    term = _TwoOperators(product, square.weights, partner, factor)
+                    merging[number, codes[1 - partner], codes[partner]].append(term)
     one_body, shift = one_body_squares(form.products, space)
     currents = [*(_one_operator(square, space) for square in form.squares), *one_body]
-    takes = _takes(currents, encoding)
-    return Moves(takes, _splits(splits, space), _splits(merges, space), len(currents), shift)
+    take, split, merge = (
+        _takes(currents, encoding),
+        _splits(splitting, space),
+        _splits(merging, space),
+    )
+    if not (take.transitions or split.transitions or merge.transitions):
+        take = _idle_take(space)
+    return Moves(take, split, merge, len(currents), shift)

@@ -10,14 +10,14 @@ What is left is an energy that depends on `n` alone. The total momentum is the c
 the least multiple of `n` that leaves no energy negative, and K times that multiple is the shift.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
-from itertools import product as combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.physics.algebra.ordering import ROUNDING
+from lfbloqs.physics.algebra.normal_form import ROUNDING
 from lfbloqs.physics.algebra.products import OperatorProduct
 from lfbloqs.physics.states.fock import Kind
 from lfbloqs.physics.states.space import FockSpace
@@ -35,6 +35,10 @@ class Annihilator(NamedTuple):
     kx: Profile
     ky: Profile
 
+    @property
+    def profiles(self) -> tuple[Profile, Profile, Profile]:
+        return self.n, self.kx, self.ky
+
 
 def annihilators_of(product: OperatorProduct, space: FockSpace) -> Iterator[Annihilator]:
     """The last operator of a term of one particle, with each monomial of its coefficient."""
@@ -50,15 +54,15 @@ def annihilators_of(product: OperatorProduct, space: FockSpace) -> Iterator[Anni
 
 def _pieces(term: Annihilator) -> Iterator[tuple[int, Annihilator]]:
     """The parts of one sign, each with that sign, and with transverse factors that reach one."""
-    for signs in combinations((1, -1), repeat=3):
-        n, kx, ky = ((sign * values).clip(0) for sign, values in zip(signs, term[2:]))
+    for signs in itertools.product((1, -1), repeat=3):
+        n, kx, ky = ((sign * values).clip(0) for sign, values in zip(signs, term.profiles))
         if n.any() and kx.any() and ky.any():
             scaled = n * kx.max() * ky.max(), kx / kx.max(), ky / ky.max()
             yield int(np.prod(signs)), Annihilator(term.kind, 1, *scaled)
 
 
 def _root(term: Annihilator) -> Annihilator:
-    return Annihilator(term.kind, 1, np.sqrt(term.n), np.sqrt(term.kx), np.sqrt(term.ky))
+    return Annihilator(term.kind, 1, *map(np.sqrt, term.profiles))
 
 
 class _Squares:
@@ -69,15 +73,18 @@ class _Squares:
         self.energies = {kind: np.zeros(space.K + 1) for kind in space.kinds}
 
     def add_number_operator(self, sign: int, piece: Annihilator) -> None:
-        is_flat = (piece.kx == 1).all() and (piece.ky == 1).all()
-        if is_flat or sign < 0:
+        if (piece.kx == 1).all() and (piece.ky == 1).all():
             self.energies[piece.kind] += sign * piece.n
-        if sign > 0:
-            squares = [] if is_flat else [piece]
+        elif sign > 0:
+            self._add_square(piece)
         else:
-            flat_y = np.ones_like(piece.ky)
-            squares = [piece._replace(kx=1 - piece.kx, ky=flat_y), piece._replace(ky=1 - piece.ky)]
-        self.currents += [[_root(square)] for square in squares if all(map(np.any, square[2:]))]
+            self.energies[piece.kind] -= piece.n
+            self._add_square(piece._replace(kx=1 - piece.kx, ky=np.ones_like(piece.ky)))
+            self._add_square(piece._replace(ky=1 - piece.ky))
+
+    def _add_square(self, piece: Annihilator) -> None:
+        if all(values.any() for values in piece.profiles):
+            self.currents.append([_root(piece)])
 
     def add_hopping(self, sign: int, piece: Annihilator, other: Kind) -> None:
         root = _root(piece)
@@ -92,7 +99,7 @@ def one_body_squares(
     """The currents and the shift, for real terms of two operators with their adjoints."""
     found = _Squares(space)
     for product in products:
-        created, removed = ((operator.species, operator.label) for operator in product.operators)
+        created, removed = (operator.kind for operator in product.operators)
         for term in annihilators_of(product, space):
             for sign, piece in _pieces(term):
                 if created == removed:
@@ -105,7 +112,7 @@ def one_body_squares(
     flat_x, flat_y = (np.ones(2 * reach + 1) for reach in space.transverse_reach)
     for kind, energy in found.energies.items():
         raised = (energy + slope * n) * np.isin(n, space.momenta(kind[0]))
-        raised[raised <= ROUNDING * abs(energy)] = 0
+        raised[raised <= ROUNDING * abs(energy)] = 0  # where the slope just cancels it
         if raised.any():
             found.currents.append([Annihilator(kind, 1, np.sqrt(raised), flat_x, flat_y)])
     return found.currents, float(slope * space.K)

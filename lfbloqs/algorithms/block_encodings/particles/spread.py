@@ -28,7 +28,7 @@ from lfbloqs.wiring import ONE, Bit, Bits, Circuit, block, padded, pieces
 _MOST_ROUNDS = 3
 _WORTH_A_ROUND = 0.015  # a gain in amplitude that pays for the gates
 _N_SEEDS = 8  # more would follow an envelope better, but lengthen the table
-_LEAST = 1e-9  # of an envelope's first value
+_LEAST = 1e-9  # of an envelope's first value, to which it is rounded so that like ones are equal
 
 
 class Amplification(NamedTuple):
@@ -77,8 +77,8 @@ class Spread:
 
         An envelope is not negative and does not rise. Its zeros get no amplitude.
         """
-        shapes = [tuple(round(x / own[0], 9) or _LEAST for x in own if x) for own in envelopes]
-        if all(len(set(shape)) <= 1 for shape in shapes):
+        shapes = [tuple(max(round(x / own[0], 9), _LEAST) for x in own if x) for own in envelopes]
+        if all(len(set(shape)) <= 1 for shape in shapes):  # all are flat, and need no seed
             return cls.even(*(max(1, len(shape)) for shape in shapes))
         return cls(tuple(_best_counts(shape or (1,)) for shape in shapes))
 
@@ -87,8 +87,12 @@ class Spread:
         return _mean_amplitudes(self.counts[context])
 
     @property
+    def most_values(self) -> int:
+        return max(map(max, self.counts))
+
+    @property
     def value_bits(self) -> int:
-        return (max(map(max, self.counts)) - 1).bit_length()
+        return (self.most_values - 1).bit_length()
 
     @cached_property
     def work_widths(self) -> list[int]:
@@ -130,7 +134,8 @@ def _best_counts(envelope: tuple[float, ...]) -> tuple[int, ...]:
         else:
             beyond_reach = multiple
     counts = _counts_above(envelope, within_reach)
-    return (*counts, *counts[-1:] * (_N_SEEDS - len(counts)))
+    spare_seeds = [counts[-1]] * (_N_SEEDS - len(counts))
+    return (*counts, *spare_seeds)
 
 
 def _open_pairs(c: Circuit, register: Bits, is_open: Bits) -> None:
@@ -170,6 +175,7 @@ def spread(
     headroom, seed, (failed,) = pieces(work, plan.work_widths)
     register = [*value[: plan.value_bits], *headroom]
     by_address = enumerate(map(amplification, chain(*plan.counts)))
+    # The pairs and the rounds are held in unary, as one flag for each.
     table = {
         address: (count, 2**n_pairs - 1, 2**n_rounds - 1)
         for address, (count, n_pairs, n_rounds) in by_address

@@ -66,7 +66,7 @@ class Taking(NamedTuple):
         occupancies, least = range(1, _most_equal(encoding) + 1), _least_success(encoding)
         corrections = dict.fromkeys(range(2 * encoding.n_slots), 0.0)
         corrections |= {2 * (w - 1): least / amplification(w).success for w in occupancies}
-        corrections[1] = corrections[0]
+        corrections[1] = corrections[0]  # a fermion that is alone in its mode, as a boson that is
         correction = AmplitudeTable.of(corrections, rounding)
         return cls(encoding, Spread.even(*n_slots), Spread.even(*occupancies), correction)
 
@@ -97,7 +97,7 @@ def pull_out(
     c: Circuit, state: Bits, key: Bits, index: Bits, enabled: Bit, *, encoding: ParticleEncoding
 ) -> None:
     slots = encoding.split(state)
-    from_slot_on = {slot: -(1 << slot) for slot in range(len(slots))}
+    from_slot_on = {slot: -(1 << slot) for slot in range(len(slots))}  # ones from that bit up
     with c.record(keep=True) as flagging:
         is_moved = c.mask(enabled, lookup(c, index, from_slot_on, len(slots)))
     pull(c, slots, is_moved, Slot(key))
@@ -113,6 +113,7 @@ def place_among_equals(c: Circuit, slots: Slots, key: Bits, index: Bits, enabled
     """
     for is_smaller in each_below(c, slots, key):
         add(c, index, [], is_smaller)
+    # Flipping every bit of x gives ~x = -x - 1, so these two steps take x to `len(slots) - x`.
     add(c, index, c.mask(enabled, constant(~len(slots), len(index))))
     c.flip_if(enabled, index)
 
@@ -127,6 +128,7 @@ def count_equal(c: Circuit, slots: Slots, key: Bits, enabled: Bit) -> Bits:
 
 
 def _flag_off_grid(c: Circuit, key: Bits, flag: Bit, encoding: ParticleEncoding) -> None:
+    """A particle from the list is always on it. This is for the adjoint, which puts one in."""
     particle = encoding.split_key(key)
     with c.record(keep=True) as testing:
         components = zip((particle.kx, particle.ky), encoding.space.transverse_reach)

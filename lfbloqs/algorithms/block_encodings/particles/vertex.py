@@ -36,6 +36,8 @@ Pairs = tuple[tuple[int, int], ...]
 Entry = TypeVar("Entry")
 
 _DIGITS = 14  # strengths that agree to so many share an entry
+_OPTION, _WAY_BACK, _RANK, _KX, _KY = range(5)  # places in `VertexTables.spreads`
+_STRENGTH, _FIRST_PROFILE = range(2)  # places in `VertexTables.amplitudes`
 
 
 def _joined(*fields: tuple[int, int]) -> int:
@@ -60,7 +62,8 @@ class VertexTables:
     Attributes:
         spreads: Of the option, the way back and, in a split, the rank, `kx` and `ky`.
         factors: For each transition, the number of its strength and of each of its profiles.
-        amplitudes: The strengths, and then the profiles, each below its number.
+        amplitudes: A table of the strengths, by their number. Then one for each factor, whose
+            address is its momentum or rank, and above that the profile's number.
         labels: From a transition's address to its way back, partner and target.
         momenta: In a split, from the rank to the partner's momentum. Above both are the source's
             momentum and the profile's number.
@@ -109,7 +112,7 @@ def vertex_tables(
     label_bits: int,
     rounding: Rounding,
 ) -> VertexTables:
-    """The block is the move times `scale / weights.norm`, and in a split `transverse_amplitude`."""
+    """The block is the move times `scale / weights.norm`, and any `transverse_spreads`."""
     kind_bits, y_bits, x_bits, n_bits = encoding.field_widths
     spreads, momenta = [weights.by_option, weights.by_way_back], {}
     if ranks := weights.ranks:
@@ -123,7 +126,7 @@ def vertex_tables(
     # A label without transitions still spreads one option, whose strength is zero.
     option_bits, of_nothing = weights.by_option.value_bits, (0,) * (1 + len(profiles))
     factors = {label << option_bits: of_nothing for label in range(2**label_bits)}
-    strengths, labels = {0j: 0}, {}
+    strengths, labels = {0j: 0}, {}  # the number of each distinct strength
     for transition, option, way_back, strength in zip(
         move.transitions, weights.options, weights.ways_back, weights.strengths
     ):
@@ -133,7 +136,7 @@ def vertex_tables(
         labels[address] = _joined(
             (way_back, weights.by_way_back.value_bits),
             (transition.partner, kind_bits),
-            (transition.target, 0),
+            (transition.target, label_bits),
         )
     amplitudes: list[Mapping[int, complex]] = [dict(enumerate(strengths)), *profiles]
     return VertexTables(
@@ -165,7 +168,7 @@ def _xor_if(c: Circuit, enabled: Bit, address: Bits, target: Bits, table: dict[i
 def replace(c: Circuit, old: Bits, new: Bits, context: Bits, enabled: Bit, *, table: Pairs) -> None:
     """Move `old` to `table[old, context]` in `new`, which starts at zero."""
     inverse = {
-        _joined((image, len(new)), (address >> len(old), 0)): address % 2 ** len(old)
+        _joined((image, len(new)), (address >> len(old), len(context))): address % 2 ** len(old)
         for address, image in table
     }
     _xor_if(c, enabled, [*old, *context], new, dict(table))
@@ -181,16 +184,16 @@ class _Vertex:
         self.c, self.label, self.enabled, self.tables = c, label, enabled, tables
         self.registers, self.spread_work, self.amplitude_work = tables.split_work(work)
 
-    def spread(self, number: int, value: Bits, context: Bits) -> None:
-        plan = self.tables.spreads[number]
-        spread(self.c, value, self.spread_work[number], self.enabled, context, plan=plan)
+    def spread(self, place: int, value: Bits, context: Bits) -> None:
+        plan = self.tables.spreads[place]
+        spread(self.c, value, self.spread_work[place], self.enabled, context, plan=plan)
 
-    def apply_amplitude(self, number: int, address: Bits) -> None:
-        work, table = self.amplitude_work[number], self.tables.amplitudes[number]
+    def apply_amplitude(self, place: int, address: Bits) -> None:
+        work, table = self.amplitude_work[place], self.tables.amplitudes[place]
         apply_amplitude(self.c, address, work, self.enabled, table=table)
 
     def choose_transition(self) -> None:
-        self.spread(0, self.registers.option, self.label)
+        self.spread(_OPTION, self.registers.option, self.label)
 
     def factors(self) -> list[Bits]:
         address = [*self.registers.option, *self.label]
@@ -202,7 +205,7 @@ class _Vertex:
         new = [*registers.way_back, *partner, *registers.target]
         replace(c, old, new, [], self.enabled, table=tables.labels)
         c.swap_if(self.enabled, self.label, registers.target)
-        work, plan = self.spread_work[1], tables.spreads[1]
+        work, plan = self.spread_work[_WAY_BACK], tables.spreads[_WAY_BACK]
         unspread(c, registers.way_back, work, self.enabled, [], plan=plan)
 
 
@@ -220,11 +223,12 @@ def relabel(
     vertex = _Vertex(c, particle.kind, work, enabled, tables)
     vertex.choose_transition()
     with c.record(keep=keep) as reading:
-        numbers = vertex.factors()
+        strength, *profiles = vertex.factors()
+    vertex.apply_amplitude(_STRENGTH, strength)
     # The top bit of a transverse field is for a current's momentum, and is zero for a particle.
-    arguments = [(), particle.n, particle.kx[:-1], particle.ky[:-1]]
-    for position, (argument, number) in enumerate(zip(arguments, numbers)):
-        vertex.apply_amplitude(position, [*argument, *number])
+    momenta = particle.n, particle.kx[:-1], particle.ky[:-1]
+    for place, (momentum, profile) in enumerate(zip(momenta, profiles), _FIRST_PROFILE):
+        vertex.apply_amplitude(place, [*momentum, *profile])
     c.undo(reading)
     vertex.relabel([])
 
@@ -246,15 +250,15 @@ def split(
     vertex.choose_transition()
     with c.record(keep=keep) as reading:
         strength, profile = vertex.factors()
-    vertex.apply_amplitude(0, strength)
-    vertex.spread(2, rank, [*particle.n, *profile])
-    vertex.apply_amplitude(1, [*rank, *particle.n, *profile])
+    vertex.apply_amplitude(_STRENGTH, strength)
+    vertex.spread(_RANK, rank, [*particle.n, *profile])
+    vertex.apply_amplitude(_FIRST_PROFILE, [*rank, *particle.n, *profile])
     replace(c, rank, partner.n, [*particle.n, *profile], enabled, table=tables.momenta)
     c.undo(reading)
     subtract(c, particle.n, partner.n)
-    for number, whole, part in ((3, particle.kx, partner.kx), (4, particle.ky, partner.ky)):
-        if reach := tables.spreads[number].counts[0][0] // 2:
-            vertex.spread(number, part, [])
+    for place, whole, part in ((_KX, particle.kx, partner.kx), (_KY, particle.ky, partner.ky)):
+        if reach := tables.spreads[place].most_values // 2:
+            vertex.spread(place, part, [])
             subtract(c, whole, part)
             add(c, whole, c.mask(enabled, constant(reach)))  # both count from the edge
     vertex.relabel(partner.kind)

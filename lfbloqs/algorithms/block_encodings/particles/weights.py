@@ -1,5 +1,8 @@
 """Shape the superpositions of a move to its amplitudes, so that little is left for the tests.
 
+An even superposition of `m` terms has the norm `sqrt(m)` times the largest. One that follows their
+sizes has only the root of the sum of their squares.
+
 The transitions that share a source are numbered from the strongest down, and that number is their
 *option*. Those that share a target and a partner are numbered likewise, by their *way back*. In a
 split, the partner's momenta are also *ranked*, for each momentum of the source. The circuit spreads
@@ -63,8 +66,9 @@ def _falling(sizes: NDArray[np.float64]) -> list[int]:
 
 
 def _ranks_of(profiles: list[Profile], n_bits: int) -> Ranks:
+    # One row for each context. An empty one still spreads one rank, whose amplitude is zero.
     rows = [row for profile in profiles for row in np.pad(profile, (0, 2**n_bits - len(profile)))]
-    momenta = [_falling(abs(row))[: int(np.count_nonzero(row)) or 1] for row in rows]
+    momenta = [_falling(abs(row))[: max(1, int(np.count_nonzero(row)))] for row in rows]
     ranked = [row[order] for row, order in zip(rows, momenta)]
     spread = Spread.following([abs(values).tolist() for values in ranked])
     left = [values / spread.amplitudes(context) for context, values in enumerate(ranked)]
@@ -94,10 +98,8 @@ def _with_way_back(
 ) -> Weights:
     """Once the one superposition is chosen, each source's options follow what it leaves."""
     strengths = strengths / by_way_back.amplitudes()[ways_back]
-    options, envelopes = (
-        _numbered(sources, np.abs(strengths)),
-        [list[float]() for _ in range(n_labels)],
-    )
+    options = _numbered(sources, np.abs(strengths))
+    envelopes: list[list[float]] = [[] for _ in range(n_labels)]
     for i in _falling(np.abs(strengths)):
         envelopes[sources[i]].append(abs(strengths[i]))
     by_option = Spread.following(envelopes)
@@ -116,9 +118,11 @@ def weights_of(move: Move, label_bits: int, n_bits: int) -> Weights:
     largest = np.zeros(max(ways_back) + 1)
     np.maximum.at(largest, ways_back, abs(strengths))
 
-    # How the two superpositions should share the fall of the sizes has no closed form.
+    # How the two superpositions should share the fall of the sizes has no closed form. So we try
+    # envelopes for the way back that follow none, half or all of it, and fall faster by a power.
     sources, places = [t.source for t in transitions], np.arange(1, len(largest) + 1)
     shapes = (largest**share / places**decay for share, decay in product((0, 0.5, 1), repeat=2))
     candidates = dict.fromkeys(Spread.following([shape.tolist()]) for shape in shapes)
     tried = [_with_way_back(sources, 2**label_bits, strengths, ways_back, c) for c in candidates]
-    return min(tried, key=lambda weights: float(f"{weights.norm:.9g}"))._replace(ranks=ranks)
+    best = min(tried, key=lambda weights: float(f"{weights.norm:.9g}"))  # rounding breaks no tie
+    return best._replace(ranks=ranks)
