@@ -47,18 +47,14 @@ class QCDEncoding:
     def layouts(self) -> tuple[SlotLayout, ...]:
         """Those of the quarks, the antiquarks and the gluons."""
         K = self.qcd.K
-        occupancies = [(K - slot).bit_length() for slot in range(K)]
-        return tuple(
-            SlotLayout(
-                K,
-                [
-                    (K // (slot + 1)).bit_length() + sum(self._label_widths(kind))
-                    for slot in range(K)
-                ],
-                occupancies if kind == "gluon" else 0,
-            )
-            for kind in KINDS
-        )
+        n_widths = [(K // (slot + 1)).bit_length() for slot in range(K)]
+        occupancy_widths = [(K - slot).bit_length() for slot in range(K)]
+
+        def layout(kind: PartonKind) -> SlotLayout:
+            key_widths = [width + sum(self._label_widths(kind)) for width in n_widths]
+            return SlotLayout(K, key_widths, occupancy_widths if kind == "gluon" else 0)
+
+        return tuple(map(layout, KINDS))
 
     @property
     def n_qubits(self) -> int:
@@ -83,9 +79,8 @@ class QCDEncoding:
 
     def _parton(self, key: int, kind: PartonKind) -> Parton:
         labels: list[int] = []
-        for values, width in reversed(
-            list(zip(self.qcd.label_ranges(kind)[1:], self._label_widths(kind)))
-        ):
+        fields = list(zip(self.qcd.label_ranges(kind)[1:], self._label_widths(kind)))
+        for values, width in reversed(fields):
             key, place = divmod(key, 1 << width)
             labels.insert(0, values.start + place * values.step)
         return Parton(key, *labels)

@@ -20,10 +20,10 @@ from lfbloqs.encodings.particles import ParticleBits, ParticleEncoding
 from lfbloqs.oracles.base import MINIMIZE, Minimize, option
 from lfbloqs.physics.states.fock import grid_particles_of
 from lfbloqs.qcd.encoding import KeyBits, QCDEncoding
-from lfbloqs.qcd.observables import strike
+from lfbloqs.qcd.observables import charge_in_thirds, strike
 from lfbloqs.qcd.oracles import OnQCDStates
 from lfbloqs.qcd.slots import parton_lists
-from lfbloqs.qcd.states import CHARGES_IN_THIRDS, KINDS, QCD, PartonKind, QCDState, check_transfer
+from lfbloqs.qcd.states import KINDS, QCD, PartonKind, QCDState, check_transfer
 from lfbloqs.registers.ladders import insert_key
 from lfbloqs.registers.moves import empty_slot, from_first, pull
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Wires, block, constant, output, pieces
@@ -69,10 +69,6 @@ def _shift_all(
     ]
 
 
-def _charge(kind: PartonKind, flavor: int) -> int:
-    return {"quark": 1, "antiquark": -1, "gluon": 0}[kind] * CHARGES_IN_THIRDS[flavor]
-
-
 def _one_hot(c: Circuit, number: Bits, width: int) -> Bits:
     return lookup(c, number, {i: 1 << i for i in range(2 ** len(number))}, width)
 
@@ -88,6 +84,7 @@ def _strike_in_lists(
     key = encoding.split_key(quark.key, "quark")
     checks = [c.any_(key.n), *_shift_all(c, state, key, oracle=oracle)]
 
+    # The sign is the parity of the slot that it left, plus that of the slot that it enters.
     crossings = [flag for flags in by_kind for flag in flags[1::2]]
     is_kind = [c.parity(flags) for flags in by_kind]
     for slots, enabled in zip(lists, is_kind):
@@ -95,9 +92,9 @@ def _strike_in_lists(
         checks.append(is_free)
         crossings += [*moved, *[enabled] * len(moved)]
     charges = {
-        2 * flavor + is_anti: _charge(kind, flavor)
+        flavor << 1 | kind_bit: charge_in_thirds(kind, flavor)
         for flavor in range(qcd.n_flavors)
-        for is_anti, kind in enumerate(KINDS[:2])
+        for kind_bit, kind in enumerate(KINDS[:2])
     }
     charge = lookup(c, [is_kind[1], *key.flavor], charges, 3)
     return Struck(c.all_(checks), c.parity(crossings), charge)
@@ -113,6 +110,7 @@ def _strike_in_one_list(
     checks = [c.parity(species.values()), *_shift_all(c, state, key, oracle=oracle)]
 
     others = [encoding.species_flags(slot.key) for slot in slots]
+    # The sign is the parity of the like fermions between its old slot and its new one.
     is_like = [
         c.choose(species["fermion"], [flags["fermion"]], [flags["antifermion"]]) for flags in others
     ]
@@ -120,7 +118,9 @@ def _strike_in_one_list(
     is_free, is_from = insert_key(c, slots, quark.key, ONE, trial=True)
     crossings = [c.and_differ(like, *ends) for (like,), *ends in zip(is_like, was_from, is_from)]
     ((_, tags),) = parton_lists(oracle.qcd, encoding, state)
-    charge = lookup(c, key.kind, {tag: _charge(*labels) for tag, labels in tags.items()}, 3)
+    charge = lookup(
+        c, key.kind, {tag: charge_in_thirds(*labels) for tag, labels in tags.items()}, 3
+    )
     return Struck(c.all_([*checks, is_free]), c.parity(crossings), charge)
 
 

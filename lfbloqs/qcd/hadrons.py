@@ -1,10 +1,11 @@
 """Mesons and baryons of valence quarks alone: colour singlets for an algorithm to start from."""
 
+import inspect
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import permutations, product
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,13 +24,13 @@ from lfbloqs.encodings.particles import ParticleEncoding
 from lfbloqs.physics.states.fock import FockState, Kind, exchange_sign
 from lfbloqs.physics.theory import Theory
 from lfbloqs.qcd.states import QCD, Parton
-from lfbloqs.wiring import pieces
 
 WaveFunction = Callable[..., complex]
 Helicities = Mapping[tuple[int, ...], complex]
 Shares = tuple[int, ...]
 """One component of each parton's momentum."""
 
+_AXES = ("x", "kx", "ky")
 _ASYMMETRY = 1e-9  # of a wave function, beside its largest value: more is not rounding
 
 
@@ -117,12 +118,12 @@ def _check_symmetric(table: Mapping[tuple[Shares, ...], complex]) -> None:
 
 def _lowest_spin(is_meson: bool, flavors: Sequence[int]) -> Helicities:
     """A pseudoscalar; a nucleon or a scalar diquark; and for other baryons, all spins aligned."""
-    odd_one_out = min(range(len(flavors)), key=lambda i: flavors.count(flavors[i]))
     if is_meson or (len(flavors) == 2 and flavors[0] != flavors[1]):
         return {(1, -1): 1, (-1, 1): -1}
     if len(flavors) == 3 and len(set(flavors)) > 1:
-        one_down = {tuple(-1 if i == down else 1 for i in range(3)): down for down in range(3)}
-        return {spins: 2 if down == odd_one_out else -1 for spins, down in one_down.items()}
+        odd_one_out = min(range(3), key=lambda i: flavors.count(flavors[i]))
+        one_down = [(-1, 1, 1), (1, -1, 1), (1, 1, -1)]
+        return {spins: 2 if spins[odd_one_out] < 0 else -1 for spins in one_down}
     return {(1,) * len(flavors): 1}
 
 
@@ -132,8 +133,7 @@ def _label_amplitudes(
     """A baryon's quarks stand in the order of their colours, so the rest is symmetrised."""
 
     def label(helicity: int, color: int, flavor: int) -> int:
-        parton = qcd.check_parton(Parton(1, 0, 0, helicity, color, flavor), "quark")
-        return qcd.label(parton, "quark")
+        return qcd.label(Parton(1, 0, 0, helicity, color, flavor), "quark")
 
     amplitudes: dict[tuple[Kind, ...], complex] = defaultdict(float)
     for spins, amplitude in normalised("helicities", helicities):
@@ -152,33 +152,47 @@ def _label_amplitudes(
     return left
 
 
+class _Component(NamedTuple):
+    """A wave function sees its value times `unit`. In a key, `bits` hold it plus `offset`."""
+
+    total: int
+    values: range
+    unit: float
+    bits: Sequence[int]
+    offset: int
+
+
 def _momentum_factor(
-    qcd: QCD, is_meson: bool, n_partons: int, axes: Sequence[int], wave_function: WaveFunction
+    qcd: QCD, is_meson: bool, n_partons: int, axes: Sequence[str], wave_function: WaveFunction
 ) -> ValenceFactor:
-    """That of some of the components `n`, `kx` and `ky`, which are numbered in this order."""
+    """That of some of the components `x`, `kx` and `ky`."""
     encoding, cutoff = ParticleEncoding(qcd), qcd.transverse_cutoff
-    grid, unit = range(-cutoff, cutoff + 1), qcd.transverse_unit
-    _, *fields = pieces(range(sum(encoding.field_widths)), encoding.field_widths)
-    components = [(qcd.K, range(1, qcd.K + 1), 1 / qcd.K), (0, grid, unit), (0, grid, unit)]
-    totals, ranges, scales = zip(*(components[axis] for axis in axes))
-    places = [fields[::-1][axis] for axis in axes]
+    grid = range(1) if wave_function is _at_rest else range(-cutoff, cutoff + 1)
+    fields = encoding.split_key(range(sum(encoding.field_widths)))
+    components = {
+        "x": _Component(qcd.K, range(1, qcd.K + 1), 1 / qcd.K, fields.n, 0),
+        "kx": _Component(0, grid, qcd.transverse_unit, fields.kx, cutoff),
+        "ky": _Component(0, grid, qcd.transverse_unit, fields.ky, cutoff),
+    }
+    own = [components[axis] for axis in axes]
     _check_size(
-        math.prod(_n_shares(*pair, n_partons) for pair in zip(totals, ranges)),
-        "Give wave_function as three factors, or use a smaller grid",
+        math.prod(_n_shares(each.total, each.values, n_partons) for each in own),
+        "Give wave_function as three factors, or use a smaller grid"
+        if len(axes) > 1
+        else "Use a smaller grid",
     )
     table = {
-        point: _value(wave_function, *(scale * np.array(k) for scale, k in zip(scales, point)))
-        for point in product(*(_shares(*pair, n_partons) for pair in zip(totals, ranges)))
+        point: _value(wave_function, *(each.unit * np.array(k) for each, k in zip(own, point)))
+        for point in product(*(_shares(each.total, each.values, n_partons) for each in own))
     }
     if not is_meson:
         _check_symmetric(table)
 
     def key(momenta: Sequence[int]) -> int:
-        stored = (k + cutoff if axis else k for axis, k in zip(axes, momenta))
-        return sum(value << field[0] for value, field in zip(stored, places) if field)
+        return sum((k + each.offset) << each.bits[0] for each, k in zip(own, momenta) if each.bits)
 
     by_keys = {tuple(map(key, zip(*point))): value for point, value in table.items()}
-    mask = sum(1 << place for field in places for place in field)
+    mask = sum(1 << place for each in own for place in each.bits)
     return ValenceFactor(mask, normalised("the values of wave_function", by_keys))
 
 
@@ -190,15 +204,15 @@ def _in_three_dimensions(
     helicities: Helicities,
 ) -> PrepareValence:
     encoding = ParticleEncoding(qcd)
-    by_axes: dict[tuple[int, ...], WaveFunction]
+    by_axes: dict[tuple[str, ...], WaveFunction]
     if callable(wave_function):
-        by_axes = {(0, 1, 2): wave_function}
+        by_axes = {_AXES: wave_function}
     elif len(instance("wave_function", wave_function, Sequence)) == 3:
-        by_axes = {(axis,): factor for axis, factor in enumerate(wave_function)}
+        by_axes = {(axis,): factor for axis, factor in zip(_AXES, wave_function)}
     else:
         raise ValueError("wave_function must be a function, or three: of x, of kx and of ky")
     factors = [
-        _momentum_factor(qcd, is_meson, len(flavors), axes, _function(factor))
+        _momentum_factor(qcd, is_meson, len(flavors), axes, _function(factor, axes))
         for axes, factor in by_axes.items()
     ]
     labels = _label_amplitudes(qcd, is_meson, flavors, helicities)
@@ -208,9 +222,16 @@ def _in_three_dimensions(
     return PrepareValence(qcd, kinds, tuple(factors))
 
 
-def _function(given: object) -> WaveFunction:
+def _function(given: object, axes: Sequence[str]) -> WaveFunction:
+    wanted = f"wave_function must be a function of the partons' momenta ({', '.join(axes)})"
     if not callable(given):
-        raise ValueError(f"wave_function must be a function of the partons' momenta, got {given!r}")
+        raise ValueError(f"{wanted}, got {given!r}")
+    try:
+        inspect.signature(given).bind(*axes)
+    except TypeError as error:
+        raise ValueError(f"{wanted}: {error}") from None
+    except ValueError:  # a compiled function, which does not tell its arguments
+        pass
     return given
 
 
@@ -275,6 +296,8 @@ def hadron_reference(
         raise ValueError("exponent shapes the default wave function: give it or wave_function")
     if not _n_shares(model.K, space.momenta("fermion"), n_partons):
         raise ValueError(f"{n_partons} partons of this theory cannot share K={model.K}")
+    if is_meson and not space.antifermions:
+        raise ValueError("model has no antifermions, and so no meson")
     if n_partons > (space.max_particles or n_partons):
         raise ValueError(f"a {kind} has {n_partons} partons, and max_particles is lower")
 
@@ -287,5 +310,5 @@ def hadron_reference(
         return _in_three_dimensions(model, is_meson, flavors, chosen, spins)
     if helicities is not None:
         raise ValueError("helicities are for QCD: there are none in 1+1 dimensions")
-    chosen = default if wave_function is None else _function(wave_function)
+    chosen = default if wave_function is None else _function(wave_function, ["x"])
     return _in_one_dimension(model, is_meson, flavors, chosen)

@@ -19,7 +19,7 @@ from lfbloqs.algorithms.walk import add_controlled
 from lfbloqs.arithmetic.addition import add, less_than, subtract
 from lfbloqs.checks import checked, instance, integer
 from lfbloqs.qcd.encoding import QCDEncoding
-from lfbloqs.qcd.observables import check_meson, decay_constant_from
+from lfbloqs.qcd.observables import check_meson
 from lfbloqs.qcd.states import QCD
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, WiredBloq, block, constant
 
@@ -69,7 +69,8 @@ def fill_pair(
     quark, antiquark = (
         encoding.split_key(slots[0].key, "quark") for slots in encoding.split(state)[:2]
     )
-    counts = (qcd.K - 1, *map(len, qcd.label_ranges("quark")[1:5]))
+    _, kx, ky, helicities, colors, _ = qcd.label_ranges("quark")
+    counts = qcd.K - 1, len(kx), len(ky), len(helicities), len(colors)  # n is raised by one below
     stray_phase = sum(_spread(c, control, field, count) for field, count in zip(quark, counts))
     if control == ONE:
         c.add(GlobalPhase(exponent=-stray_phase / math.pi))
@@ -123,7 +124,8 @@ class PrepareMesonReference(WiredBloq):
 
     def decay_constant(self, overlap: complex) -> float:
         """That of a meson with this overlap, as `QCDWaveFunction.decay_constant` defines it."""
-        return decay_constant_from(self.qcd, overlap)
+        n_momenta = (self.qcd.K - 1) * self.qcd.space.grid_size  # that the pair can have
+        return 2 * math.sqrt(self.qcd.n_colors * n_momenta) * abs(overlap)
 
     def wire(self, c: Circuit, state: Bits) -> None:
         flavors = self.quark_flavor, self.antiquark_flavor

@@ -19,6 +19,10 @@ def check_flavor(qcd: QCD, kind: PartonKind, flavor: int | None) -> None:
     integer("flavor", 0 if flavor is None else flavor, 0, qcd.n_flavors - 1)
 
 
+def charge_in_thirds(kind: PartonKind, flavor: int) -> int:
+    return {"quark": 1, "antiquark": -1, "gluon": 0}[kind] * CHARGES_IN_THIRDS[flavor]
+
+
 def strike(
     qcd: QCD, state: QCDState, kind: PartonKind, position: int, transfer: tuple[int, int]
 ) -> tuple[QCDState, int, int] | None:
@@ -29,7 +33,7 @@ def strike(
     step_x, step_y = qcd.spectator_steps(transfer)
 
     def moved(parton: Parton, is_struck: bool) -> Parton:
-        share = qcd.K * is_struck - parton.n
+        share = (qcd.K if is_struck else 0) - parton.n  # of the transfer, in units of 1 / K
         return parton._replace(kx=parton.kx + share * step_x, ky=parton.ky + share * step_y)
 
     lists = {
@@ -41,17 +45,7 @@ def strike(
     except ValueError:
         return None
     n_swaps = sum(first < second for first, second in combinations(lists[kind], 2))
-    charge = CHARGES_IN_THIRDS[lists[kind][position].flavor] * (1 if kind == "quark" else -1)
-    return shifted, (-1) ** n_swaps, charge
-
-
-def n_pair_momenta(qcd: QCD) -> int:
-    """The ways for a quark and an antiquark to share the momentum."""
-    return (qcd.K - 1) * (2 * qcd.transverse_cutoff + 1) ** 2
-
-
-def decay_constant_from(qcd: QCD, overlap: complex) -> float:
-    return 2 * math.sqrt(qcd.n_colors * n_pair_momenta(qcd)) * abs(overlap)
+    return shifted, (-1) ** n_swaps, charge_in_thirds(kind, lists[kind][position].flavor)
 
 
 def check_meson(qcd: QCD, quark_flavor: int, antiquark_flavor: int) -> None:
@@ -136,9 +130,8 @@ class QCDWaveFunction:
             for position in range(len(state.by_kind[kind])):
                 if result := strike(self.qcd, state, kind, position, transfer):
                     shifted, sign, thirds = result
-                    total += (
-                        sign * thirds / 3 * self.amplitudes.get(shifted, 0j).conjugate() * amplitude
-                    )
+                    overlap = self.amplitudes.get(shifted, 0j).conjugate() * amplitude
+                    total += sign * thirds / 3 * overlap
         return total
 
     def decay_constant(self, quark_flavor: int, antiquark_flavor: int) -> float:
@@ -146,9 +139,12 @@ class QCDWaveFunction:
         check_meson(self.qcd, quark_flavor, antiquark_flavor)
         total = 0j
         for state, amplitude in self.amplitudes.items():
-            if tuple(map(len, state.by_kind.values())) == (1, 1, 0):
+            if len(state.quarks) == len(state.antiquarks) == 1 and not state.gluons:
                 (quark,), (antiquark,) = state.quarks, state.antiquarks
-                wanted = (-quark.helicity, quark.color, antiquark_flavor)
-                if antiquark[3:] == wanted and quark.flavor == quark_flavor:
+                is_paired = (antiquark.helicity, antiquark.color) == (-quark.helicity, quark.color)
+                if is_paired and (quark.flavor, antiquark.flavor) == (
+                    quark_flavor,
+                    antiquark_flavor,
+                ):
                     total += quark.helicity * amplitude / math.sqrt(2 * self.qcd.n_colors)
         return 2 * math.sqrt(self.qcd.n_colors) * abs(total)

@@ -114,6 +114,18 @@ def test_a_proton_at_the_papers_size():
     assert lf.cost(found.circuit).qubits <= 1360
 
 
+def test_the_default_is_at_rest_on_a_grid_of_any_size():
+    wide, single = (lf.hadron_reference(lf.QCD(4, cutoff, 1), "baryon") for cutoff in (500, 0))
+    assert from_gates(wide) == pytest.approx(from_gates(single))
+
+
+def test_an_eigenstate_as_a_wave_function():
+    qcd = lf.QCD(3, 0, 1, 2, quark_masses=[1], **STRONG)
+    (state,) = lf.spectrum(qcd, count=1)
+    hadron = lf.QCDWaveFunction(qcd, dict(zip(state.basis, state.amplitudes)))
+    assert hadron.distribution("gluon") == pytest.approx(lf.distribution(state).boson)
+
+
 def test_a_wave_function_in_one_dimension():
     model = lf.QCD2(8, 2)
     own = lf.hadron_reference(model, "meson", wave_function=lambda x: np.prod(x) ** 2)
@@ -139,6 +151,13 @@ def test_a_complex_superposition():
         (PAPER, "meson", {"wave_function": (np.sin, gaussian, gaussian)}, "a finite number"),
         (PAPER, "meson", {"wave_function": (lambda x: 0, np.prod, np.prod)}, "not all be zero"),
         (PAPER, "meson", {"wave_function": np.prod, "exponent": 2}, "give it or wave_function"),
+        (PAPER, "meson", {"wave_function": lambda x: 1}, r"momenta \(x, kx, ky\): too many"),
+        (
+            lf.Theory(2, terms=[{"operators": "b+(n) b(n)", "coefficient": 1}]),
+            "meson",
+            {},
+            "no anti",
+        ),
         (PAPER.truncated(2), "baryon", {}, "max_particles"),
         (lf.QCD(2), "baryon", {}, "cannot share K=2"),
         (lf.QCD2(4), "meson", {"helicities": {(1, 1): 1}}, "none in 1\\+1"),
