@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import lfbloqs as lf
+from lfbloqs.physics.states.fock import SPECIES
 from tests.helpers import ROOT
-from tests.physics.plain import plain_matrix
+from tests.physics.plain import adjoint_matrices, plain_matrix
 from tests.physics.test_version_2 import document, term
 
 YUKAWA = ROOT / "tests" / "data" / "theories" / "yukawa4d.toml"
@@ -49,6 +51,7 @@ def test_the_typed_form():
         ("k.x / 1j + exp(1j * pi * k)", "(-1)^k - 1j * k.x"),
         ("1 + k.x / (k - 2j)", "1 + k.x * (k + 2j) / (k^2 + 4)"),
         (2j, "2"),
+        ("1 / (0.3j - 0.1j * k)", "1j / (0.1 * k - 0.3)"),  # a quotient by zero at k = 3
     ],
 )
 def test_complex_polynomials(coefficient, same):
@@ -71,6 +74,50 @@ def test_progress_is_reported():
         fractions = []
         theory.matrix(progress=fractions.append)
         assert len(fractions) > 2 and fractions == sorted(fractions) and fractions[-1] == 1
+
+
+def with_currents(matrices, n_colors=2):
+    """A square for each, of coloured bosons."""
+    squares = [
+        {
+            "weight": "1 / x^2",
+            "terms": [term(f"a{i}+(k) a{j}(l)", v) for (i, j), v in np.ndenumerate(matrix) if v],
+        }
+        for matrix in np.array(matrices, float)
+    ]
+    bosons = [f"a{i}" for i in range(n_colors)]
+    masses = (term(f"{a}+(n) {a}(n)") for a in bosons)
+    colors = {"fundamental": [" ".join(bosons)]}
+    return loaded(*masses, squares=squares, n_colors=n_colors, colors=colors)
+
+
+def gell_mann():
+    """Halved, and without the factors of i."""
+    t = adjoint_matrices(3)
+    mixing = [(t[a] + sign * t[a].T) / np.sqrt(2) for a in (1, 2, 5) for sign in (1, -1)]
+    return np.array([*mixing, t[0], t[4]])
+
+
+def test_colour_currents_may_be_in_any_basis():
+    units = np.eye(9).reshape(9, 3, 3)
+    traceless = [(unit - np.trace(unit) * np.eye(3) / 3) / np.sqrt(2) for unit in units]
+    expected = with_currents(adjoint_matrices(3), 3).matrix()
+    for basis in (gell_mann(), traceless):
+        assert abs(with_currents(basis, 3).matrix() - expected).max() < 1e-13
+
+
+def test_electrodynamics_is_one_colour_of_qcd():
+    """But for the self-energies, to which the other colours add. The generator there is 1/2."""
+    qcd = lf.QCD(3, 1, 1, 2, quark_masses=[1], transverse_unit=0.5, coupling=9)
+    g = qcd.coupling / 2 * qcd.transverse_unit / np.sqrt(8 * np.pi**3)
+    qed = lf.Theory.load(YUKAWA.with_name("qed4d.toml"), 3, transverse_cutoff=1, g=g)
+
+    def as_partons(state):
+        lists = (state.grid_modes(species) for species in SPECIES)
+        return lf.QCDState(*([lf.Parton(*p, 2 * h - 1) for *p, h in modes] for modes in lists))
+
+    difference = qed.matrix() - qcd.matrix_on([as_partons(state) for state in qed.basis()])
+    assert abs(sparse.triu(difference, 1)).max() < 1e-14 < abs(sparse.triu(qed.matrix(), 1)).max()
 
 
 MOVING = lf.FockState([(30, 1, 0, 0)], bosons=[(30, -1, 0, 0)])
@@ -108,7 +155,17 @@ ONE_COLOR = {"n_colors": 2, "colors": {"fundamental": ["a0 a1"]}}
         (lambda: of_current("a+(k) a(k)", zero_mode=True), "need different names"),
         (
             lambda: loaded(term("a0+(n) a0(n)", "n.x"), term("a1+(n) a1(n)", "n.y"), **ONE_COLOR),
-            r"not keep SU\(2\) colour",
+            r"not keep SU\(2\) colour: its one-body terms",
+        ),
+        (lambda: with_currents([[[1, 0], [0, -1]]]), "every colour of a current needs a square"),
+        (lambda: with_currents(gell_mann().round(6), 3), "right to 12 digits"),
+        (
+            lambda: loaded(
+                *(term(f"a{i}+(n) a{i}(n)", i + 1) for i in range(3)),
+                n_colors=2,
+                colors={"adjoint": ["a0 a1 a2"]},
+            ),
+            r"real matrices t\[a\]",
         ),
         (lambda: yukawa().products, "never multiplied out.*SquaresBlockEncoding"),
         (

@@ -151,6 +151,16 @@ def test_it_has_the_same_circuit(theory):
     assert lf.cost(first).toffolis == lf.cost(second).toffolis
 
 
+def test_its_ramp_scales_the_terms_and_not_the_coupling():
+    def stored(theory, fraction):
+        return lf.Theory.from_dict(theory.to_dict(), theory.K).with_interactions_scaled(fraction)
+
+    schwinger, yukawa = lf.Schwinger(6), lf.Yukawa(4)
+    difference = stored(schwinger, 0.25).matrix() - schwinger.with_interactions_scaled(0.5).matrix()
+    assert abs(difference).max() < 1e-14
+    assert stored(yukawa, 0).energies["boson", 0] == pytest.approx(yukawa.energies["boson", 0])
+
+
 def test_squares_within_follow_the_parameters():
     content = lf.Phi4(6).to_dict()
     assert len(lf.Theory.from_dict(content, 6, coupling=3).as_squares().squares) == 2

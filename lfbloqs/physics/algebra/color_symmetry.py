@@ -17,7 +17,13 @@ _MOST_MOMENTA = 64
 
 
 def _broken(colors: Colors, reason: str) -> ValueError:
-    return ValueError(f"H does not keep SU({colors.n_colors}) colour: {reason}")
+    needs = "Colour factors must be right to 12 digits, so type roots as sqrt(3)"
+    if any(representation == "adjoint" for representation, _ in colors.multiplets):
+        needs += (
+            ". The colours of an adjoint must be those of the manual's real matrices t[a], and not "
+            "Gell-Mann's"
+        )
+    return ValueError(f"H does not keep SU({colors.n_colors}) colour: {reason}. {needs}")
 
 
 def _commutator(
@@ -39,10 +45,8 @@ def check_products(expansion: Expansion, colors: Colors) -> None:
     for _, kinds in colors.multiplets:
         first = expansion.energies[kinds[0]]
         for species, label in kinds:
-            if (
-                abs(expansion.energies[species, label] - first).max()
-                > _TOLERANCE * abs(first).max()
-            ):
+            difference = expansion.energies[species, label] - first
+            if abs(difference).max() > _TOLERANCE * abs(first).max():
                 raise _broken(
                     colors,
                     f"the {species} of label {label} has other one-body energies than the first "
@@ -59,32 +63,45 @@ def check_products(expansion: Expansion, colors: Colors) -> None:
             )
 
 
-def check_squares(form: SquaresForm, colors: Colors) -> None:
-    """Refuse squares that do not rotate into one another, without multiplying them out.
-
-    We put a random number in the place of each operator, so that `H` is a number for each `x`, and
-    see whether a random colour rotation of those numbers changes it.
-    """
-    space, rng = colors.space, np.random.default_rng(0)
-    positions = {kind: i for i, kind in enumerate(space.kinds)}
+def _random_rotation(colors: Colors, rng: np.random.Generator) -> NDArray[np.complex128]:
+    """An element of SU(N), as it acts on the kinds of particle."""
+    positions = {kind: i for i, kind in enumerate(colors.space.kinds)}
     real, imaginary = rng.normal(size=(2, colors.n_colors, colors.n_colors))
     traceless = real - np.eye(colors.n_colors) * real.trace() / colors.n_colors
     generator = np.zeros((len(positions),) * 2, complex)
     for unit, part in ((1j, traceless + traceless.T), (1, imaginary - imaginary.T)):
         for (after, before), value in colors.action(part).items():
             generator[positions[after], positions[before]] += unit * value
-    rotation = linalg.expm(generator)
+    return linalg.expm(generator)
 
-    fields = rng.normal(size=(3, len(positions), 2 * space.K + 2)).view(complex)
+
+def check_squares(form: SquaresForm, colors: Colors) -> None:
+    """Refuse squares that do not rotate into one another, without multiplying them out.
+
+    We put a random number in the place of each operator, so that `H` is a number for each `x`, and
+    see whether a random colour rotation of those numbers changes it. That asks a little more than
+    that `H` commute with colour: a term that a truncation or a small grid hides still counts, and
+    one square cannot make up for another at a different `x`.
+    """
+    space, rng = colors.space, np.random.default_rng(0)
+    rotation = _random_rotation(colors, rng)
+    fields = rng.normal(size=(3, len(space.kinds), 2 * space.K + 2)).view(complex)
     transverse = rng.uniform(0.5, 1, 2) * space.transverse_reach
-    energy, size = _classical(form, colors, fields, transverse)
-    rotated, _ = _classical(form, colors, rotation @ fields, transverse)
-    if (abs(rotated - energy) > _TOLERANCE * size).any():
-        raise _broken(
-            colors,
-            "under a rotation of the multiplets, its squares do not turn into one another or its "
-            "one-body terms change",
-        )
+
+    def changes(part: SquaresForm) -> bool:
+        energy, size = _classical(part, colors, fields, transverse)
+        rotated, _ = _classical(part, colors, rotation @ fields, transverse)
+        return bool((abs(rotated - energy) > _TOLERANCE * size).any())
+
+    if not changes(form):
+        return
+    if changes(form._replace(squares=())):
+        raise _broken(colors, "its one-body terms must be alike for every colour of a multiplet")
+    raise _broken(
+        colors,
+        "a rotation must turn its currents into one another, so every colour of a current needs a "
+        "square, and all with the same weight",
+    )
 
 
 def _classical(
@@ -93,7 +110,11 @@ def _classical(
     fields: NDArray[np.complex128],
     transverse: NDArray[np.float64],
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """`H` by `x`, and the size of its summands. `fields` has three sets, by kind and momentum."""
+    """`H` by `x`, and the size of its summands.
+
+    `fields` has three sets of numbers, by kind and momentum: for an operator that stands alone, and
+    for the first and the second of a pair.
+    """
     space = colors.space
     lone, first, second = (dict(zip(space.kinds, values)) for values in fields)
 
@@ -121,11 +142,13 @@ def _classical(
             else:
                 k = n = x = sampled(right.kind)
                 value = lone[right.kind][n] * product.transverse_factor(*transverse)
-                value *= 1 if in_current else lone[left.kind][n].conj()
+                if not in_current:
+                    value *= lone[left.kind][n].conj()
             np.add.at(total, x, value * product.coefficient([k, n]))
         return total
 
-    parts = [by_x([product], in_current=False) for product in form.products]
+    parts = [np.zeros(space.K + 1, complex)]
+    parts += [by_x([product], in_current=False) for product in form.products]
     for square in form.squares:
         current = by_x(square.current, in_current=True)
         parts.append(square.weights * current.conj() * current)

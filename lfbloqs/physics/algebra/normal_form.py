@@ -93,7 +93,7 @@ class Shapes:
 
 def _at_multiples(values: Floats, multiple: int) -> Floats:
     """A factor at `multiple` times its argument, or zero where that is beyond the table."""
-    if abs(multiple) == 1:
+    if abs(multiple) == 1:  # the table is centred on zero, so reversing it negates the argument
         return values[::multiple]
     reach = len(values) // 2
     arguments = multiple * np.arange(-reach, reach + 1)
@@ -108,7 +108,7 @@ def tidied(product: OperatorProduct, momenta: Momenta) -> OperatorProduct:
     with np.errstate(all="ignore"):
         for factor in product.factors:
             multiple, signs = momenta.argument(factor.signs) or (0, None)
-            if signs is None:
+            if signs is None:  # with momentum conserved, its argument is always zero
                 strength *= factor.at(0)
             else:
                 values = _at_multiples(factor.values, round(multiple))
@@ -150,8 +150,8 @@ def _sum_of(first: Coefficient, second: Coefficient) -> Coefficient | None:
     scale, differing = second.strength, []
     for signs in {**first.factors, **second.factors}:
         is_in_both = signs in first.factors and signs in second.factors
-        if found := is_in_both and proportion(second.factors[signs], first.factors[signs]):
-            scale *= found
+        if is_in_both and (ratio := proportion(second.factors[signs], first.factors[signs])):
+            scale *= ratio
         else:
             differing.append(signs)
     if len(differing) > 1:
@@ -170,12 +170,12 @@ def _sum_of(first: Coefficient, second: Coefficient) -> Coefficient | None:
 def collected(summands: Iterable[Coefficient]) -> list[Coefficient]:
     """The same sum in fewer summands, those with the most factors first."""
     kept: list[Coefficient] = []
-    for summand in summands:
-        for i, other in enumerate(kept if summand.strength else ()):
+    for summand in (each for each in summands if each.strength):
+        for i, other in enumerate(kept):
             if joined := _sum_of(other, summand):
                 summand = joined
                 del kept[i]
                 break
-        if summand.strength:
+        if summand.strength:  # the two may have cancelled
             kept.append(summand)
     return sorted(kept, key=lambda each: (-len(each.factors), sorted(each.factors, reverse=True)))

@@ -76,15 +76,14 @@ def _standard(product: OperatorProduct, space: FockSpace, shapes: Shapes) -> _St
     momenta, forms = Momenta.of(operators, space), []
     for order, sign in reorderings(product.operators):
         factors = _reordered(product.factors, order)
-        form = tidied(
-            OperatorProduct(product.name, operators, sign * product.strength, factors), momenta
-        )
+        reordered = OperatorProduct(product.name, operators, sign * product.strength, factors)
+        form = tidied(reordered, momenta)
         forms.append(_Standard(*shapes.of(form, momenta), form))
     # Identical operators can stand in any order. Any rule will do that always picks the same.
     chosen = max(forms, key=lambda form: form.shape)
     # If exchanging them changes only the sign, the sum over their momenta vanishes.
-    signs = {form.size > 0 for form in forms if form.shape == chosen.shape}
-    return chosen if len(signs) == 1 else chosen._replace(size=0.0)
+    sizes = [form.size for form in forms if form.shape == chosen.shape]
+    return chosen._replace(size=0.0) if min(sizes) < 0 < max(sizes) else chosen
 
 
 def merged(products: Iterable[OperatorProduct], space: FockSpace) -> list[OperatorProduct]:
@@ -96,7 +95,7 @@ def merged(products: Iterable[OperatorProduct], space: FockSpace) -> list[Operat
             groups[standard.product.operators, standard.shape].append(standard)
     found = []
     for group in groups.values():
-        total, first = math.fsum(each.size for each in group), group[0]
+        first, total = group[0], math.fsum(each.size for each in group)
         if abs(total) > ROUNDING * max(abs(each.size) for each in group):
             strength = first.product.strength * (total / first.size)
             found.append(attrs.evolve(first.product, strength=strength))
@@ -120,7 +119,8 @@ def multiplied_out(square: SquaredCurrent, space: FockSpace) -> Iterator[Operato
     weights[2 * K : 3 * K + 1] = square.weights  # as a factor, from -2K to 2K
     adjoints = [adjoint(product, square.name) for product in square.current]
     for right in square.current:
-        weight = Factor(tuple(-1 if o.creates else 1 for o in right.operators), weights)
+        x = tuple(-1 if operator.creates else 1 for operator in right.operators)  # what it removes
+        weight = Factor(x, weights)
         for source, left in zip(square.current, adjoints):
             factors = _padded(left.factors, 0, len(right.operators))
             factors += _padded([weight, *right.factors], len(left.operators), 0)
@@ -129,6 +129,7 @@ def multiplied_out(square: SquaredCurrent, space: FockSpace) -> Iterator[Operato
 
             creator = right.operators[0]
             if creator.creates and creator == source.operators[0]:
+                # Both terms then create the same momentum, and so remove the same.
                 inner = (weight, *source.factors, *right.factors)
                 tables = tuple((factor.signs, factor.values.tobytes()) for factor in inner)
                 contraction = _contraction(tables, space.momenta(creator.species), K)

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lfbloqs.physics.algebra.normal_form import proportion
+from lfbloqs.physics.algebra.normal_form import TOLERANCE, proportion
 from lfbloqs.physics.algebra.products import Polynomial, Powers
 from lfbloqs.physics.language.evaluation import Tabulated, evaluate
 from lfbloqs.physics.language.expression import IMAGINARY_UNIT, FormulaCall, ParsedFormula, names_in
@@ -38,7 +38,7 @@ def _applied(operation: str, operands: list[ByPowers]) -> ByPowers:
     first, last = operands[0], operands[-1]
     if operation in ("+", "-"):
         sign = 1 if operation == "+" else -1
-        return {p: np.asarray(first.get(p, 0) + sign * last.get(p, 0)) for p in first | last}
+        return {p: _sum(first.get(p, 0), sign * last.get(p, 0)) for p in first | last}
     if operation == "*":
         return _times(first, last)
     if last.keys() != {_CONSTANT}:
@@ -54,6 +54,12 @@ def _applied(operation: str, operands: list[ByPowers]) -> ByPowers:
     if number.ndim or complex(number) not in range(HIGHEST_DEGREE + 1):  # the operation is a power
         raise _no_polynomial()
     return reduce(_times, [first] * int(number.real), {_CONSTANT: np.array(1 + 0j)})
+
+
+def _sum(first: ArrayLike, second: ArrayLike) -> NDArray[np.complex128]:
+    """Zero where it cancels but for rounding, so that a quotient by it is zero too."""
+    total = np.add(first, second)
+    return np.where(abs(total) < TOLERANCE * np.abs(first), 0j, total)
 
 
 def _times(left: ByPowers, right: ByPowers) -> ByPowers:
