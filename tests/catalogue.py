@@ -15,9 +15,9 @@ INTRODUCTION = """\
 # Catalogue of bloqs
 
 `make docs` writes this page from the docstrings, and tests hold each stated cost to the gates. A
-Toffoli is 4 T gates. `help(lf.DivMod)` also explains the arguments, and `from lfbloqs.examples
-import EXAMPLES` gives a Qualtran `BloqExample` of each. Costs at a given `K` are for the
-default model and options. The paper's size of QCD is `lf.QCD()`.
+Toffoli is 4 T gates. `from lfbloqs.examples import EXAMPLES` gives a Qualtran `BloqExample` of each.
+Costs at a given `K` are for the default Yukawa model and options. The paper's size of QCD is
+`lf.QCD()`. `lf.oracle` and `lf.hadron_reference` also make bloqs.
 """
 TITLES = {
     "arithmetic": "Arithmetic",
@@ -25,6 +25,7 @@ TITLES = {
     "wiring": "Control",
     "oracles": "Oracles",
     "algorithms": "Algorithms",
+    "uses": "Uses of an oracle",
     "qcd": "QCD in 3+1 dimensions",
 }
 
@@ -45,17 +46,22 @@ def _call(kind):
     return f"{kind.__name__}({', '.join([*positional, *['*'] * bool(keywords), *keywords])})"
 
 
+def _section(doc, heading):
+    """An indented list of a docstring as one line, with its names as code."""
+    listed = doc.partition(f"{heading}:\n")[2].partition("\n\n")[0]
+    items = (" ".join(item.split()) for item in re.split(r"\n {4}(?=\S)", listed))
+    return " ".join(re.sub(r"^([\w, ]+):", r"`\1`:", item) for item in items)
+
+
 def _entry(kind):
     doc = inspect.getdoc(kind)
-    listed = doc.partition("Registers:\n")[2].partition("\n\n")[0]
-    registers = [" ".join(item.split()) for item in re.split(r"\n {4}(?=\S)", listed)]
-    items = [re.sub(r"^([\w, ]+):", r"`\1`:", register) for register in registers]
     return "\n".join(
         [
             f"### {kind.__name__}\n",
             f"`{_call(kind)}`\n",
             doc.partition("\n")[0] + "\n",
-            "- **Registers.** " + " ".join(items),
+            f"- **Arguments.** {_section(doc, 'Args')}",
+            f"- **Registers.** {_section(doc, 'Registers')}",
             *(f"- **{name}.** {_paragraph(doc, name)}" for name in ("Domain", "Cost")),
             "",
         ]

@@ -13,6 +13,7 @@ def gaussian(x):
 print("1. An oracle for exp(-x^2), to 24 bits\n")
 oracle = lf.oracle(gaussian, inputs={"x": QFxp(36, 32, signed=True)}, precision=24)
 print(lf.verify(oracle), lf.cost(oracle), sep="\n")
+print(f"As the phase exp(i pi exp(-x^2)): {lf.cost(lf.PhaseOracle(oracle)).toffolis} Toffolis")
 
 print("\n2. The circuits of a scalar theory with a cubic term: verified at K=8, counted at K=63\n")
 terms = [

@@ -19,6 +19,7 @@ from qualtran.bloqs.basic_gates import Hadamard, Ry, Rz, SGate
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.symbolics import SymbolicFloat
 
+from lfbloqs.algorithms.control import add_controlled
 from lfbloqs.algorithms.hamiltonians import (
     Hamiltonian,
     encoded_within,
@@ -26,7 +27,7 @@ from lfbloqs.algorithms.hamiltonians import (
     theory_or_encoding,
 )
 from lfbloqs.algorithms.signal_processing import Layer, series_degree, signal_angles, step_count
-from lfbloqs.algorithms.walk import QubitizedWalk, add_controlled, signal_prepared
+from lfbloqs.algorithms.walk import QubitizedWalk, signal_prepared
 from lfbloqs.checks import checked, real
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, WiredBloq, block
 from lfbloqs.wiring.circuit import Step

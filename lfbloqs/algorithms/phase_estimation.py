@@ -14,9 +14,9 @@ from qualtran import QUInt, Register, Signature
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.qft import QFTTextBook
 
+from lfbloqs.algorithms.control import add_controlled
 from lfbloqs.algorithms.walk import (
     QubitizedWalk,
-    add_controlled,
     reflect_about_signal,
     repeated,
     signal_prepared,

@@ -19,10 +19,11 @@ from qualtran.bloqs.block_encoding import BlockEncoding
 from scipy.special import rgamma
 
 from lfbloqs.algorithms.block_encodings.reflection import flag_nonzero
+from lfbloqs.algorithms.control import add_controlled
 from lfbloqs.algorithms.hamiltonians import offset_of, phase_at
 from lfbloqs.algorithms.phase_estimation import PhaseEstimation
 from lfbloqs.algorithms.references import Reference
-from lfbloqs.algorithms.walk import QubitizedWalk, add_controlled, repeated
+from lfbloqs.algorithms.walk import QubitizedWalk, repeated
 from lfbloqs.checks import integer
 from lfbloqs.wiring import Circuit, WiredBloq, Wires, output
 

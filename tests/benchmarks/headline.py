@@ -43,5 +43,6 @@ def rows():
 
 
 def main():
-    headings = ["Toffolis (qubits)", "options", "those alone", 'and `minimize="qubits"`', "others"]
+    ours = "fewest Toffolis", 'with `minimize="qubits"`'
+    headings = ["Toffolis (qubits)", "options", *ours, "other work"]
     publish("../README.md", "headline", table(headings, rows()))

@@ -16,7 +16,9 @@ ENCODINGS = {
     "two oracles, dense index": lf.SparseBlockEncoding,
     "two oracles, sparse index": partial(lf.SparseBlockEncoding, index="sparse"),
     "HamiltonianBlockEncoding": lf.HamiltonianBlockEncoding,
-    "the same, fewest qubits": partial(lf.HamiltonianBlockEncoding, minimize="qubits"),
+    "HamiltonianBlockEncoding, fewest qubits": partial(
+        lf.HamiltonianBlockEncoding, minimize="qubits"
+    ),
 }
 lagrangian = partial(lf.Yukawa, pair_vertex="lagrangian")
 THEORIES = {
@@ -60,14 +62,15 @@ def plot(curves):
     figure = Figure(figsize=(9, 4.5), layout="constrained")
     time, space = figure.subplots(1, 2)
     for (name, uses), marker in zip(curves.items(), "s^ovD"):
-        time.loglog(list(uses), list(per_unit_time(uses).values()), marker=marker, label=name)
-        space.loglog(list(uses), [use.qubits for use in uses.values()], marker=marker)
+        style = {"marker": marker, "fillstyle": "none"}  # two of the curves of qubits coincide
+        time.loglog(list(uses), list(per_unit_time(uses).values()), label=name, **style)
+        space.loglog(list(uses), [use.qubits for use in uses.values()], **style)
     for axes, label in (time, "alpha times Toffolis"), (space, "qubits"):
         axes.set(xlabel="harmonic resolution K", ylabel=label)
         axes.set_xticks(SIZES, map(str, SIZES))
         axes.minorticks_off()
         axes.grid(alpha=0.25)
-    figure.legend(frameon=False, loc="outside upper center", ncols=3)
+    figure.legend(frameon=False, loc="outside upper center", ncols=2)
     figure.savefig(DOCS / "scaling.png", dpi=110)
 
 
@@ -78,10 +81,10 @@ def encodings():
     curves["LOBE"] = LOBE
     rows = []
     for name, uses in curves.items():
-        costs, use = per_unit_time(uses), uses[63]
+        costs = per_unit_time(uses)
         exponents = (exponent(costs, K) if K in costs else "" for K in (63, 255))
-        rows.append((name, use.toffolis, use.qubits, f"{costs[63]:.1e}", *exponents))
-    headings = ["at K=63", "Toffolis", "qubits", "alpha x Toffolis"]
+        rows.append((name, f"{costs[63]:.1e}", *exponents))
+    headings = ["alpha x Toffolis", "at K=63"]
     publish("scaling.md", "exponents", table([*headings, "exponent, 7 to 63", "7 to 255"], rows))
     plot(curves)
 
@@ -115,11 +118,9 @@ def machines():
     ]:
         algorithm = one_mass(lagrangian(63), method=method, minimize=minimize)
         found = lf.estimate_resources(algorithm, max_factories=most)
-        logical = f"{algorithm.n_steps:.1e}", f"{found.toffolis:.1e}", found.logical_qubits
         physical = found.n_factories, f"{found.physical_qubits:.1e}", two_digits(found.hours)
-        rows.append((method, minimize, *logical, *physical))
-    logical_headings = ["method", "minimize", "walk steps", "Toffolis", "logical qubits"]
-    headings = [*logical_headings, "factories", "physical qubits", "hours"]
+        rows.append((method, minimize, f"{algorithm.n_steps:.1e}", *physical))
+    headings = ["method", "minimize", "walk steps", "factories", "physical qubits", "hours"]
     publish("scaling.md", "estimates", table(headings, rows))
 
 
