@@ -83,6 +83,8 @@ def _by_rows(c: Circuit, total: Bits, first: Bits, columns: list[Column]) -> Non
             _xor_dot(c, total[place], column.pop())
             bound += 1 << place
 
+    for column in columns:  # a constant is taken last, as at the start of a row it is free
+        column.sort(key=lambda dot: dot != (ONE,))
     rows = []
     while row := {place: column.pop() for place, column in enumerate(columns) if column}:
         lowest = columns[min(row)]
