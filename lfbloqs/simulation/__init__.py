@@ -6,5 +6,9 @@
 4. Each gate is then one machine operation for 64 inputs (`kernel`).
 
 `simulate` takes those steps, and `phases` lets it follow diagonal gates. `superposition` also
-follows Hadamards and other rotations, and `block` reads a block encoding's matrix off its gates.
+follows Hadamards and other rotations.
+
+Three readers take a block encoding's matrix off its gates: `block` where Hadamards only open and
+close its ancillas, `reflected` where it has a reflection in its middle, and `postselected` where
+they interfere inside small boxes.
 """

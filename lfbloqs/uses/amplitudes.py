@@ -33,7 +33,7 @@ from lfbloqs.uses.base import UseOfOneNumber, output_error
 from lfbloqs.uses.lending import computed
 from lfbloqs.uses.norm import InputGrid, Norm, check_is_defined, norm_of
 from lfbloqs.uses.preparation import Preparation
-from lfbloqs.uses.rotations import rotate_y, shift_phase
+from lfbloqs.uses.rotations import hadamard_if, rotate_y, shift_phase
 from lfbloqs.uses.weigh import n_places, weigh
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Wires, block, constant
 
@@ -57,8 +57,9 @@ class PrepareAmplitudes(Preparation, UseOfOneNumber):
 
     Building it runs the gates of `f` to find the norm: on every input, if there are at most
     `2**24`. The amplification is then exact. More inputs are sampled, which takes about three times
-    the rounds. The error is then bounded but for a chance of 1e-9, and up to a global phase, which
-    a control makes a relative one. A rare input on which `f` is undefined may then go unnoticed.
+    the rounds. The error is then bounded but for a chance of 1e-9, and apart from a small
+    `global_phase_error()`, which a control makes a relative one. A rare input on which `f` is
+    undefined may then go unnoticed.
 
     Args:
         f: An oracle that is defined on a range of each input. Other inputs get no amplitude.
@@ -170,6 +171,20 @@ class PrepareAmplitudes(Preparation, UseOfOneNumber):
         """The most by which the state is off, as a distance. It is at most `epsilon`."""
         return self._error_of_function + self.amplification.error
 
+    def global_phase_error(self) -> float:
+        """The most by which the global phase is off, in radians: zero unless the norm is sampled.
+
+        The phase drifts with the miss of the plain rounds, so it is worst at an end of the bounds.
+        """
+        ends = map(self.amplification.final_turns, self._success_amplitudes)
+        drifts = [end - self._final_turns for end in ends]
+        return math.tau * float(max(abs(drift - round(drift)) for drift in drifts))
+
+    @property
+    def _final_turns(self) -> Fraction:
+        """The global phase that the rounds leave, for the likeliest norm."""
+        return self.amplification.final_turns(sum(self._success_amplitudes) / 2)
+
     def varying(self, space: Workspace) -> list[Bits]:
         """The bits of each offset that are not always zero."""
         return [offset[:width] for offset, width in zip(space.offsets, self.grid.widths)]
@@ -196,8 +211,7 @@ class PrepareAmplitudes(Preparation, UseOfOneNumber):
         load(c, space, preparation=self)
         c.xor(space.token[0], c.control)
         c.free([*space.token, space.damper])
-        likeliest = sum(self._success_amplitudes) / 2
-        shift_phase(c, -self.amplification.final_turns(likeliest), c.control)
+        shift_phase(c, -self._final_turns, c.control)
         return self.inputs_from(c, c.control, space)
 
 
@@ -216,8 +230,8 @@ def start(c: Circuit, control: Bit, space: Workspace, *, preparation: PrepareAmp
     if control == ONE:
         uniform(c, varying)
     else:
-        for bit in varying:  # on zero, this is a Hadamard
-            rotate_y(c, math.pi / 2, bit, control)
+        for bit in varying:
+            hadamard_if(c, control, bit)
     rotate_y(c, preparation.damper_angle, space.damper, control)
 
 

@@ -27,8 +27,9 @@ def _signed_digits(number: int, lowest_shift: int) -> tuple[_Digit, ...]:
         if not number:
             break
         if number & 1:
-            digits.append(_Digit(2 - number % 4, shift))
-            number -= digits[-1].sign
+            sign = 1 if number % 4 == 1 else -1  # which makes the next digit zero
+            digits.append(_Digit(sign, shift))
+            number -= sign
         number >>= 1
     return tuple(digits)
 

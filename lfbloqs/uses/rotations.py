@@ -1,5 +1,6 @@
 """Rotations under a control, as Clifford and T gates wherever the angle allows."""
 
+import math
 from fractions import Fraction
 
 from qualtran import Bloq
@@ -56,3 +57,10 @@ def rotate_y(c: Circuit, angle: float, target: Bit, control: Bit = ONE) -> None:
     c.xor(target, control)
     c.gate(Ry(-angle / 2), target)
     c.xor(target, control)
+
+
+def hadamard_if(c: Circuit, control: Bit, target: Bit) -> None:
+    """For two T gates, where Qualtran counts two rotations for its `CHadamard`."""
+    c.gate(Ry(math.pi / 4), target)
+    c.xor(target, control)
+    c.gate(Ry(-math.pi / 4), target)

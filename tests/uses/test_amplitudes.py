@@ -1,12 +1,13 @@
 import attrs
 import numpy as np
 import pytest
-from qualtran import BloqBuilder, QFxp, QInt, QUInt
-from qualtran.bloqs.basic_gates import CZ, Hadamard
+from qualtran import BloqBuilder, CtrlSpec, QFxp, QInt, QUInt
+from qualtran.bloqs.basic_gates import CNOT, CZ, GlobalPhase, Hadamard, XGate
 
 import lfbloqs as lf
 from lfbloqs.uses import norm
 from lfbloqs.uses.amplification import Amplification
+from lfbloqs.wiring.steps import gate_step
 from tests.helpers import assert_verified, gate_paths, mutant
 from tests.uses.oracles import RAW, X, compiled, forms, on_bits, toffolis, wave
 
@@ -61,6 +62,8 @@ def test_several_inputs_and_a_control():
     assert state_of(bloq.controlled(), [(1, 2 | 3 << 2, 255)], (1,)) == pytest.approx(
         [5 / 280**0.5]
     )
+    with pytest.raises(ValueError, match="one control at a time"):
+        bloq.controlled(CtrlSpec(cvs=0))
 
 
 def test_the_adjoint_unmakes_it_and_the_export_makes_it():
@@ -80,9 +83,18 @@ def test_an_oracle_of_the_library():
 
 def test_a_large_grid_is_verified_on_a_weighted_sample():
     bloq = lf.PrepareAmplitudes(on_a_large_grid(18, bounds={"x": (-3, 2)}), 1e-3)
-    assert not assert_verified(bloq.adjoint(), samples=100).exhaustive
+    assert not assert_verified(bloq.controlled().adjoint(), samples=100).exhaustive
     for gate in (CZ, Hadamard):
         assert lf.verify(mutant(bloq, next(gate_paths(bloq, gate))), samples=100).counterexample
+
+
+def test_a_sample_checks_each_setting_of_the_controls():
+    bloq = lf.PrepareAmplitudes(on_bits(lambda x: x - 9, 6), 1e-9).controlled()
+    for form in (bloq, bloq.controlled().adjoint()):
+        assert not assert_verified(form, samples=16).exhaustive
+    for path in list(gate_paths(bloq, CNOT))[:2]:  # that of the token, and one of a Hadamard
+        always = mutant(bloq, path, lambda step: [gate_step(XGate(), *step.ins[1])])
+        assert lf.verify(always, samples=16).counterexample
 
 
 @pytest.mark.slow
@@ -97,7 +109,10 @@ def test_a_sampled_norm_is_bracketed_and_its_doubt_amplified_away():
     root_mean_square = np.sqrt(np.mean(wave(np.linspace(-4, 4, 10**6)) ** 2))
     assert bloq.norm.low < 2**16 * root_mean_square < bloq.norm.high < 1.02 * bloq.norm.low
     assert bloq.grid.size > norm.MOST_LISTED and bloq.error_bound() <= 1e-4
-    assert_verified(bloq, samples=50)
+    assert_verified(bloq.controlled(), samples=50)
+    assert 0 < bloq.global_phase_error() < 1e-3
+    without_last_phase = mutant(bloq, list(gate_paths(bloq, GlobalPhase))[-1])
+    assert "the state is off" in str(lf.verify(without_last_phase, samples=50))
     with pytest.raises(ValueError, match="too many to simulate; use samples"):
         lf.verify(bloq, exhaustive=True)
 
@@ -112,6 +127,14 @@ def test_the_miss_is_bounded_over_the_whole_interval(low, high):
             for turns, axis in zip(plan.turns, [np.array([1, 0]), start] * plan.n_rounds):
                 state += (np.exp(2j * np.pi * float(turns)) - 1) * np.outer(axis, axis) @ state
             assert abs(state[1]) <= plan.miss + 1e-12
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.3, 0.31), (0.02, 0.021), (0.9, 1.0)])
+def test_the_global_phase_drifts_most_at_an_end_of_the_interval(low, high):
+    once = Amplification.for_interval(low, high).sharpened()
+    for plan in (once, once.sharpened()):
+        turns = np.array([plan.final_turns(a) for a in np.linspace(low, high, 21)], float)
+        assert abs(turns - turns[10]).argmax() in (0, 20)
 
 
 def test_planted_faults_are_found():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from qualtran import QInt, QUInt
+from qualtran import CtrlSpec, QInt, QUInt
 from qualtran.bloqs.basic_gates import CZ, ZGate
 from qualtran.bloqs.block_encoding import ChebyshevPolynomial, Product
 from qualtran.bloqs.state_preparation.black_box_prepare import BlackBoxPrepare
@@ -75,7 +75,9 @@ def test_the_signal_state_has_the_interface_of_a_black_box():
     assert sizes == (bloq.ancilla_bitsize, 0)
 
 
-def test_verify_points_past_a_second_control():
+def test_verify_refuses_other_controls():
+    with pytest.raises(ValueError, match="cannot run H"):
+        lf.verify(lf.DiagonalBlockEncoding(integers()).controlled(CtrlSpec(cvs=0)))
     with pytest.raises(ValueError, match="itself: that checks its controlled form"):
         lf.verify(lf.DiagonalBlockEncoding(integers()).controlled().controlled())
 

@@ -3,15 +3,16 @@
 On a small grid the whole circuit is run, and on a large one `weighted_sample.py` stands in for it.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import attrs
 import numpy as np
-from qualtran import Bloq
+from qualtran import Bloq, Register
 
 from lfbloqs.integer_arrays import Array
 from lfbloqs.simulation.program import compile_bloq
-from lfbloqs.simulation.simulate import unpacked
+from lfbloqs.simulation.simulate import packed, unpacked
 from lfbloqs.simulation.superposition import DirtyAncilla, Superposition
 from lfbloqs.uses.amplitudes import PrepareAmplitudes
 from lfbloqs.verification.cases import name_of_specification, specified_cases
@@ -31,9 +32,9 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 2048  # by default
 _ROUNDING = 1e-11  # of a state, in floats
 
 
-def _one_state(batch: Batch, amplitudes: Array) -> States:
-    numbers = np.zeros(batch.count, np.int64)
-    return States(Batch(batch.count, batch.arrays | {NUMBER: numbers}), amplitudes)
+def _states(state: Superposition, registers: Iterable[Register], number: int) -> States:
+    arrays = unpacked(registers, state.planes, state.size) | {NUMBER: np.full(state.size, number)}
+    return States(Batch(state.size, arrays), state.amplitudes)
 
 
 def _beside(batch: Batch, other: Batch, row: int) -> Batch:
@@ -56,8 +57,9 @@ class AmplitudesPlan:
     def __attrs_post_init__(self) -> None:
         size = self._core.grid.size
         if self.exhaustive and (self._work > _EXHAUSTIVE or not self._core.grid.is_listed):
-            way = "verify it without the control" if self._form.controls else "use samples"
-            raise ValueError(f"{self.bloq} has {size:,} amplitudes, too many to simulate; {way}")
+            raise ValueError(
+                f"{self.bloq} has {size:,} amplitudes, too many to simulate; use samples"
+            )
 
     @cached_property
     def _form(self) -> Form:
@@ -83,8 +85,8 @@ class AmplitudesPlan:
 
     @property
     def exhaustive(self) -> bool:
-        if self._form.controls or self._core.grid.size <= self._n_samples:
-            return True  # controlled Hadamards are no layer that a sample could stand in for
+        if self._core.grid.size <= self._n_samples:
+            return True
         if self.wants_exhaustive is None:
             return self.samples is None and self._work <= _EXHAUSTIVE_BY_DEFAULT
         return self.wants_exhaustive
@@ -114,47 +116,57 @@ class AmplitudesPlan:
             raise Flaw(f"the state is off by {distance:.3g}, and {allowed:.3g} is allowed", {})
         return attrs.evolve(result, deviation={"state": distance})
 
+    @property
+    def _forwards(self) -> Bloq:
+        return self.bloq.adjoint() if self._form.is_inverse else self.bloq
+
+    @cached_property
+    def _settings(self) -> Batch:
+        """Each setting of the controls, numbered. The last has them all on."""
+        controls = self._form.controls
+        numbers = np.arange(2 ** len(controls))
+        bits = {name: (numbers >> place) & 1 for place, name in enumerate(controls)}
+        return Batch(len(numbers), bits).numbered()
+
+    def _expected(self, inputs: Batch, amplitudes: Array) -> States:
+        """For each setting of the controls: the amplitudes where all are on, and else zero."""
+        zeros = Batch(1, {name: 0 * values[:1] for name, values in inputs.arrays.items()})
+        idle = States.basis(_beside(self._settings, zeros, 0))
+        prepared = States(_beside(inputs, self._settings, -1), amplitudes + 0j)
+        return idle.where(~self._form.is_on(self._settings)).then(prepared)
+
     def _check_all(self) -> ShardResult:
         space = InputSpace(self._core.f, self._core.f)
         inputs = space.listed(0, space.size)
         result, amplitudes, doubt = self._wanted(inputs, np.ones(inputs.count))
-
-        # There is one start for each setting of the controls, and the last has them all on.
-        controls = self._form.controls
-        numbers = np.arange(2 ** len(controls))
-        bits = {name: (numbers >> place) & 1 for place, name in enumerate(controls)}
-        settings = Batch(len(numbers), bits).numbered()
-        start = States.basis(settings)
-        zeros = {name: np.zeros_like(values) for name, values in inputs.arrays.items()}
-        is_off = ~self._form.is_on(settings)
-        idle = States.basis(_beside(settings, Batch(inputs.count, zeros), 0)).where(is_off)
-        prepared = States(_beside(inputs, settings, -1), amplitudes + 0j)
-        expected = idle.then(prepared)
-
-        forwards = self.bloq.adjoint() if self._form.is_inverse else self.bloq
-        found = start.after(forwards)
-        distance = found.distances(expected, forwards.signature).max()
+        start, registers = States.basis(self._settings), self._forwards.signature
+        found = start.after(self._forwards)
+        distance = found.distances(self._expected(inputs, amplitudes), registers).max()
         if self._form.is_inverse:  # only the gates know how they round, so start from their state
-            distance += found.after(self.bloq).distances(start, forwards.signature.lefts()).max()
+            distance += found.after(self.bloq).distances(start, registers.lefts()).max()
         return self._verdict(result, float(distance), doubt)
 
     def _check_sample(self) -> ShardResult:
-        core = self._core
+        core, registers = self._core, self._forwards.signature
         sample = WeightedSample(core, self._n_samples, np.random.default_rng([self.seed, 1]))
         inputs = Batch(len(sample.weights), core.grid.at(sample.offsets))
         result, amplitudes, doubt = self._wanted(inputs, sample.weights)
+        distances = []
+        for number in range(self._settings.count):
+            setting = self._settings.where(self._settings.numbers == number)
+            start = Superposition(packed(registers.lefts(), setting.arrays, 1), np.ones(1, complex))
+            end = sample.evolved(compile_bloq(self._forwards), start)
+            found = _states(end, registers, number)
+            expected = self._expected(inputs, self._excused_phase(end) * amplitudes)
+            distance = found.distances(expected, registers)[number]
+            if self._form.is_inverse:
+                back = sample.evolved(compile_bloq(self.bloq), end)
+                returned = _states(back, registers.lefts(), number)
+                distance += returned.distances(States.basis(setting), registers.lefts())[number]
+            distances.append(float(distance))
+        return self._verdict(result, max(distances), doubt)
 
-        nothing = Superposition(np.zeros((0, 1), np.uint64), np.ones(1, complex))
-        end = sample.evolved(compile_bloq(core), nothing)
-        outputs = Batch(end.size, unpacked(core.signature, end.planes, end.size))
-        found = _one_state(outputs, end.amplitudes)
-        phases = [1 + 0j]
-        if not core.grid.is_listed:  # then the state is promised up to a global phase
-            turn = np.sum(end.amplitudes**2) ** 0.5  # or minus that, as the wanted state is real
-            phases = [turn / abs(turn), -turn / abs(turn)]
-        wanted = (_one_state(inputs, phase * amplitudes) for phase in phases)
-        distance = min(float(found.distances(state, core.signature)[0]) for state in wanted)
-        if self._form.is_inverse:
-            (returned,) = sample.evolved(compile_bloq(self.bloq), end).amplitudes
-            distance += abs(returned - np.linalg.norm(end.amplitudes) ** 2)
-        return self._verdict(result, distance, doubt)
+    def _excused_phase(self, state: Superposition) -> complex:
+        """The global phase of a state that should be real, as far as the bloq admits to one."""
+        angle, allowed = np.angle(np.sum(state.amplitudes**2)) / 2, self._core.global_phase_error()
+        return np.exp(1j * np.clip(angle, -allowed, allowed))

@@ -6,14 +6,18 @@ of Hadamards becomes the reflection between zero and that sample. Every other ga
 """
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
+from qualtran.bloqs.basic_gates import Ry
 
 from lfbloqs.integer_arrays import Array, random_below
 from lfbloqs.simulation.draws import is_hadamard
-from lfbloqs.simulation.gates import Program
+from lfbloqs.simulation.gates import Op, Program, other_gate
 from lfbloqs.simulation.planes import pack, unpack
 from lfbloqs.simulation.simulate import simulate
 from lfbloqs.simulation.superposition import (
@@ -45,6 +49,46 @@ def _reflected(state: Superposition, wires: list[int], codes: Array, axis: Array
     planes = states_at(rest, state.size, examples[rows])
     planes[wires] = pack(codes[columns], len(wires))
     return Superposition(planes, table[rows, columns])
+
+
+class _Gate(NamedTuple):
+    """A row of a program, or a Hadamard on `wire`, which may have a control."""
+
+    row: list[int] | None
+    wire: int | None = None
+    control: int | None = None
+
+
+def _is_controlled_hadamard(rows: list[list[int]]) -> bool:
+    """Whether three gates are a CNOT between eighth turns of its target, there and back."""
+    (first, first_wire, *_), (middle, _, target, _), (last, last_wire, *_) = rows
+    if middle != Op.CNOT or min(first, last) < Op.OTHER or not first_wire == target == last_wire:
+        return False
+    return (other_gate(first), other_gate(last)) == (Ry(math.pi / 4), Ry(-math.pi / 4))
+
+
+def _gates_of(program: Program, varying: list[int]) -> Iterator[_Gate]:
+    rows, place = program.gates.tolist(), 0
+    while place < len(rows):
+        op, wire, *_ = rows[place]
+        three = rows[place : place + 3]
+        if wire in varying and len(three) == 3 and _is_controlled_hadamard(three):
+            yield _Gate(None, wire, control=three[1][1])
+            place += 3
+        else:
+            yield _Gate(None, wire) if is_hadamard(op) else _Gate(rows[place])
+            place += 1
+
+
+def _is_on(layer: list[_Gate], state: Superposition) -> bool:
+    """Whether a layer acts. Its control must be the same on all of the state."""
+    controls = {gate.control for gate in layer}
+    if controls == {None}:
+        return True
+    control = controls.pop()
+    if controls or control is None or np.ptp(bits := unpack(state.planes[[control]], state.size)):
+        raise Flaw("a layer of Hadamards is not under just the control", {})
+    return bool(bits[0])
 
 
 def _weights_for(squares: Array, mean: float) -> Array:
@@ -123,23 +167,26 @@ class WeightedSample:
         return np.array(codes, np.int64 if n_bits < 64 else object), axis / np.linalg.norm(axis)
 
     def _varying_wires(self, program: Program) -> list[int]:
-        supply = iter(program.outs or program.ins)  # the adjoint has only inputs
+        allocated = max(program.outs, program.ins, key=len)  # the adjoint has them as inputs
+        n_controls = min(len(program.outs), len(program.ins))
+        supply = iter(allocated[n_controls:])
         numbers = [[next(supply) for _ in range(r.bitsize)] for r, _ in self._grid.elements]
         return [wire for wires, width in zip(numbers, self._grid.widths) for wire in wires[:width]]
 
     def evolved(self, program: Program, state: Superposition) -> Superposition:
-        """After the gates of the preparation, or of its adjoint."""
+        """After the gates of the preparation, or of its adjoint or controlled form."""
         wires, varying = tuple(range(program.n_wires)), self._varying_wires(program)
         planes = np.zeros((len(wires), state.planes.shape[1]), np.uint64)
         planes[list(program.ins)] = state.planes
         state = state._replace(planes=planes)
-        for is_layer, rows in groupby(program.gates.tolist(), lambda row: is_hadamard(row[0])):
-            gates = np.array(list(rows), np.int32)
+        for is_layer, group in groupby(_gates_of(program, varying), lambda gate: gate.row is None):
+            gates = list(group)
             if not is_layer:
-                stretch = Program(gates, len(wires), wires, wires)
+                rows = np.array([gate.row for gate in gates], np.int32)
+                stretch = Program(rows, len(wires), wires, wires)
                 state = evolved(stretch, state, leak=self._bloq.amplification.miss)
-            elif sorted(gates[:, 1].tolist()) == sorted(varying):
-                state = _reflected(state, varying, *self._mirror)
-            else:
+            elif Counter(gate.wire for gate in gates) != Counter(varying):
                 raise Flaw("a layer of Hadamards is not on just the bits that vary", {})
+            elif _is_on(gates, state):
+                state = _reflected(state, varying, *self._mirror)
         return state._replace(planes=state.planes[list(program.outs)])
