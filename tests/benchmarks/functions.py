@@ -77,7 +77,13 @@ def plot_curve(axes, name, task):
     axes.plot(qubits[[0, -1]], toffolis[[0, -1]], "o", color="C0", label="the two settings")
     axes.plot(task.rival_qubits, task.rival_toffolis, "*", color="C3", ms=12, label="the record")
     level = np.linspace(task.rival_product / 1700, task.rival_product / 400)
-    axes.plot(level, task.rival_product / level, ":", color="C3", label="the record's product")
+    axes.plot(
+        level,
+        task.rival_product / level,
+        ":",
+        color="C3",
+        label="same Toffolis x qubits as the record",
+    )
     axes.set(title=name, xlabel="qubits", xlim=(0, 850), ylim=(400, 1700))
 
 
@@ -87,7 +93,7 @@ def save_curves():
     for axes, (name, task) in zip(panels, TASKS.items()):
         plot_curve(axes, name, task)
     panels[0].set_ylabel("Toffolis of AddOutputs")
-    panels[-1].legend(frameon=False)
+    panels[-1].legend(frameon=False, fontsize="small")
     figure.savefig(DOCS / "curve.png", dpi=100)
 
 
@@ -129,7 +135,14 @@ def main():
     save_curves()
 
     rows = [other_row(name, task) for name, task in OTHERS.items()]
-    headings = ["function", "input bits", "`precision`", "version 0.1", "now", "Toffolis x qubits"]
+    headings = [
+        "function",
+        "input bits",
+        "`precision`",
+        "version 0.1",
+        "version 0.2",
+        "Toffolis x qubits",
+    ]
     publish("costs.md", "others", table([*headings, "seconds"], rows))
 
     rows = [
