@@ -29,7 +29,7 @@ from lfbloqs.functions.pipeline import by_output, lowering_of, output_registers
 from lfbloqs.functions.reference.calls import call_on_numbers
 from lfbloqs.functions.reference.plain import Judge
 from lfbloqs.functions.reference.specification import Specification
-from lfbloqs.functions.reference.trial import trial_inputs, try_out
+from lfbloqs.functions.reference.trial import n_trials, trial_inputs, try_out
 from lfbloqs.functions.registers import columns_of, elements, flattened, grouped, places_of_each
 from lfbloqs.functions.simplify.steps import graph_of
 from lfbloqs.functions.snapshot.copier import Function
@@ -206,7 +206,7 @@ class FunctionOracle(Oracle):
 
     @cached_property
     def _trial_inputs(self) -> Arrays:
-        return trial_inputs(self.inputs, dict(self.ranges), self.sample_input)
+        return trial_inputs(n_trials(self._tape), self.inputs, dict(self.ranges), self.sample_input)
 
     @cached_property
     def _pickled(self) -> bytes:

@@ -26,6 +26,12 @@ BOOL, INT, FLOAT, OBJECT = map(np.dtype, (np.bool_, np.int64, np.float64, object
 
 COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
 
+MAX_OPERATIONS = 20_000
+TOO_LARGE = (
+    f"the function is too large to compile, with over {MAX_OPERATIONS:,} operations: "
+    "replace long loops by tables, or split it into several oracles"
+)
+
 COUNT = "count"
 """The detail of a step that NumPy types as a truth value, but that holds a sum of them."""
 
@@ -94,6 +100,7 @@ class Tape:
         lines: The user's line for each step.
         uses_bits_as_integers: Whether a `QBit` input serves where only an integer would do.
         indexes_by_a_count: Whether a sum of truth values does, which NumPy would take for a mask.
+        has_unstable_sort: Whether it has put ties in stable order where NumPy need not.
     """
 
     steps: tuple[Step, ...]
@@ -101,6 +108,7 @@ class Tape:
     lines: tuple[Line | None, ...] = attrs.field(default=(), eq=False)
     uses_bits_as_integers: bool = False
     indexes_by_a_count: bool = False
+    has_unstable_sort: bool = False
 
     @classmethod
     def of(
@@ -122,6 +130,15 @@ class Tape:
     @property
     def results(self) -> list[int]:
         return [position for output in self.outputs for position in output.positions]
+
+    @property
+    def narrowing_casts(self) -> list[int]:
+        """The steps that cast to a short integer, which need not hold what it is given."""
+        return [
+            position
+            for position, step in enumerate(self.steps)
+            if step.op == "cast" and step.dtype.kind in "iu" and step.dtype != INT
+        ]
 
     def run(self, perform: Callable[[Step, Sequence[Result]], Result]) -> list[Result]:
         """The results, when `perform` gives that of each step from those of its operands."""

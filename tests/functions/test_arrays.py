@@ -1,5 +1,7 @@
 """Everyday NumPy on arrays: masks, views, writes, dtypes and keywords, against NumPy itself."""
 
+import math
+
 import numpy as np
 import pytest
 from qualtran import QBit, QFxp, QInt, QUInt
@@ -55,6 +57,7 @@ v[1:] += v[:-1]; v[0], v[2] = v[2], v[0]; v
 m.T.ravel()[0] = 5; m.ravel()[1] = 6; m.flatten()[2] = 7; np.asarray(m)[1, 0] = 8; m
 y = np.where(i, 1, 2); z = y; y += 1; s = v[0]; t = s; s += 1; [z, t]
 y = v[i, ...]; y += 1; t = m.T.sum(axis=()); t.ravel()[0] = 9; t.sum() + v
+a = np.zeros((2, 2)); a.flat[::3] = x; m.flat[i] = 5; m.shape = 3, 2; m @ a
 v.sort(); m.sort(axis=0); v + m
 np.clip(v, 0, 2, out=v); np.negative(m, out=m, where=m < 0); v + m
 np.fill_diagonal(m, x); np.copyto(v, 1, where=b); np.einsum("ij->ji", m)[2] = 0; v + m
@@ -67,6 +70,7 @@ v[0] = x; v[1] = 2.7; v
 [np.sum(m / 2, dtype=int), np.reciprocal(v[0] | 1), np.round(v[0] * 5, -1), np.round(x, 1)]
 w = np.zeros(3, bool); w[:] = v; ~w
 ~BYTES[i] + (v % 4).astype(np.uint8)
+np.where(v > 0, v, 0).astype(np.uint8) + (v - v // 2 + 2).astype(np.uint8)
 w = np.zeros(2, object); w[0] = x; w[1] = i; w * 2
 """
 TRUTH_VALUES = """
@@ -95,17 +99,37 @@ np.linalg.matrix_power(m[:, :2], 3) + np.kron(v[:2], [[1], [2]]) + np.linalg.det
 np.polynomial.chebyshev.chebval(x, [1, 2, 3]) + np.vectorize(lambda t: t * t)(v)
 np.r_[i, v][1:] + np.pad(v, 1)[:3] + np.triu(m)[1] + np.apply_along_axis(np.sum, 0, m)
 """
-PROGRAMS = [
-    line
-    for group in (MASKS, INDICES, VIEWS_AND_WRITES, DTYPES, TRUTH_VALUES, REDUCTIONS, PRODUCTS)
-    for line in group.strip().splitlines()
-]
+SLICES = """
+[v[: v[0]].sum(), v[v[1] :].prod(), m[i, i : v[2]].sum(), len(v[i:]), m[:, i:].max(), v[i:][-1]]
+w = v[: i + 1]; u = w.copy(); w += 1; v[0] = 2; m[i, i:] = 7; m[i, b] -= u.sum(); m + v + w.sum()
+[len(np.unique(v)), np.unique(v, return_counts=True)[1].max(), np.median(m[m > -4])]
+[m[m > -4][i + 1], m[m > -4].argmax(), np.diff(m[m > 0]).sum(), np.argwhere(m > -4)[-2, 1]]
+"""
+PYTHON = """
+[max(x - 1, 0), min(v), max(np.sqrt(x), 1), max(1, np.sqrt(x)), sorted(v)[1], any(v > 1)]
+[int(x), float(i) / 2, bool(v[0]), isinstance(x, float), np.zeros(2, int)[int(b[0])]]
+[(type(3) is int) * i, bin(v[0]).count("1"), all(t > -3 for t in v), len(f"{x:.2f}") > 0]
+[math.exp(x), math.log(x + 3, 2), math.isqrt(v[0] + 4), math.comb(v[1] + 4, 2), math.gcd(*v)]
+[COSTS[v[0] % 3 * 2], HALVED(v)[1], sum(LIST[: i + 1])]
+"""
+ORDER = """
+v[np.argsort(v)] + np.argsort(4 * v + np.arange(3)) + np.lexsort(m)
+d = np.linalg.norm(m, axis=0); [d.argmin(), d.max() < 3, np.argmin(abs(v - v.mean()))]
+"""
+GROUPS = MASKS, INDICES, VIEWS_AND_WRITES, DTYPES, TRUTH_VALUES, REDUCTIONS, PRODUCTS
+GROUPS += SLICES, PYTHON, ORDER
+PROGRAMS = [line for group in GROUPS for line in group.strip().splitlines()]
 
 
 def function_of(program):
     *statements, result = program.split("; ")
     lines = [f"def function({', '.join(INPUTS)}):", *statements, f"return {result}"]
-    names = {"np": np, "special": special, "T": T, "BYTES": BYTES}
+    names = {"np": np, "special": special, "T": T, "BYTES": BYTES, "math": math}
+    names |= {
+        "COSTS": {0: 1.5, 2: 7, 4: -1},
+        "HALVED": np.vectorize(lambda t: t / 2),
+        "LIST": [3, 4],
+    }
     exec("\n    ".join(lines), names)
     return names["function"]
 

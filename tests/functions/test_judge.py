@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
+import networkx as nx
 import numpy as np
 import pytest
 from qualtran import QBit, QFxp, QInt, QUInt
@@ -10,7 +11,8 @@ from qualtran import QBit, QFxp, QInt, QUInt
 import lfbloqs as lf
 from lfbloqs.functions.simplify import rewrite
 from lfbloqs.functions.trace.values import MODELS
-from tests.helpers import assert_verified
+from tests.helpers import ROOT, assert_verified
+from tests.test_package import imported_by
 
 V = {"v": (QInt(3), 3)}
 
@@ -28,6 +30,18 @@ def test_it_runs_the_function_itself_on_plain_numbers():
     report = assert_verified(bloq, samples=5000)
     assert len(seen) > report.n_plain > 4000
     assert set(seen) == {(np.int64, np.float64, np.ndarray, np.bool_)}
+
+
+def test_it_imports_nothing_of_the_compiler():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for path in (ROOT / "lfbloqs" / "functions").rglob("*.py")
+    }
+    imports = nx.DiGraph({name: {*imported_by(path)} & {*paths} for name, path in paths.items()})
+    judges = [name for name in paths if ".reference." in name]
+    reached = {name.split(".")[2] for judge in judges for name in nx.descendants(imports, judge)}
+    assert "tape" in reached
+    assert not reached & {"trace", "simplify", "bound", "fit", "lower"}
 
 
 def test_a_fault_in_the_tracer_is_refused(monkeypatch):

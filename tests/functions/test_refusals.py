@@ -38,33 +38,32 @@ def chaotic(x, n):
     ("function", "message"),
     [
         (lambda x, n: x if x > 0 else n, "a Python `if`.*write np.where"),
-        (lambda x, n: max(x, n), "np.maximum"),
-        (lambda x, n: math.sqrt(n), "write np.sqrt for math.sqrt"),
-        (lambda x, n: int(x), r"write np.floor\(x\)"),
+        (lambda x, n: max(x, n, key=abs), "^what is called here decides by a value.*np.argmax"),
+        (lambda x, n: math.frexp(n), "cannot become a Python float.*NumPy's functions"),
+        (lambda x, n: f"{n:b}".count("1"), "a string of digits.*np.bitwise_count"),
         (lambda x, n: sum(range(n)), "A loop needs a constant length"),
         (lambda x, n: {0: 1}[n], "key of a dict"),
         (lambda x, n: np.nextafter(x, 6), "np.nextafter cannot be traced: write it"),
         (lambda x, n: np.partition([x, n], 1), "np.partition cannot be traced: write np.sort"),
-        (lambda x, n: special.gamma(x), r"scipy.special.gamma cannot be traced: write np.exp\("),
+        (lambda x, n: special.zeta(x), "scipy.special.zeta cannot be traced: write it"),
         (lambda x, n: stats.norm.cdf(x), r"use scipy.special, where norm.cdf\(x\) is ndtr\(x\)"),
         (lambda x, n: stats.norm(1, 2).pdf(np.array([x, n])), "use scipy.special"),
-        (lambda x, n: sorted([x, n]), "^what is called here decides by a value.*np.sort"),
+        (lambda x, n: n in (1, 2), "^what is called here decides by a value.*np.isin"),
         (lambda x, n: statistics.median([x, n]), "^a library asks for plain numbers"),
         (lambda x, n: 0 < x < 1, "chained comparison"),
         (lambda x, n: ~((x > 0) + (n > 0)), r"would mislead.*write p \| q"),
         (lambda x, n: np.ones(1)[np.array([x > 0]) + (n > 0)], "would mislead as an index"),
         (lambda x, n: np.ones(2)[x > 0], "reads one truth value as a mask"),
-        (lambda x, n: np.ones(9)[n : n + 2], "bounds of a slice.*np.arange"),
+        (lambda x, n: np.ones(9)[n : n + 2], r"must have a fixed shape.*v\[n \+ np.arange"),
         (lambda x, n: list(np.ones(3)[np.arange(3) < n]), "a length that depends on an input"),
-        (lambda x, n: np.ravel([x, n], "K"), "in the order of memory"),
+        (lambda x, n: np.ones(9)[:n:2].sum(), "cannot have a step"),
         (lambda x, n: np.tile(x, n), "cannot depend on an input"),
-        (lambda x, n: np.add(x, 1, order="F"), "np.add cannot be traced with these.*'order'"),
-        (lambda x, n: np.stack([x, n], casting="no"), "np.stack cannot be traced with these"),
+        (lambda x, n: np.add(x, 1, subok=False), "np.add cannot be traced with these.*'subok'"),
+        (lambda x, n: np.hstack([x, n], casting="no"), "np.hstack cannot be traced with these"),
         (lambda x, n: np.add(x, 1, where=n > 0), "leaves the other elements undefined"),
-        (lambda x, n: np.argsort([x, n]), 'kind="stable"'),
-        (lambda x, n: n.astype(np.uint8), "a cast to uint8 may be given 0 to 4095"),
+        (lambda x, n: n.astype(np.uint8), "at x=.*, n=4095 a cast to uint8 is given 4095"),
         (lambda x, n: operator.itruediv(np.array([n]), 2), "cannot write float64 into.*int64"),
-        (lambda x, n: np.array([n]).view(float), "the method or attribute .view cannot be traced"),
+        (lambda x, n: np.array([n]).view(float), "a view as another type cannot be traced"),
         (lambda x, n: pow(3, n - 1, 7), "cannot be negative"),
         (lambda x, n: np.exp(1j * x), "a complex cannot be traced: use real numbers"),
         (lambda x, n: x & 1, "need integers"),
@@ -140,3 +139,14 @@ def test_a_refusal_counts_even_if_the_function_catches_it():
 
     with pytest.raises(ValueError, match="a Python `if`"):
         lf.oracle(function, inputs=INPUTS)
+
+
+def test_an_order_of_ties_that_is_not_numpys_is_refused():
+    def last_of_equals_first(v):
+        return len(v) - 1 - np.argsort(v[::-1], kind="stable")
+
+    def function(v):
+        return last_of_equals_first(v) if type(v) is np.ndarray else np.argsort(v)
+
+    with pytest.raises(ValueError, match='from one processor to another: give it kind="stable"'):
+        lf.oracle(function, inputs={"v": (QUInt(20), 3)})

@@ -53,6 +53,11 @@ def as_floats(matrix: Array) -> Array:
     return np.where(abs(matrix) < _HUGE, matrix, np.nan).astype(float)
 
 
+def _as_a_number(item: object) -> object:
+    item = item.item() if isinstance(item, np.generic | np.ndarray) else item
+    return item if isinstance(item, numbers.Real) else np.nan
+
+
 @attrs.frozen(eq=False)
 class Judge:
     snapshot: Snapshot
@@ -60,49 +65,55 @@ class Judge:
     outputs: Sequence[Register]
     tape: Tape
 
-    def _argument(self, register: Register, raw: Array, in_python: bool) -> object:
-        """A new one for each call, since the function may write to it."""
+    def _arguments(self, register: Register, raw: Array, *, in_python: bool) -> list[object]:
+        """One for each row, or None if it does not fit. The function may write to them."""
         dtype = dtype_of(register)
         if dtype == BOOL and self.tape.uses_bits_as_integers:
             dtype = INT
+        try:
+            values = raw.astype(object if in_python and dtype == INT else dtype)
+        except OverflowError:
+            if len(raw) == 1:
+                return [None]
+            rows = np.split(raw, len(raw))
+            return [x for row in rows for x in self._arguments(register, row, in_python=in_python)]
         if dtype.kind == "f":
-            value = np.ldexp(raw.astype(float), -fraction_bits(register))
-        else:
-            value = raw.astype(object if in_python and dtype == INT else dtype)
+            values = np.ldexp(values, -fraction_bits(register))
         if register.shape:
-            return value
-        return np.asarray(value).item() if in_python else value[()]
+            return [row.copy() for row in values]
+        return values.tolist() if in_python else list(values)
 
-    def _numbers(self, result: object) -> list[object]:
+    def _numbers(self, result: object, shapes: Mapping[str, tuple[int, ...]]) -> list[object]:
         results = result if isinstance(result, Mapping) else {"value": result}
         arrays = {name: np.asarray(value) for name, value in results.items()}
         found = {name: array.shape for name, array in arrays.items()}
-        wanted = {register.name: register.shape for register in self.outputs}
-        if found != wanted:
+        if found != shapes:
             raise WrongForm(
                 f"on plain numbers the function gives the outputs and shapes {found}, but when it "
-                f"was traced it gave {wanted}"
+                f"was traced it gave {shapes}"
             )
-        items = [x for name in wanted for x in arrays[name].ravel().tolist()]
-        items = [x.item() if isinstance(x, np.generic | np.ndarray) else x for x in items]
-        return [x if isinstance(x, numbers.Real) else np.nan for x in items]
+        items = [x for name in shapes for x in arrays[name].ravel().tolist()]
+        return [x if type(x) in (int, float, bool) else _as_a_number(x) for x in items]
 
     def _run(
         self, function: Function, raw: Arrays, rows: Array, *, in_python: bool
     ) -> tuple[Array, list[str]]:
         """A row of results for each of these inputs, of NaN where it raises; and what it raised."""
         results = np.full((len(rows), len(self.tape.results)), np.nan, object)
+        shapes = {register.name: register.shape for register in self.outputs}
         errors = []
-        for i, row in enumerate(rows.tolist()):
+        names = [register.name for register in self.inputs]
+        columns = [self._arguments(r, raw[r.name][rows], in_python=in_python) for r in self.inputs]
+        for i, arguments in enumerate(zip(*columns)):
+            if any(argument is None for argument in arguments):
+                errors.append("OverflowError: an input is too large for NumPy's types")
+                continue
             try:
-                given = {
-                    r.name: self._argument(r, raw[r.name][row, ...], in_python) for r in self.inputs
-                }
-                result = call_by_name(function, given)
+                result = call_by_name(function, dict(zip(names, arguments)))
             except Exception as error:
                 errors.append(f"{type(error).__name__}: {error}".partition("\n")[0])
             else:
-                results[i] = self._numbers(result)
+                results[i] = self._numbers(result, shapes)
         return results, errors
 
     @property

@@ -8,6 +8,7 @@ from random import Random
 import numpy as np
 from qualtran import QFxp, Register
 
+from lfbloqs.functions.graph import Output
 from lfbloqs.functions.reference.exact import Exact
 from lfbloqs.functions.reference.plain import WrongForm
 from lfbloqs.functions.reference.specification import (
@@ -17,12 +18,14 @@ from lfbloqs.functions.reference.specification import (
     rows_of,
 )
 from lfbloqs.functions.registers import columns_of, elements, grouped
+from lfbloqs.functions.tape import Tape
 from lfbloqs.functions.wording import Line, Refusal
 from lfbloqs.integer_arrays import Array, Arrays
 from lfbloqs.simulation.registers import fraction_bits
 from lfbloqs.wiring.specification import OutsideDomain
 
-N_TRIALS = 36
+_N_TRIALS, _MOST_TRIALS = 36, 1000
+_SEARCH_STEPS = 300_000  # of exact arithmetic, which take about a second
 _CIRCUIT_STEPS = 100_000  # a long function's circuit is run on fewer of the inputs
 
 Circuit = Callable[[Sequence[int]], Sequence[int | None]]
@@ -39,7 +42,15 @@ def _drawn(rng: Random, low: int, high: int, places: int, style: int) -> int:
     return value if low <= value <= high else rng.choice([low, high, rng.randint(low, high)])
 
 
+def n_trials(tape: Tape) -> int:
+    """More where a rare input may show a tie that matters, or a cast that would wrap."""
+    if not tape.has_unstable_sort and not tape.narrowing_casts:
+        return _N_TRIALS
+    return min(max(_SEARCH_STEPS // len(tape.steps), _N_TRIALS), _MOST_TRIALS)
+
+
 def trial_inputs(
+    count: int,
     registers: Sequence[Register],
     ranges: Mapping[str, range],
     suggested: Callable[[Random], Mapping[str, object]],
@@ -48,7 +59,7 @@ def trial_inputs(
     rng, numbers = Random(0), list(elements(registers, ranges))
     rows = [grouped(registers, [source.low for _, source in numbers])]
     rows += [grouped(registers, [source.high for _, source in numbers])]
-    for i in range(N_TRIALS - len(rows)):
+    for i in range(count - len(rows)):
         drawn = [_drawn(rng, s.low, s.high, fraction_bits(r), i % 3) for r, s in numbers]
         rows.append(grouped(registers, drawn) | dict(suggested(rng) if i % 2 else {}))
     return {r.name: np.array([row[r.name] for row in rows], object) for r in registers}
@@ -77,7 +88,7 @@ def _where_specified(specification: Specification, raw: Arrays) -> tuple[Arrays,
 
 class _Trial:
     def __init__(self, specification: Specification, raw: Arrays) -> None:
-        self.judge = specification.judge
+        self.specification, self.judge = specification, specification.judge
         self.raw, self.exact = _where_specified(specification, raw)
 
     def _numbers(self, row: int) -> list[int]:
@@ -98,6 +109,22 @@ class _Trial:
         plain, traced = (_shown(self.judge.outputs, x) for x in (found, self.exact[row]))
         return f"at {self._where(row)} it gives {plain} on plain numbers, but {traced} when traced"
 
+    def hold_casts_to_their_types(self) -> None:
+        """Whoever casts what does not fit means it to wrap, and nothing does."""
+        tape = self.judge.tape
+        if not (casts := tape.narrowing_casts):
+            return
+        of_casts = Tape.of(tape.steps, [Output("casts", (len(casts),), tuple(casts))])
+        for position, numbers in zip(casts, self.specification.exactly(self.raw, of_casts).T):
+            limits = np.iinfo(tape.steps[position].dtype)
+            for row, x in enumerate(numbers):
+                if x is not None and not limits.min <= x <= limits.max:
+                    raise Refusal.at(
+                        tape.lines[position],
+                        f"at {self._where(row)} a cast to {limits.dtype} is given {x}, and nothing "
+                        "wraps here: write the % or np.clip that you mean, or use int",
+                    )
+
     def hold_to_the_plain_function(self) -> str | None:
         snapshot = self.judge.snapshot
         try:
@@ -112,6 +139,11 @@ class _Trial:
             "It may depend on random numbers, on the types of its arguments, or on an object of a "
             "library that it changes. If not, this is a fault of the tracer"
         )
+        if self.judge.tape.has_unstable_sort:
+            cause = (
+                "np.argsort orders equal elements differently from one processor to another: "
+                'give it kind="stable"'
+            )
         if snapshot.has_changed:
             snapshot.undo_changes()
             cause = "It changes data that later calls read: copy or reset that data in the function"
@@ -140,6 +172,7 @@ def try_out(specification: Specification, circuit: Circuit, inputs: Arrays) -> s
     trial = _Trial(specification, inputs)
     if not len(trial.exact):
         return None
+    trial.hold_casts_to_their_types()
     failure = trial.hold_to_the_plain_function()
     trial.hold_the_circuit(circuit)
     return failure

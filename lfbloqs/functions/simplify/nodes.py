@@ -11,8 +11,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lfbloqs.functions.bound.ranges import Range, plain_range
 from lfbloqs.functions.graph import MAX_BITS, Graph, Node, Origin, Output, Table, ValueKind
-from lfbloqs.functions.tape import Number, binary_places, exact_number
-from lfbloqs.functions.trace.recorder import MAX_OPERATIONS, TOO_LARGE
+from lfbloqs.functions.tape import MAX_OPERATIONS, TOO_LARGE, Number, binary_places, exact_number
 from lfbloqs.functions.wording import Line, Phrase, Refusal
 from lfbloqs.integer_arrays import Array
 

@@ -3,6 +3,8 @@
 Denominators are multiplied out and a root is squared, so that no rounding can tip the result.
 """
 
+import math
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from lfbloqs.functions.graph import ValueKind
 from lfbloqs.functions.simplify.nodes import Quantity, as_kind, clip, node
 
 _DEPTH = 4  # the operations that are looked through; each may double the width of the numbers
+_EXTREMES = ("minimum", "maximum")
 
 
 class Ratio(NamedTuple):
@@ -32,12 +35,49 @@ class Surd(NamedTuple):
         return Surd(self.factor * scale, self.radicand, self.rest * scale)
 
 
+def _contenders(x: Quantity) -> tuple[list[Quantity], list[Quantity]]:
+    """The values of which minima and maxima make `x`; and those minima and maxima, in order."""
+    seen, waiting = {}, [x]
+    while waiting:
+        if (part := waiting.pop()).position not in seen:
+            seen[part.position] = part
+            waiting += part.args if part.node.op in _EXTREMES else []
+    parts = [seen[position] for position in sorted(seen)]
+    extremes = [part for part in parts if part.node.op in _EXTREMES]
+    return [part for part in parts if part.node.op not in _EXTREMES], extremes
+
+
+def _with_other_contenders(extremes: list[Quantity], others: Mapping[int, Quantity]) -> Quantity:
+    """The last of the extremes, when each contender has been replaced, by its position."""
+    made = dict(others)
+    for part in extremes:
+        made[part.position] = node(part.node.op, *(made[arg] for arg in part.node.args))
+    return made[extremes[-1].position]
+
+
+def _ratio_of_an_extreme(x: Quantity, depth: int) -> Ratio | None:
+    """Over a common denominator, if those of its contenders are constants."""
+    contenders, extremes = _contenders(x)
+    parts = {}
+    for contender in contenders:
+        if not (ratio := as_ratio(contender, depth)) or not ratio.denominator.known:
+            return None
+        parts[contender.position] = ratio.numerator, ratio.denominator.known
+    common = math.lcm(*(denominator.numerator for _, denominator in parts.values()))
+    numerators = {position: top * int(common / bottom) for position, (top, bottom) in parts.items()}
+    return Ratio(_with_other_contenders(extremes, numerators), x.lifted(common))
+
+
 def as_ratio(x: Quantity, depth: int = _DEPTH) -> Ratio | None:
     """Such as `a / 3 + 1`."""
     if x.is_exact:
         return Ratio(x, x.lifted(1))
     if x.known is not None:
         return Ratio(x.lifted(x.known.numerator), x.lifted(x.known.denominator))
+    if depth and x.node.op in _EXTREMES:
+        return _ratio_of_an_extreme(x, depth - 1)
+    if depth and x.node.op == "abs" and (inner := as_ratio(x.args[0], depth - 1)):
+        return inner._replace(numerator=abs(inner.numerator))
     if not depth or x.node.op not in ("add", "subtract", "multiply", "divide"):
         return None
     first, second = (as_ratio(arg, depth - 1) for arg in x.args)
@@ -51,11 +91,20 @@ def as_ratio(x: Quantity, depth: int = _DEPTH) -> Ratio | None:
     return Ratio(a * d + c * b if x.node.op == "add" else a * d - c * b, b * d)
 
 
+def _radicand(x: Quantity) -> Quantity | None:
+    """Of a square root, or of the least or greatest of several, such as distances."""
+    roots, extremes = _contenders(x)
+    if any(root.node.op != "sqrt" for root in roots):
+        return None
+    radicands = {root.position: root.args[0] for root in roots}
+    return _with_other_contenders(extremes, radicands) if extremes else x.args[0]
+
+
 def as_surd(x: Quantity, depth: int = _DEPTH) -> Surd | None:
     """Such as `(np.sqrt(8 * n + 1) - 1) / 2`."""
     op, args = x.node.op, x.args
-    if op == "sqrt":
-        return Surd(Fraction(1), args[0], x.lifted(0)) if as_ratio(args[0]) else None
+    if (radicand := _radicand(x)) is not None:
+        return Surd(Fraction(1), radicand, x.lifted(0)) if as_ratio(radicand) else None
     if x.is_exact or not depth or op not in ("add", "subtract", "multiply"):
         return None
     for is_first, (inner, other) in ((True, args), (False, args[::-1])):
@@ -83,8 +132,8 @@ def compare(op: str, a: Quantity, b: Quantity) -> Quantity:
         return _compare_surd(op, surd, b, surd_is_left=True)
     if left and (surd := as_surd(b)):
         return _compare_surd(op, surd, a, surd_is_left=False)
-    if a.node.op == b.node.op == "sqrt":
-        return compare(op, a.args[0], b.args[0])
+    if (first := _radicand(a)) is not None and (second := _radicand(b)) is not None:
+        return compare(op, first, second)
     return node(op, a, b)
 
 

@@ -25,20 +25,10 @@ def _shown(low: float | Fraction, high: float | Fraction) -> str:
     return f"{float(max(low, -1e300)):g} to {float(min(high, 1e300)):g}"
 
 
-def _cast(x: Quantity, source: np.dtype, dtype: np.dtype) -> Quantity:
+def _cast(x: Quantity, dtype: np.dtype) -> Quantity:
     if dtype.kind == "f":
         return as_kind(x, ValueKind.REAL)
-    whole = np.trunc(x.with_pole(None)) if x.node.kind is ValueKind.REAL else x.with_pole(None)
-    is_widening = dtype == np.int64 or (source != dtype and np.can_cast(source, dtype))
-    limits = np.iinfo(dtype)
-    if whole.range and not is_widening:
-        low, high, _ = whole.range
-        if low < limits.min or high > limits.max:
-            x.builder.refuse(
-                f"a cast to {dtype} may be given {_shown(low, high)}, and nothing wraps here: "
-                "write the % or np.clip that you mean, or use int"
-            )
-    return whole
+    return np.trunc(x.with_pole(None)) if x.node.kind is ValueKind.REAL else x.with_pole(None)
 
 
 def _modular_power(step: Step, base: Quantity, exponent: Quantity, modulus: Quantity) -> Quantity:
@@ -106,7 +96,7 @@ class _Translation:
             form = kind_of(register), fraction_bits(register)
             return builder.add(Node("field", (call.position,), step.detail, *form))
         if step.op == "cast":
-            return _cast(operands[0], self.tape.steps[step.args[0]].dtype, step.dtype)
+            return _cast(operands[0], step.dtype)
         if step.op == "modular_power":
             return _modular_power(step, *operands)
         if step.op == "invert" and kind is not ValueKind.TRUTH:

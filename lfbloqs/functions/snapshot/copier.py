@@ -14,7 +14,7 @@ from collections import OrderedDict, defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy as shallow_copy
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from types import (
     BuiltinFunctionType,
@@ -58,7 +58,9 @@ def _is_users_module(module: ModuleType | None) -> bool:
 
 
 def _is_users_class(kind: type) -> bool:
-    own = [base for base in kind.__mro__ if base not in (object, ABC, Generic)]
+    if issubclass(kind, tuple) and not hasattr(kind, "_make"):
+        return False
+    own = [base for base in kind.__mro__ if base not in (object, ABC, Generic, tuple)]
     return bool(own) and all(map(_is_plain_python, own))
 
 
@@ -159,7 +161,7 @@ class Copier:
         if kind is _Module or (kind is ModuleType and _is_users_module(thing)):
             self._modules.append(vars(thing))
             return self._remember(thing, _Module(self._globals(vars(thing))))
-        if kind is SimpleNamespace or _is_users_class(kind):
+        if kind is SimpleNamespace or (_is_users_class(kind) and not isinstance(thing, tuple)):
             return self._instance(thing)
         return self._remember(thing, self.replaced(self._immutable(thing)))
 
@@ -171,7 +173,7 @@ class Copier:
         if kind is tuple:
             return tuple(map(self.copy, thing))
         if isinstance(thing, tuple) and hasattr(kind, "_make"):
-            return kind._make(map(self.copy, thing))
+            return self.copy(kind)._make(map(self.copy, thing))
         if kind is partial:
             keywords = {name: self.copy(value) for name, value in thing.keywords.items()}
             return partial(self.copy(thing.func), *map(self.copy, thing.args), **keywords)
@@ -179,6 +181,13 @@ class Copier:
             return MethodType(self.copy(thing.__func__), self.copy(thing.__self__))
         if kind in (staticmethod, classmethod):
             return kind(self.copy(thing.__func__))
+        if kind is np.vectorize:
+            options = {name: getattr(thing, name) for name in ("otypes", "excluded", "signature")}
+            return np.vectorize(self.copy(thing.pyfunc), **options)
+        if kind is cached_property:
+            copied = cached_property(self.copy(thing.func))
+            copied.attrname = thing.attrname
+            return copied
         if kind is property:
             return property(*map(self.copy, (thing.fget, thing.fset, thing.fdel)))
         owner = getattr(thing, "__self__", None) if kind is BuiltinFunctionType else None

@@ -15,19 +15,19 @@ TABLE = (
     "A loop needs a constant length, with np.where inside it"
 )
 INDEX = f"a value cannot become a Python index. {TABLE}"
-KEY = f"a value cannot be the key of a dict or set, or an argument of a cached function. {TABLE}"
-FLOAT = (
-    "a value cannot become a Python float, as `math` and `float` need: "
-    "write np.sqrt for math.sqrt, x.astype(float) for float(x), and so on"
-)
-INT = "a value cannot become a Python int: write np.floor(x), or x.astype(int) for an index"
+KEY = f"a value cannot be the key of a dict or set here. {TABLE}"
+FLOAT = "a value cannot become a Python float, as what is called here needs: use NumPy's functions"
+INT = "a value cannot become a Python int, as what is called here needs: use NumPy's functions"
+_BITS = "n >> np.arange(width) & 1 for its bits, or np.bitwise_count(n)"
+DIGITS = f"a value cannot become a string of digits: write {_BITS}"
 LIBRARY = (
     "a library asks for plain numbers, but these depend on an input: write what it "
     "does with NumPy's operations"
 )
 SELECTION = (
-    "what a mask selects has a length that depends on an input. It can be reduced, as by sum or "
-    "max, counted with .size, or assigned under the same mask; otherwise write np.where(mask, v, 0)"
+    "what a mask or a slice such as v[:n] selects has a length that depends on an input. It can be "
+    "reduced, as by sum or max, counted with .size, or assigned under the same mask; otherwise "
+    "write np.where(mask, v, 0), or v[n + np.arange(length)]"
 )
 ONE_TRUTH_VALUE = "NumPy reads one truth value as a mask, not as an index: write p.astype(int)"
 STATISTICS = (
@@ -35,20 +35,17 @@ STATISTICS = (
     "ndtr(-x) and norm.ppf(p) is ndtri(p). norm.pdf(x) is np.exp(-x * x / 2) / np.sqrt(2 * np.pi)"
 )
 
-_FIXED_LENGTH = "a result of a fixed length, with np.where or a mask"
 _INSTEAD = {
-    "np.unique": _FIXED_LENGTH,
-    "np.argwhere": _FIXED_LENGTH,
-    "np.trim_zeros": _FIXED_LENGTH,
-    "np.arange": "np.arange(most), and mask it with np.arange(most) < n",
-    "np.histogram": "np.bincount(np.digitize(v, edges), minlength=len(edges) + 1)",
+    "np.trim_zeros": "a result of a fixed length, with np.where or a mask",
+    "np.arange": "np.arange(most)[:n]",
+    "np.signbit": "x < 0",
+    "np.binary_repr": _BITS,
     "np.partition": "np.sort",
-    "np.packbits": "bits @ 2 ** np.arange(len(bits))[::-1]",
-    "np.unpackbits": "n >> np.arange(width)[::-1] & 1",
+    "np.argpartition": "np.argsort",
+    "np.intersect1d": "np.unique(a[np.isin(a, b)])",
+    "np.setdiff1d": "np.unique(a[~np.isin(a, b)])",
     "np.fft.fft": "products with real matrices of cosines and sines",
-    "np.linalg.inv": "its formula, with np.linalg.det",
-    "np.linalg.solve": "np.linalg.inv(a) @ b for a constant a, or else Cramer's rule",
-    "scipy.special.gamma": "np.exp(gammaln(x)), for a positive x",
+    "scipy.special.comb": "math.comb for a constant k, or a table",
 }
 
 
@@ -90,6 +87,6 @@ def for_a_truth_value() -> str:
             "depend on a value: write np.where(condition, a, b), &, | or ~"
         )
     return (
-        "what is called here decides by a value, as Python's `min`, `max`, `sorted`, `any`, `all`, "
-        "`bool` and `in` do: write np.minimum, np.maximum, np.sort, np.any, np.all, != 0 or np.isin"
+        "what is called here decides by a value, as Python's `in`, `list.sort` and a `key` for "
+        "`max` or `sorted` do: write np.isin, np.sort, np.argmax or np.argsort"
     )

@@ -1,6 +1,6 @@
 """Turns whatever NumPy takes for an array into one of ours, with the dtype that NumPy gives it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -127,6 +127,18 @@ def constant(name: str, thing: Operand) -> Operand:
     if is_traced(thing):
         refuse(f"{name} cannot depend on an input, since a circuit has one fixed shape")
     return plain(thing)
+
+
+def constant_arguments(
+    function: object, names: str, args: Sequence[Operand], options: Mapping[str, Operand]
+) -> tuple[Sequence[Operand], dict[str, Operand]]:
+    """Those that follow the data of a function which NumPy itself runs. `names` lists them."""
+    name = hints.name_of(function)
+    if len(args) > len(names.split()) or not options.keys() <= set(names.split()):
+        accepted = ", ".join(names.split()) or "none"
+        refuse(f"{name} cannot be traced with these arguments; beside the data it takes {accepted}")
+    what = f"this argument of {name}"
+    return constant(what, args), {key: constant(what, value) for key, value in options.items()}
 
 
 def stored(new: Operand, dtype: np.dtype) -> Array:

@@ -18,6 +18,8 @@ from lfbloqs.functions.tape import (
     COUNT,
     FLOAT,
     INT,
+    MAX_OPERATIONS,
+    TOO_LARGE,
     WRITTEN_OUT,
     Step,
     Tape,
@@ -26,11 +28,6 @@ from lfbloqs.functions.tape import (
 from lfbloqs.functions.wording import Line, Refusal
 from lfbloqs.integer_arrays import Array
 
-MAX_OPERATIONS = 20_000
-TOO_LARGE = (
-    f"the function is too large to compile, with over {MAX_OPERATIONS:,} operations: "
-    "replace long loops by tables, or split it into several oracles"
-)
 _MAX_STEPS = 3 * MAX_OPERATIONS  # some are casts, and some no output needs
 _MAX_RECORDED = 10 * MAX_OPERATIONS  # with the repeats, so that an endless loop ends
 
@@ -93,6 +90,8 @@ class Recorder:
     """The steps so far. Equal ones are merged.
 
     Attributes:
+        replaces_conversions: Whether `int`, `float` and `bool` are ours in the function.
+        was_asked_to_convert: Whether one of Python's own was refused a value.
         overwritten: By the `id` of an array of constants into which values were written, that
             array and the positions that now stand for it.
         chosen_views: By the `id` of the memory of each.
@@ -100,13 +99,14 @@ class Recorder:
         refusals: All that were raised, also any that the function caught.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, replaces_conversions: bool) -> None:
+        self.replaces_conversions, self.was_asked_to_convert = replaces_conversions, False
         self.steps = [Step("filler", (), INT)]
         self.overwritten: dict[int, tuple[Array, Array]] = {}
         self.chosen_views: dict[int, ChosenView] = {}
         self.nested: dict[int, Callable[..., object]] = {}
         self.refusals: list[Refusal] = []
-        self.uses_bits_as_integers = self.indexes_by_a_count = False
+        self.uses_bits_as_integers = self.indexes_by_a_count = self.has_unstable_sort = False
         self._lines: list[Line | None] = [None]
         self._positions: dict[Step, int] = {}
         self._n_recorded = self._n_steps = 0
@@ -183,6 +183,7 @@ class Recorder:
             tape,
             uses_bits_as_integers=self.uses_bits_as_integers,
             indexes_by_a_count=self.indexes_by_a_count,
+            has_unstable_sort=self.has_unstable_sort,
         )
 
 

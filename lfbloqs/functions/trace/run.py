@@ -19,10 +19,12 @@ from lfbloqs.functions.trace.accepted import (  # noqa: F401 (each lists its mod
     differences,
     folds,
     indexing,
+    memory,
     rearranging,
     reductions,
     selections,
     sorting,
+    statistics,
     taking,
     ufuncs,
 )
@@ -44,9 +46,9 @@ def _frames(error: BaseException) -> list[traceback.FrameSummary]:
 
 def _explained(error: Exception) -> Refusal:
     """The error as a refusal at the user's last line."""
-    if isinstance(error.__cause__, Refusal):  # NumPy rewords some errors
-        return error.__cause__
     frames = _frames(error)
+    if isinstance(error.__cause__, Refusal):  # NumPy rewords some errors
+        error = error.__cause__
     is_in_library = [is_library(frame.filename) for frame in frames]
     if isinstance(error, Refusal) and not any(is_in_library[1:]):
         return error
@@ -57,6 +59,8 @@ def _explained(error: Exception) -> Refusal:
     if isinstance(error, Refusal):
         return Refusal.at(line, str(error).partition("\n")[0])
     reason = f"the function cannot be traced ({type(error).__name__}: {error})"
+    if any(is_in_library[1:]):
+        return Refusal.at(line, f"{reason}: it may be that {hints.LIBRARY}")
     is_about_a_table = isinstance(error, IndexError | TypeError) and "indices" in str(error)
     return Refusal.at(line, f"{reason}. {hints.TABLE}" if is_about_a_table else reason)
 
@@ -77,6 +81,7 @@ def _grouped(registers: Sequence[Register], positions: Sequence[int]) -> dict[st
 
 
 def _output(name: str, result: Operand) -> Output:
+    result = np.asarray(result) if isinstance(result, np.matrix) else result
     for part in parts_of(result):
         if isinstance(part, Selection):
             cause = hints.ONE_TRUTH_VALUE if part.kept.size == 1 else hints.SELECTION
@@ -104,9 +109,9 @@ def _outputs(result: object, registers: Sequence[Register]) -> list[Output]:
     return [_output(name, result) for name, result in results.items()]
 
 
-def trace(function: Function, registers: Sequence[Register], ranges: Mapping[str, range]) -> Tape:
-    """Of a function of these registers, whose raw values lie in `ranges`."""
-    tape = Recorder()
+def _recorded(
+    tape: Recorder, function: Function, registers: Sequence[Register], ranges: Mapping[str, range]
+) -> Tape:
     with recording(tape):
         sources = elements(registers, ranges)
         inputs = [tape.add(Step("input", (), dtype_of(r), source)) for r, source in sources]
@@ -117,6 +122,21 @@ def trace(function: Function, registers: Sequence[Register], ranges: Mapping[str
         except _TRACING_ERRORS as error:
             refusal = _explained(error)
             raise refusal from None if isinstance(error, Refusal) else error
+
+
+def trace(function: Function, registers: Sequence[Register], ranges: Mapping[str, range]) -> Tape:
+    """Of a function of these registers, whose raw values lie in `ranges`.
+
+    `int`, `float` and `bool` are also types, as in `type(n) is int`, so they are replaced only in
+    a function that turns out to call one on a value.
+    """
+    first = Recorder(replaces_conversions=False)
+    try:
+        return _recorded(first, function, registers, ranges)
+    except Refusal:
+        if not first.was_asked_to_convert:
+            raise
+    return _recorded(Recorder(replaces_conversions=True), function, registers, ranges)
 
 
 def call_on_values(bloq: Bloq, inputs: Mapping[str, Operand]) -> dict[str, Operand]:

@@ -7,20 +7,21 @@ array of a list. So in the copy each array is one of ours, and each function of 
 
 import builtins
 import operator
-from collections.abc import Sequence
-from functools import lru_cache
-from types import FunctionType, ModuleType
+from functools import lru_cache, partial, wraps
+from types import BuiltinFunctionType, FunctionType, ModuleType
 
 import numpy as np
 
 from lfbloqs.functions.snapshot.copier import Copier, Function
-from lfbloqs.functions.trace.operands import as_values, cast, on_tape, unboxed
-from lfbloqs.functions.trace.recorder import refuse
+from lfbloqs.functions.trace.operands import as_values, cast, dummy, unboxed
+from lfbloqs.functions.trace.python import REPLACED
+from lfbloqs.functions.trace.recorder import recorder, refuse
 from lfbloqs.functions.trace.values import (
+    MODELS,
     Model,
     Operand,
-    Selection,
     StandIn,
+    Value,
     Values,
     dispatch,
     is_traced,
@@ -28,9 +29,7 @@ from lfbloqs.functions.trace.values import (
     wrapped,
 )
 
-_MODULES = """numpy numpy.linalg numpy.fft numpy.lib numpy.lib.stride_tricks numpy.random scipy
-    scipy.special scipy.linalg""".split()  # noqa: SIM905
-
+_PACKAGES = ("numpy", "scipy", "math")
 _SCALAR_TYPES = {np.dtype(code).type for code in "?bhiqlBHIQLefd"}
 
 
@@ -38,7 +37,7 @@ class _Indexable:
     """A list or tuple that a value can index."""
 
     def __getitem__(self, key: Operand) -> Operand:
-        if not is_traced(key) or isinstance(key, slice):
+        if not is_traced(key):
             return super().__getitem__(key)  # type: ignore[misc]
         items = list(self)  # type: ignore[call-overload]
         if any(map(callable, items)):
@@ -56,6 +55,18 @@ class _List(_Indexable, list):
 
 class _Tuple(_Indexable, tuple):
     pass
+
+
+class _Dict(dict):
+    """One whose keys are integers can be indexed by a value."""
+
+    def __getitem__(self, key: Operand) -> Operand:
+        if not isinstance(key, Value) or not self or any(type(known) is not int for known in self):
+            return super().__getitem__(key)
+        place: Operand = len(self)  # which is out of range, so that a missing key is undefined
+        for i, known in enumerate(self):
+            place = np.where(key == known, i, place)[()]
+        return _List(self.values())[place]
 
 
 class _Routed:
@@ -80,7 +91,7 @@ class _Routed:
 
 
 class _ScalarType(_Routed):
-    """Such as `np.int64`. NumPy takes anything with a `dtype` for a dtype."""
+    """Such as `np.int64` or `float`. NumPy takes anything with a `dtype` for a dtype."""
 
     @property
     def dtype(self) -> np.dtype:
@@ -90,6 +101,12 @@ class _ScalarType(_Routed):
         if len(args) == 1 and not options and is_traced(args):
             return unboxed(cast(as_values(args[0]), self.dtype))
         return super().__call__(*args, **options)
+
+    def __or__(self, other: object) -> object:
+        """As in `isinstance(x, np.int64 | float)`."""
+        return self.__wrapped__ | getattr(other, "__wrapped__", other)
+
+    __ror__ = __or__
 
 
 class _RoutedModule:
@@ -103,29 +120,40 @@ class _RoutedModule:
 class _Joiner:
     """`np.r_`, `np.c_`, or a grid such as `np.mgrid`, whose items are slices."""
 
-    def __init__(self, original: Operand, join: Model) -> None:
-        self._original, self._join = original, join
+    def __init__(self, original: Operand) -> None:
+        self._original = original
 
     def __getitem__(self, key: Operand) -> Operand:
         items = key if isinstance(key, tuple) else (key,)
         if not is_traced(items):
             return dispatch(operator.getitem, (self._original, key), {})
-        if any(isinstance(item, str | slice) for item in items):
-            refuse("a slice or a string cannot be traced here: use np.concatenate or np.linspace")
-        return self._join([np.atleast_1d(on_tape(item)) for item in items])
+        if any(isinstance(item, slice) and is_traced(item) for item in items):
+            refuse("a range here cannot depend on an input: use np.linspace")
+        parts = [np.r_[item] if isinstance(item, slice) else item for item in items]
+        dtype = self._original[tuple(dummy(parts))].dtype
+        positions = [x if isinstance(x, str) else as_values(x, dtype).positions for x in parts]
+        return Values(np.asarray(self._original[tuple(positions)]), dtype)
 
 
-def _vectorize(pyfunc: Function, otypes: Sequence[Operand] | None = None) -> Function:
-    """As in NumPy, the first result sets the dtype."""
+def _vectorized(numpys: np.vectorize, /, *args: Operand, **named: Operand) -> Values:
+    """NumPy runs the loop, on arrays of single values. The first result sets the dtype."""
+    if numpys.signature:
+        refuse("np.vectorize cannot be traced with a signature: write a loop")
+    dtypes = list(numpys.otypes or ())
 
-    def on_each(*operands: Operand) -> Values:
-        arrays = np.broadcast_arrays(*map(as_values, operands))
-        shape = arrays[0].shape
-        results = [pyfunc(*(array[place] for array in arrays)) for place in np.ndindex(shape)]
-        dtype = otypes[0] if otypes else as_values(results[0]).dtype
-        return as_values(results, dtype).reshape(shape)
+    def on_one(*args: Operand, **named: Operand) -> Operand:
+        result = as_values(numpys.pyfunc(*args, **named))
+        dtypes.append(result.dtype)
+        return as_values(result, dtypes[0])[()]
 
-    return on_each
+    results = np.vectorize(on_one, [object], excluded=numpys.excluded)(*args, **named)
+    return as_values(results, dtypes[0])
+
+
+def _vectorize(*args: Operand, **options: Operand) -> Function:
+    if not args and "pyfunc" not in options:  # a decorator with arguments
+        return partial(_vectorize, **options)
+    return partial(_vectorized, np.vectorize(*args, **options))
 
 
 def _is_numpys_function(thing: object) -> bool:
@@ -134,17 +162,20 @@ def _is_numpys_function(thing: object) -> bool:
     if isinstance(getattr(thing, "__self__", None), np.ufunc) or isinstance(thing, np.ufunc):
         return True
     module = str(getattr(thing, "__module__", ""))
-    is_ours = module.startswith(("numpy", "scipy.special", "scipy.linalg"))
-    # Polynomials are plain Python on the operators, and so need no model.
-    is_polynomial = module.startswith("numpy.polynomial") or isinstance(thing, np.poly1d)
-    return is_ours and not is_polynomial and hasattr(thing, "__name__")
+    is_ours = module.startswith(("numpy", "scipy.special", "scipy.linalg", "scipy.signal.windows"))
+    if not is_ours or not hasattr(thing, "__name__") or isinstance(thing, np.poly1d):
+        return False
+    # The rest of this package is plain Python on the operators, and so needs no model.
+    return not module.startswith("numpy.polynomial") or thing in MODELS
 
 
 def _routed(thing: object) -> object:
-    if isinstance(thing, ModuleType) and thing.__name__ in _MODULES:
+    if isinstance(thing, ModuleType) and thing.__name__.partition(".")[0] in _PACKAGES:
         return _RoutedModule(thing)
+    if isinstance(thing, BuiltinFunctionType) and thing in REPLACED:
+        return REPLACED[thing]
     if any(thing is joiner for joiner in (np.r_, np.c_, np.mgrid, np.ogrid)):
-        return _Joiner(thing, np.column_stack if thing is np.c_ else np.concatenate)
+        return _Joiner(thing)
     if any(thing is kind for kind in _SCALAR_TYPES):
         return _ScalarType(thing)  # type: ignore[arg-type]
     if thing is np.vectorize:
@@ -156,36 +187,23 @@ def _import(*args: Operand, **options: Operand) -> object:
     return _routed(builtins.__import__(*args, **options))
 
 
-def _pow(base: Operand, exp: Operand, mod: Operand = None) -> Operand:
-    """With a modulus, Python would ask only the base."""
-    return pow(base, exp) if mod is None else dispatch(pow, (base, exp, mod), {})
-
-
 def _isinstance(thing: object, kinds: Operand) -> bool:
     kinds = mapped(lambda kind: kind.__wrapped__ if type(kind) is _ScalarType else kind, kinds)
+    if isinstance(thing, Value):
+        return isinstance(dummy(thing), kinds)
     return isinstance(np.empty(0) if isinstance(thing, Values) else thing, kinds)
 
 
-def _len(thing: Operand) -> Operand:
-    return thing.shape[0] if isinstance(thing, Selection) else len(thing)
-
-
-def _sum(items: Operand, /, start: Operand = 0) -> Operand:
-    return start + items.sum(0) if isinstance(items, Selection) else sum(items, start)
-
-
-_BUILTINS = {
-    "__import__": _import,
-    "pow": _pow,
-    "isinstance": _isinstance,
-    "len": _len,
-    "sum": _sum,
-}
+_BUILTINS = {name: _routed(thing) for name, thing in vars(builtins).items()}
+_BUILTINS |= {"__import__": _import, "isinstance": _isinstance}
+_CONVERSIONS = {kind.__name__: _ScalarType(kind) for kind in (int, float, bool)}
 _CachedFunction = type(lru_cache(len))
 
 
 class _Sandbox(Copier):
-    builtins = vars(builtins) | _BUILTINS
+    def __init__(self, original: Function) -> None:
+        self.builtins = _BUILTINS | (_CONVERSIONS if recorder().replaces_conversions else {})
+        super().__init__(original)
 
     def is_copied(self, function: FunctionType) -> bool:
         """A library's decorator is copied too, to reach the user's function inside it."""
@@ -198,13 +216,17 @@ class _Sandbox(Copier):
             return _List(copied)
         if type(copied) is tuple:
             return _Tuple(copied)
+        if type(copied) is dict:
+            return _Dict(copied)
+        if type(copied) is np.vectorize:
+            return partial(_vectorized, copied)
         if type(copied) is np.ndarray:
             return wrapped(copied)
         if type(copied) is _CachedFunction and isinstance(copied.__wrapped__, FunctionType):
             return (
                 self._with_its_own_cache(copied) if self.is_copied(copied.__wrapped__) else copied
             )
-        return _pow if copied is pow else _routed(copied)
+        return _routed(copied)
 
     def _with_its_own_cache(self, cached: Operand) -> object:
         """It is copied on its first call, since it may call itself."""
@@ -212,7 +234,14 @@ class _Sandbox(Copier):
         def call(*args: Operand, **options: Operand) -> object:
             return self.copy(cached.__wrapped__)(*args, **options)
 
-        return lru_cache(**cached.cache_parameters())(call)
+        remembering = lru_cache(**cached.cache_parameters())(call)
+
+        @wraps(remembering, assigned=("cache_info", "cache_clear"))
+        def call_or_recall(*args: Operand, **options: Operand) -> object:
+            has_a_value = is_traced([*args, *options.values()])  # which cannot be a key
+            return (call if has_a_value else remembering)(*args, **options)
+
+        return call_or_recall
 
 
 def traceable(function: Function) -> Function:

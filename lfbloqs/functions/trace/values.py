@@ -18,6 +18,7 @@ from lfbloqs.functions.snapshot.views import is_plain_view, layout_of, memory_of
 from lfbloqs.functions.tape import OBJECT, Number
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.recorder import FOREIGN, is_tracing, recorder, refuse, users_line
+from lfbloqs.functions.wording import Refusal
 from lfbloqs.integer_arrays import Array
 
 Operand = Any
@@ -70,14 +71,27 @@ class StandIn(NDArrayOperatorsMixin):
     def _constant(self, otherwise: Callable[[], str]) -> Number:
         refuse(otherwise())
 
+    def _converted(self, otherwise: Callable[[], str]) -> Number:
+        try:
+            return self._constant(otherwise)
+        except Refusal:
+            recorder().was_asked_to_convert = True
+            raise
+
     def __bool__(self) -> bool:
-        return bool(self._constant(hints.for_a_truth_value))
+        return bool(self._converted(hints.for_a_truth_value))
 
     def __float__(self) -> float:
-        return float(self._constant(lambda: hints.FLOAT))
+        return float(self._converted(lambda: hints.FLOAT))
 
     def __int__(self) -> int:
-        return int(self._constant(lambda: hints.INT))
+        return int(self._converted(lambda: hints.INT))
+
+    def __format__(self, specification: str) -> str:
+        """For the user's `print`."""
+        if specification.endswith("b"):
+            refuse(hints.DIGITS)
+        return repr(self)
 
     def __index__(self) -> int:
         return operator.index(self._constant(lambda: hints.INDEX))  # type: ignore[arg-type]
@@ -198,9 +212,16 @@ class Values(StandIn):
             view.write_back()
 
     def __setattr__(self, name: str, value: Operand) -> None:
-        if not name.startswith("_"):
-            refuse(f"assigning to .{name} cannot be traced: use reshape, astype or v[...] =")
-        super().__setattr__(name, value)
+        if name == "shape":
+            self._array = self._array.reshape(value)
+        elif name == "flat":
+            self.flat[:] = value
+        elif name.startswith("_"):
+            super().__setattr__(name, value)
+        else:
+            refuse(f"assigning to .{name} cannot be traced: use astype or v[...] =")
+
+    flat = property(lambda self: _Flat(self))
 
     def __setitem__(self, key: Operand, new: Operand) -> None:
         dispatch(operator.setitem, (self, key, new), {})
@@ -240,16 +261,37 @@ class Values(StandIn):
         return repr(self._array) if not self._holds_positions else f"<traced array {self.shape}>"
 
 
+class _Flat(Values):
+    """`owner.flat`: the elements in a row, of which a write reaches the owner."""
+
+    def __init__(self, owner: Values) -> None:
+        vars(self).update(vars(owner.flatten()), _owner=owner)
+
+    def __setitem__(self, key: Operand, new: Operand) -> None:
+        np.put(self._owner, wrapped(np.arange(self.size))[key], new)
+        vars(self).update(vars(self._owner.flatten()))
+
+
 class Selection(StandIn):
     """Such as `v[v > 0]`: the `candidates` along one `axis` for which `kept` is true.
 
     Attributes:
         mask: If these are the indices that `np.nonzero` gives, the mask that it was given.
+        is_view: Whether it is a slice such as `v[:n]`, whose candidates are a view of `v`.
         line: The user's, at which it was made.
     """
 
-    def __init__(self, candidates: Values, kept: Values, axis: int, mask: Operand = None) -> None:
-        self.candidates, self.kept, self.axis, self.mask = candidates, kept, axis, mask
+    def __init__(
+        self,
+        candidates: Values,
+        kept: Values,
+        axis: int,
+        *,
+        mask: Values | None = None,
+        is_view: bool = False,
+    ) -> None:
+        self.candidates, self.kept, self.axis = candidates, kept, axis
+        self.mask, self.is_view = mask, is_view
         self.dtype, self.ndim, self.line = candidates.dtype, candidates.ndim, users_line()
 
     @property
@@ -260,6 +302,9 @@ class Selection(StandIn):
     size = property(lambda self: math.prod(self.shape))
 
     def __len__(self) -> NoReturn:
+        refuse(hints.SELECTION)
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> NoReturn:
         refuse(hints.SELECTION)
 
     __iter__ = __len__

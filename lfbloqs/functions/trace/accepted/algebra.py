@@ -1,4 +1,4 @@
-"""Products of arrays, and polynomials."""
+"""Products of arrays, polynomials and linear algebra."""
 
 # NumPy's stubs do not know that its functions give back our arrays.
 # mypy: disable-error-code="return-value,type-var"
@@ -7,11 +7,15 @@ from collections.abc import Sequence
 from functools import cache, partial, reduce
 
 import numpy as np
+from numpy import polynomial
+from numpy.typing import DTypeLike
+from scipy import linalg
 
 from lfbloqs.functions.tape import BOOL, FLOAT, INT, OBJECT
 from lfbloqs.functions.trace.operands import (
     as_values,
     constant,
+    constant_arguments,
     delivered,
     dummy,
     on_tape,
@@ -20,8 +24,42 @@ from lfbloqs.functions.trace.operands import (
 )
 from lfbloqs.functions.trace.recorder import recorder, refuse
 from lfbloqs.functions.trace.values import Model, Operand, Values, accepts
+from lfbloqs.integer_arrays import Array
 
 _MAX_DETERMINANT = 8  # its expansion has 2**n minors
+
+
+_PLAIN_ARITHMETIC: dict[Model, tuple[str, str]] = {
+    np.linalg.matmul: ("x1 x2", ""),
+    np.inner: ("a b", ""),
+    np.outer: ("a b", ""),
+    np.linalg.outer: ("x1 x2", ""),
+    np.kron: ("a b", ""),
+    np.cross: ("a b", "axisa axisb axisc axis"),
+    np.linalg.cross: ("x1 x2", "axis"),
+    np.convolve: ("a v", "mode"),
+    np.correlate: ("a v", "mode"),
+    np.polyval: ("p x", ""),
+    np.polyadd: ("a1 a2", ""),
+    np.polysub: ("a1 a2", ""),
+    np.polyder: ("p", "m"),
+    np.polyint: ("p", "m k"),
+    np.vander: ("x", "N increasing"),
+    polynomial.polynomial.polyvalfromroots: ("x r", "tensor"),
+}
+"""Functions that only add and multiply. Each with its arrays, and the arguments that follow."""
+
+for _module, _prefix in (
+    (polynomial.polynomial, "poly"),
+    (polynomial.chebyshev, "cheb"),
+    (polynomial.legendre, "leg"),
+    (polynomial.laguerre, "lag"),
+    (polynomial.hermite, "herm"),
+    (polynomial.hermite_e, "herme"),
+):
+    _PLAIN_ARITHMETIC[getattr(_module, f"{_prefix}val")] = "x c", "tensor"
+    _PLAIN_ARITHMETIC[getattr(_module, f"{_prefix}val2d")] = "x y c", ""
+    _PLAIN_ARITHMETIC[getattr(_module, f"{_prefix}grid2d")] = "x y c", ""
 
 
 def _sums_of_products(function: Model, *operands: Operand) -> Operand:
@@ -42,13 +80,20 @@ def _sums_of_products(function: Model, *operands: Operand) -> Operand:
     return unboxed(as_values(result, OBJECT) if is_of_objects else result)
 
 
-def _of_two(function: Model, a: Operand, b: Operand) -> Operand:
-    return _sums_of_products(function, a, b)
+def _model_of(function: Model, array_names: str, further_names: str) -> Model:
+    def model(*args: Operand, **options: Operand) -> Operand:
+        names = array_names.split()
+        by_name = [options.pop(name) for name in names[len(args) :] if name in options]
+        further, options = constant_arguments(function, further_names, args[len(names) :], options)
+        arrays = [*args[: len(names)], *by_name]
+        return _sums_of_products(lambda *data: function(*data, *further, **options), *arrays)
+
+    return model
 
 
-accepts("matmul", np.linalg.matmul)(partial(_of_two, np.matmul))
-for _function in (np.inner, np.outer, np.kron, np.linalg.outer):
-    accepts(_function)(partial(_of_two, _function))
+for _function, _names in _PLAIN_ARITHMETIC.items():
+    accepts(_function)(_model_of(_function, *_names))
+accepts("matmul")(partial(_sums_of_products, np.matmul))
 
 
 @accepts(np.dot, "dot")
@@ -67,44 +112,42 @@ def _vecdot(x1: Operand, x2: Operand, /) -> Operand:
     return unboxed(_sums_of_products(np.matmul, rows, columns)[..., 0, 0])
 
 
+accepts("matvec")(lambda matrix, vector: (matrix @ as_values(vector)[..., None])[..., 0])
+accepts("vecmat")(lambda vector, matrix: (as_values(vector)[..., None, :] @ matrix)[..., 0, :])
+
+
 @accepts(np.tensordot, np.linalg.tensordot)
 def _tensordot(a: Operand, b: Operand, axes: Operand = 2) -> Values:
     return as_values(_sums_of_products(partial(np.tensordot, axes=constant("axes", axes)), a, b))
 
 
 @accepts(np.einsum)
-def _einsum(subscripts: str, /, *operands: Operand, optimize: Operand = False) -> Operand:
-    """`optimize` changes only the order of the sums, which exact numbers do not feel."""
-    if not isinstance(subscripts, str):
-        refuse("np.einsum can be traced only with its subscripts in a string")
-    ones = dummy([as_values(operand) for operand in operands])
-    if len(operands) == 1 and np.shares_memory(np.einsum(subscripts, *ones), ones[0]):
-        array = as_values(operands[0])  # nothing is summed, and NumPy gives a view
-        return Values(np.einsum(subscripts, array.positions), array.dtype)
-    return _sums_of_products(partial(np.einsum, subscripts), *operands)
+def _einsum(
+    *args: Operand, dtype: DTypeLike | None = None, order: str = "K", optimize: Operand = False
+) -> Operand:
+    """The subscripts are one string, or else a list after each array."""
+    are_in_a_string = isinstance(args[0], str)
+    places = range(1, len(args)) if are_in_a_string else range(0, len(args) - 1, 2)
+    arrays = [as_values(args[place], dtype) for place in places]
+
+    subscripts = {i: constant("a subscript", x) for i, x in enumerate(args) if i not in places}
+
+    def contracted(*data: Array) -> Array:
+        given = subscripts | dict(zip(places, data))
+        return np.einsum(*(given[i] for i in range(len(args))), order=order, optimize=optimize)
+
+    ones = dummy(arrays)
+    if len(arrays) == 1 and np.shares_memory(contracted(*ones), ones[0]):  # nothing is summed
+        return Values(contracted(arrays[0].positions), arrays[0].dtype)
+    return _sums_of_products(contracted, *arrays)
 
 
-@accepts(np.convolve)
-def _convolve(a: Operand, v: Operand, mode: str = "full") -> Values:
-    return _sums_of_products(partial(np.convolve, mode=mode), a, v)
+@accepts(linalg.toeplitz)
+def _toeplitz(c: Operand, r: Operand = None) -> Values:
+    return _sums_of_products(linalg.toeplitz, c, c if r is None else r)
 
 
-@accepts(np.correlate)
-def _correlate(a: Operand, v: Operand, mode: str = "valid") -> Values:
-    return _sums_of_products(partial(np.correlate, mode=mode), a, v)
-
-
-@accepts(np.cross, np.linalg.cross)
-def _cross(a: Operand, b: Operand, *, axis: int | None = None) -> Operand:
-    np.cross(dummy(a), dummy(b), axis=axis)  # for NumPy's own errors
-    along = -1 if axis is None else axis
-    a, b = (np.moveaxis(typed(x), along, -1) for x in (a, b))
-    if a.shape[-1] == b.shape[-1] == 2:
-        return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-    a, b = (np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, 3 - x.shape[-1])]) for x in (a, b))
-    following, preceding = [1, 2, 0], [2, 0, 1]
-    product = a[..., following] * b[..., preceding] - a[..., preceding] * b[..., following]
-    return np.moveaxis(product, -1, along)
+accepts(linalg.block_diag)(partial(_sums_of_products, linalg.block_diag))
 
 
 @accepts(np.linalg.multi_dot)
@@ -116,7 +159,7 @@ def _multi_dot(arrays: Sequence[Operand]) -> Operand:
 @accepts(np.linalg.matrix_power)
 def _matrix_power(a: Operand, n: int) -> Values:
     if constant("the exponent of a matrix", n) < 0:
-        refuse("the inverse of a matrix cannot be traced: write its formula, with np.linalg.det")
+        return _matrix_power(_inv(a), -n)
     if n == 1:
         return as_values(a)
     if n == 0:
@@ -125,14 +168,16 @@ def _matrix_power(a: Operand, n: int) -> Values:
     return half @ half @ a if n % 2 else half @ half
 
 
-@accepts(np.linalg.det)
+@accepts(np.linalg.det, linalg.det)
 def _det(a: Operand) -> Operand:
     """By Laplace's expansion, which does not divide."""
     matrix = as_values(typed(a), FLOAT)
     np.linalg.det(dummy(matrix))  # for NumPy's own errors
     n = matrix.shape[-1]
     if not 0 < n <= _MAX_DETERMINANT:
-        refuse(f"np.linalg.det can be traced for 1 to {_MAX_DETERMINANT} rows, not {n}")
+        refuse(
+            f"a determinant or an inverse can be traced for 1 to {_MAX_DETERMINANT} rows, not {n}"
+        )
 
     @cache
     def minor(columns: tuple[int, ...]) -> Operand:
@@ -145,46 +190,24 @@ def _det(a: Operand) -> Operand:
     return +minor(tuple(range(n)))
 
 
-@accepts(np.polyval)
-def _polyval(p: Operand, x: Operand) -> Operand:
-    """By Horner's rule, from the highest power."""
-    x, coefficients = typed(x), typed(p)
-    result: Operand = on_tape(np.zeros(x.shape, x.dtype))
-    for coefficient in coefficients:
-        result = result * x + coefficient
-    return result != 0 if result.dtype == BOOL else result
+def _adjugate(matrix: Values) -> Values:
+    """The inverse times the determinant."""
+    n = matrix.shape[-1]
+    result = on_tape(np.ones(matrix.shape)).copy()
+    for row, column in np.ndindex(n, n) if n > 1 else ():
+        minor = _det(np.delete(np.delete(matrix, row, -2), column, -1))
+        result[..., column, row] = -minor if (row + column) % 2 else minor
+    return result
 
 
-def _termwise(ufunc: np.ufunc, a1: Operand, a2: Operand) -> Values:
-    polynomials = [np.atleast_1d(typed(p)) for p in (a1, a2)]
-    if any(p.ndim > 1 or p.dtype == BOOL for p in polynomials):
-        refuse("a polynomial must be one list of numbers")
-    length = max(map(len, polynomials))
-    return ufunc(*(np.pad(p, (length - len(p), 0)) for p in polynomials))
+@accepts(np.linalg.inv, linalg.inv)
+def _inv(a: Operand) -> Values:
+    determinant = as_values(_det(a))
+    return _adjugate(typed(a)) / determinant[..., None, None]
 
 
-accepts(np.polyadd)(partial(_termwise, np.add))
-accepts(np.polysub)(partial(_termwise, np.subtract))
-
-
-@accepts(np.polyder)
-def _polyder(p: Operand, m: int = 1) -> Values:
-    coefficients = typed(p)
-    np.polyder(dummy(coefficients), constant("m", m))  # for NumPy's own errors
-    for _ in range(m):
-        coefficients = coefficients[:-1] * np.arange(len(coefficients) - 1, 0, -1)
-    return coefficients
-
-
-@accepts(np.polyint)
-def _polyint(p: Operand) -> Values:
-    coefficients = typed(p)
-    return np.concatenate([coefficients / np.arange(len(coefficients), 0, -1), [0]])
-
-
-@accepts(np.vander)
-def _vander(x: Operand, N: int | None = None, increasing: bool = False) -> Values:
-    array = typed(x)
-    ones = np.vander(dummy(array), constant("N", N))
-    exponents = np.arange(ones.shape[1])
-    return as_values(array, ones.dtype)[:, None] ** (exponents if increasing else exponents[::-1])
+@accepts(np.linalg.solve)
+def _solve(a: Operand, b: Operand) -> Values:
+    """By Cramer's rule, which divides only once."""
+    determinant, n_axes = as_values(_det(a)), min(np.ndim(b), 2)
+    return _adjugate(typed(a)) @ typed(b) / determinant.reshape(determinant.shape + (1,) * n_axes)

@@ -25,6 +25,7 @@ from lfbloqs.functions.trace.operands import (
 from lfbloqs.functions.trace.values import Model, Operand, Value, Values, accepts, wrapped
 
 Order = Literal["K", "A", "C", "F"]
+Casting = Literal["no", "equiv", "safe", "same_kind", "unsafe"]
 Shape = int | tuple[int, ...]
 
 
@@ -34,22 +35,37 @@ def _copied(array: Values, order: Order) -> Values:
 
 @accepts(np.array)
 def _array(
-    object: Operand, dtype: DTypeLike | None = None, *, copy: bool | None = True, ndmin: int = 0
+    object: Operand,
+    dtype: DTypeLike | None = None,
+    *,
+    copy: bool | None = True,
+    order: Order | None = "K",
+    subok: bool = False,
+    ndmin: int = 0,
 ) -> Values:
-    array = as_values(object, dtype)
-    array = _copied(array, "K") if copy else array
+    array = as_values(object if subok else _without_subclass(object), dtype)
+    if copy or not (order in ("K", "A", None) or array.positions.flags[order]):
+        array = _copied(array, order or "K")
     return array[(None,) * (ndmin - array.ndim)] if ndmin > array.ndim else array
 
 
-@accepts(np.asarray, np.asanyarray)
-def _asarray(a: Operand, dtype: DTypeLike | None = None) -> Values:
-    return as_values(a, dtype)
+def _without_subclass(thing: Operand) -> Operand:
+    return np.asarray(thing) if isinstance(thing, np.matrix) else thing
+
+
+@accepts(np.asarray)
+def _asarray(a: Operand, dtype: DTypeLike | None = None, order: Order | None = None) -> Values:
+    return _array(a, dtype, copy=None, order=order)
+
+
+@accepts(np.asanyarray, np.asarray_chkfinite)
+def _asanyarray(a: Operand, dtype: DTypeLike | None = None, order: Order | None = None) -> Values:
+    return _array(a, dtype, copy=None, order=order, subok=True)
 
 
 @accepts(np.ascontiguousarray)
 def _contiguous(a: Operand, dtype: DTypeLike | None = None) -> Values:
-    array = as_values(a, dtype)
-    return Values(np.ascontiguousarray(array.positions), array.dtype)
+    return _array(a, dtype, copy=None, order="C", ndmin=1)
 
 
 @accepts(np.copy)
@@ -63,11 +79,17 @@ def _copy_method(a: Operand, order: Order = "C") -> Operand:
 
 
 @accepts(np.astype, "astype")
-def _astype(x: Operand, dtype: DTypeLike, *, copy: bool = True) -> Operand:
-    if not copy and x.dtype == dtype:
-        return x
-    result = cast(as_values(x), dtype)
-    return unboxed(result) if isinstance(x, Value) else result
+def _astype(
+    x: Operand,
+    dtype: DTypeLike,
+    order: Order = "K",
+    casting: Casting = "unsafe",
+    *,
+    copy: bool = True,
+) -> Operand:
+    dummy(x).astype(dtype, order, casting)  # for NumPy's own errors
+    result = as_values(x) if not copy and x.dtype == dtype else cast(as_values(x), dtype)
+    return unboxed(result) if isinstance(x, Value) else _asarray(result, order=order)
 
 
 @accepts(np.full)
@@ -151,14 +173,6 @@ def _item(a: Operand, *index: int) -> Value:
     return Value(as_values(a).positions.item(*constant("the index of .item", index)))
 
 
-@accepts("flat")
-def _flat(a: Operand) -> Values:
-    """For reading only."""
-    positions = as_values(a).positions.flatten()
-    positions.flags.writeable = False
-    return Values(positions, a.dtype)
-
-
 @accepts(np.real, np.real_if_close, "real", "conj", "conjugate")
 def _real(val: Operand) -> Operand:
     return val if isinstance(val, Value) else as_values(val)
@@ -172,7 +186,7 @@ def _of_the_form(question: Model, a: Operand, /, *args: Operand, **options: Oper
 
 
 _QUESTIONS = """shape ndim size isscalar result_type iterable isreal iscomplex isrealobj
-    iscomplexobj imag diag_indices_from tril_indices_from triu_indices_from"""
+    iscomplexobj isfortran imag diag_indices_from tril_indices_from triu_indices_from"""
 for _name in _QUESTIONS.split():
     accepts(getattr(np, _name))(partial(_of_the_form, getattr(np, _name)))
 accepts("imag")(np.imag)
@@ -188,3 +202,12 @@ def _apply_along_axis(
     stacked = as_values(results, results[0].dtype).reshape(outer + results[0].shape)
     own_axes = range(len(outer), stacked.ndim)
     return np.moveaxis(stacked, own_axes, range(axis, axis + len(own_axes)))
+
+
+@accepts(np.apply_over_axes)
+def _apply_over_axes(func: Callable[..., Operand], a: Operand, axes: Shape) -> Values:
+    array = as_values(a)
+    for axis in np.atleast_1d(constant("axes", axes)).tolist():
+        result = as_values(func(array, axis))
+        array = result if result.ndim == array.ndim else np.expand_dims(result, axis)
+    return array

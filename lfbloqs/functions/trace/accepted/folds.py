@@ -11,11 +11,11 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import DTypeLike
 
 from lfbloqs.functions.tape import BOOL, OBJECT
-from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.accepted.ufuncs import as_mask, elementwise, on_numbers, operation_of
 from lfbloqs.functions.trace.operands import (
     Axes,
     as_values,
+    constant,
     delivered,
     dummy,
     each,
@@ -28,9 +28,6 @@ from lfbloqs.functions.trace.operands import (
 from lfbloqs.functions.trace.recorder import recorder, refuse
 from lfbloqs.functions.trace.values import Operand, Value, Values, accepts
 
-_FOLDS = """add subtract multiply divide minimum maximum fmin fmax gcd lcm hypot logaddexp equal
-    not_equal logical_and logical_or logical_xor bitwise_and bitwise_or bitwise_xor""".split()  # noqa: SIM905
-
 NOT_GIVEN = object()
 
 
@@ -38,8 +35,7 @@ def _operands_of_a_fold(
     ufunc: np.ufunc, array: Operand, dtype: DTypeLike | None
 ) -> tuple[Values, np.dtype]:
     """In the type that NumPy folds in, which is a wide integer for a sum of truth values."""
-    if operation_of(ufunc) not in _FOLDS:
-        refuse(f"{hints.name_of(ufunc)} cannot be traced along an axis: write a loop")
+    operation_of(ufunc)
     numbers = typed(array)
     folded = ufunc.reduce(np.ones(2, numbers.dtype), dtype=dtype)
     folded_dtype = number_dtype(dtype or folded.dtype)
@@ -111,3 +107,13 @@ def accumulate(
     for i in range(1, len(rows)):
         rows[i] = each(partial(on_numbers, ufunc, (None, None)), rows[i - 1], rows[i])
     return delivered(Values(totals, result_dtype), out, "no" if dtype is None else "same_kind")
+
+
+@accepts((np.ufunc, "reduceat"))
+def _reduceat(ufunc: np.ufunc, array: Operand, /, indices: Operand, axis: int = 0) -> Values:
+    starts = list(constant("indices", indices))
+    ufunc.reduceat(dummy(array), starts, axis)  # for NumPy's own errors
+    rows = np.moveaxis(typed(array), axis, 0)
+    stops = [*starts[1:], len(rows)]
+    totals = [fold(ufunc, rows[a : max(b, a + 1)]) for a, b in zip(starts, stops)]
+    return np.stack(totals, axis)

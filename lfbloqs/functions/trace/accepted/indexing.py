@@ -2,7 +2,7 @@
 
 The kinds of index: whatever NumPy takes, if it is constant; integers that depend on an input, alone
 or in arrays, beside any constant ones; and one mask that depends on an input, beside integers and
-slices. The bounds of a slice must be constant.
+slices. A slice whose bounds depend on an input counts as such a mask.
 """
 
 # NumPy's stubs do not know that its functions give back our arrays.
@@ -10,7 +10,7 @@ slices. The bounds of a slice must be constant.
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import EllipsisType
 
 import numpy as np
@@ -27,6 +27,7 @@ from lfbloqs.functions.trace.operands import (
     stored,
     target,
     typed,
+    unboxed,
 )
 from lfbloqs.functions.trace.recorder import COUNT_HINT, ChosenView, recorder, refuse
 from lfbloqs.functions.trace.values import (
@@ -46,12 +47,28 @@ Key = list[Operand]
 """An index as a list of its entries, of which the traced ones are `Values`."""
 
 
-def _traced_entry(entry: Operand) -> Values:
+class _Slice(Values):
+    """The mask of what a slice keeps. Unlike another mask, it gives a view."""
+
+
+def _mask_of(bounds: slice, length: int) -> Values:
+    if is_traced(bounds.step) or bounds.step not in (None, 1):
+        refuse("a slice that depends on an input cannot have a step: write v[::step][:n]")
+    places = np.arange(length)
+
+    def are_before(bound: Operand) -> Values:
+        index = typed(bound)
+        if index.dtype.kind == "f":
+            raise TypeError("the bounds of a slice must be integers")
+        return np.where(index < 0, places - length < index, places < index)
+
+    is_from_the_start = True if bounds.start is None else ~are_before(bounds.start)
+    return is_from_the_start & (True if bounds.stop is None else are_before(bounds.stop))
+
+
+def _traced_entry(entry: Operand) -> Values | slice:
     if isinstance(entry, slice):
-        refuse(
-            "the bounds of a slice cannot depend on an input: write v[i + np.arange(length)], or "
-            "mask with np.arange(len(v)) < i"
-        )
+        return entry
     index, tape = typed(entry), recorder()
     if index.dtype != BOOL:
         return index
@@ -87,13 +104,22 @@ def entries_of(array: Values, key: Operand) -> Key:
         raise IndexError(f"too many indices for an array of shape {array.shape}")
     place = next((i for i, entry in enumerate(entries) if entry is ...), len(entries))
     # The ellipsis stays, since even an empty one parts the indices on either side of it.
-    return [*entries[:place], *[slice(None)] * n_left, *entries[place:]]
+    entries = [*entries[:place], *[slice(None)] * n_left, *entries[place:]]
+    return [
+        _Slice(_mask_of(entry, array.shape[axis]).positions, BOOL)
+        if isinstance(entry, slice) and is_traced(entry)
+        else entry
+        for axis, entry in _by_first_axis(entries)
+    ]
+
+
+def _by_first_axis(key: Key) -> Iterator[tuple[int, Operand]]:
+    return zip(np.cumsum([0, *map(_n_axes, key)]).tolist(), key)
 
 
 def _traced_axes(key: Key) -> dict[int, Values]:
     """By axis, the entries that depend on an input."""
-    starts = np.cumsum([0, *map(_n_axes, key)]).tolist()
-    return {axis: entry for axis, entry in zip(starts, key) if isinstance(entry, Values)}
+    return {axis: entry for axis, entry in _by_first_axis(key) if isinstance(entry, Values)}
 
 
 def _table_lookup(table: Array, indices: Sequence[int]) -> int:
@@ -208,14 +234,19 @@ def _under_mask(array: Values, key: Key) -> tuple[Values, Values, int] | None:
     before, mask, after = key[: masks[0]], key[masks[0]], key[masks[0] + 1 :]
     others = [entry for entry in before + after if entry is not None and entry is not ...]
     if any(not isinstance(x, slice) and (np.ndim(x) or _is_mask(x)) for x in others):
-        refuse("a mask that depends on an input can stand only beside integers and slices")
+        refuse(
+            "beside a mask or a slice that depends on an input, an index can have only "
+            "integers and constant slices"
+        )
     picks = [i for i, x in enumerate(key) if not (x is None or x is ... or isinstance(x, slice))]
     axis = sum(entry is None or isinstance(entry, slice) for entry in before)
     rest = [*before, *[slice(None)] * mask.ndim, *after]
+    rest = [unboxed(x) if isinstance(x, Values) else x for x in rest]  # a number gives a view
     view = array[tuple(rest if any(entry is ... for entry in rest) else [*rest, ...])]
     if view.shape[axis : axis + mask.ndim] != mask.shape:
         raise IndexError(f"a mask of shape {mask.shape} does not fit an array of {array.shape}")
-    if picks[-1] - picks[0] >= len(picks):  # NumPy puts parted indices first
+    are_parted = picks[-1] - picks[0] >= len(picks)
+    if are_parted and not isinstance(mask, _Slice):  # NumPy puts such indices first
         return np.moveaxis(view, range(axis, axis + mask.ndim), range(mask.ndim)), mask, 0
     return view, mask, axis
 
@@ -228,6 +259,8 @@ def read(array: Operand, key: Operand) -> Operand:
     entries = entries_of(array, key)
     if masked := _under_mask(array, entries):
         view, mask, axis = masked
+        if isinstance(mask, _Slice):
+            return Selection(view, mask, axis, is_view=True)
         shape = (*view.shape[:axis], mask.size, *view.shape[axis + mask.ndim :])
         return Selection(on_tape(view).reshape(shape).copy(), mask.flatten(), axis)
     given, positions = key if isinstance(key, tuple) else (key,), _gathered(array, entries)
@@ -249,7 +282,7 @@ def spread(new: Operand, kept: Values, axis: int, ndim: int) -> Operand:
     """What meets a selection, as an operand that broadcasts against all of its candidates."""
     if isinstance(new, Selection):
         if not is_same(new.kept, kept) or new.ndim - new.axis != ndim - axis:
-            refuse(f"these two were selected by different masks, and {hints.SELECTION}")
+            refuse(f"these two were selected by different masks or slices, and {hints.SELECTION}")
         return new.candidates
     shape, from_the_end = np.shape(new), ndim - axis
     if len(shape) >= from_the_end and shape[-from_the_end] != 1:

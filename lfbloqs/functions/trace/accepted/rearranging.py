@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg
 
-from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.operands import (
     as_values,
     constant,
+    constant_arguments,
     converted,
     dummy,
     on_tape,
@@ -30,7 +31,7 @@ from lfbloqs.functions.trace.values import (
 )
 
 _OF_ONE_ARRAY: dict[Model, str] = {
-    np.reshape: "shape order",
+    np.reshape: "shape order copy",
     np.ravel: "order",
     np.transpose: "axes",
     np.matrix_transpose: "",
@@ -42,7 +43,7 @@ _OF_ONE_ARRAY: dict[Model, str] = {
     np.rollaxis: "axis start",
     np.squeeze: "axis",
     np.expand_dims: "axis",
-    np.broadcast_to: "shape",
+    np.broadcast_to: "shape subok",
     np.flip: "axis",
     np.fliplr: "",
     np.flipud: "",
@@ -50,7 +51,6 @@ _OF_ONE_ARRAY: dict[Model, str] = {
     np.tile: "reps",
     np.repeat: "repeats axis",
     np.resize: "new_shape",
-    np.delete: "obj axis",
     np.diag: "k",
     np.diagflat: "k",
     np.diagonal: "offset axis1 axis2",
@@ -64,6 +64,7 @@ _OF_ONE_ARRAY: dict[Model, str] = {
     np.fft.fftshift: "axes",
     np.fft.ifftshift: "axes",
     sliding_window_view: "window_shape axis",
+    linalg.circulant: "",
 }
 """Each with the arguments that follow the array."""
 
@@ -71,40 +72,31 @@ if hasattr(np, "unstack"):  # since NumPy 2.1
     _OF_ONE_ARRAY[np.unstack] = "axis"
 
 _OF_A_SEQUENCE: dict[Model, str] = {
-    np.concatenate: "axis",
-    np.stack: "axis",
+    np.concatenate: "axis casting",
+    np.stack: "axis casting",
     np.hstack: "",
     np.vstack: "",
     np.dstack: "",
     np.column_stack: "",
 }
 
+if hasattr(np, "row_stack"):  # deprecated in NumPy 2.0
+    _OF_A_SEQUENCE[np.row_stack] = ""
+
 _OF_EACH_ARRAY: dict[Model, str] = {
     np.atleast_1d: "",
     np.atleast_2d: "",
     np.atleast_3d: "",
     np.broadcast_arrays: "",
-    np.meshgrid: "indexing sparse",
+    np.meshgrid: "indexing sparse copy",
 }
 
 _METHODS = ("ravel", "swapaxes", "squeeze", "repeat", "diagonal")
 
 
-def _checked(function: Model, names: str, args: Sequence[Operand], options: Operand) -> Operand:
-    """The further arguments, which must be listed and constant."""
-    name = hints.name_of(function)
-    if len(args) > len(names.split()) or not options.keys() <= set(names.split()):
-        accepted = ", ".join(names.split()) or "none"
-        refuse(f"{name} cannot be traced with these arguments; beside the data it takes {accepted}")
-    if any(isinstance(x, str) and x.upper() in ("K", "A") for x in [*args, *options.values()]):
-        refuse(f'{name} cannot be traced in the order of memory: give order="C" or "F"')
-    what = f"how {name} arranges the elements"
-    return constant(what, args), {key: constant(what, value) for key, value in options.items()}
-
-
 def _of_one_array(function: Model, names: str) -> Model:
     def model(array: Operand, /, *args: Operand, **options: Operand) -> Operand:
-        args, options = _checked(function, names, args, options)
+        args, options = constant_arguments(function, names, args, options)
         array = as_values(array)
         moved = function(array.positions, *args, **options)
         return mapped(lambda part: result_of(part, array.dtype), moved)
@@ -116,11 +108,12 @@ def _of_a_sequence(function: Model, names: str) -> Model:
     def model(
         arrays: Operand, /, *args: Operand, dtype: Operand = None, **options: Operand
     ) -> Operand:
-        args, options = _checked(function, names, args, options)
+        args, options = constant_arguments(function, names, args, options)
         arrays = [as_values(array) for array in arrays]
         asked = {} if dtype is None else {"dtype": dtype}
         dtype = function(dummy(arrays), *args, **options, **asked).dtype
         positions = [converted(array.positions, dtype) for array in arrays]
+        options.pop("casting", None)  # which NumPy has just checked
         return Values(function(positions, *args, **options), dtype)
 
     return model
@@ -128,7 +121,7 @@ def _of_a_sequence(function: Model, names: str) -> Model:
 
 def _of_each_array(function: Model, names: str) -> Model:
     def model(*given: Operand, **options: Operand) -> Operand:
-        _, options = _checked(function, names, (), options)
+        _, options = constant_arguments(function, names, (), options)
         arrays = [as_values(array) for array in given]
         moved = function(*(array.positions for array in arrays), **options)
         if isinstance(moved, np.ndarray):
@@ -193,6 +186,15 @@ def _insert(arr: Operand, obj: Operand, values: Operand, axis: int | None = None
     return Values(np.insert(array.positions, where, stored(values, array.dtype), axis), array.dtype)
 
 
+@accepts(np.delete)
+def _delete(arr: Operand, obj: Operand, axis: int | None = None) -> Values:
+    array = as_values(arr)
+    if not isinstance(obj, Value):
+        return Values(np.delete(array.positions, constant("obj", obj), axis), array.dtype)
+    places = np.arange(array.size if axis is None else array.shape[axis])
+    return np.take(array, places[:-1] + (places[:-1] >= as_values(places)[obj]), axis)
+
+
 @accepts(np.block)
 def _block(arrays: Operand) -> Values:
     dtype = np.block(dummy(arrays)).dtype
@@ -203,15 +205,22 @@ def _block(arrays: Operand) -> Values:
 
 @accepts(np.pad)
 def _pad(
-    array: Operand, pad_width: Operand, mode: str = "constant", *, constant_values: Operand = None
+    array: Operand,
+    pad_width: Operand,
+    mode: str = "constant",
+    *,
+    constant_values: Operand = None,
+    reflect_type: str = "even",
 ) -> Values:
     if mode not in ("constant", "edge", "wrap", "reflect", "symmetric"):
         refuse(f"np.pad cannot be traced with mode={mode!r}: use np.concatenate")
-    array, options = as_values(array), {}
+    array, widths, options = as_values(array), constant("pad_width", pad_width), {}
+    if reflect_type != "even":  # which subtracts, and so needs the values themselves
+        padded = np.pad(array.__array__(), widths, mode, reflect_type=reflect_type)
+        return as_values(padded, array.dtype)
     if constant_values is not None:
         options["constant_values"] = stored(constant_values, array.dtype)
-    widths = constant("pad_width", pad_width)
-    return result_of(np.pad(array.positions, widths, mode, **options), array.dtype)  # type: ignore[call-overload]
+    return result_of(np.pad(array.positions, widths, mode, **options), array.dtype)
 
 
 @accepts(np.compress)
@@ -230,11 +239,6 @@ def _compress_method(a: Operand, condition: Operand, axis: int | None = None) ->
 @accepts(np.extract)
 def _extract(condition: Operand, arr: Operand) -> Operand:
     return _compress(as_values(condition).ravel(), arr)
-
-
-@accepts("view")
-def _view(a: Operand) -> Values:
-    return a[...]
 
 
 @accepts(np.ix_)

@@ -1,4 +1,4 @@
-"""Sums, extremes, means and norms along axes, and running sums."""
+"""Sums, extremes and norms along axes, and running sums."""
 
 # NumPy's stubs do not know that its functions give back our arrays.
 # mypy: disable-error-code="assignment,return-value,type-var"
@@ -9,22 +9,19 @@ from functools import partial
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import DTypeLike
-from scipy import special
+from scipy import linalg, special
 
 from lfbloqs.functions.tape import BOOL, FLOAT, INT
 from lfbloqs.functions.trace.accepted.folds import NOT_GIVEN, accumulate, fold
-from lfbloqs.functions.trace.accepted.ufuncs import as_mask
 from lfbloqs.functions.trace.operands import (
     Axes,
     as_values,
     constant,
-    delivered,
-    dummy,
     on_tape,
     typed,
 )
 from lfbloqs.functions.trace.recorder import refuse
-from lfbloqs.functions.trace.values import Model, Operand, Values, accepts
+from lfbloqs.functions.trace.values import Model, Operand, accepts
 
 
 def _total(
@@ -116,6 +113,8 @@ def _extreme_without_nans(
 accepts(np.nansum)(partial(_without_nans, np.sum))
 accepts(np.nanprod)(partial(_without_nans, np.prod))
 accepts(np.nanmean)(partial(_without_nans, np.mean))
+accepts(np.nanvar)(partial(_without_nans, np.var))
+accepts(np.nanstd)(partial(_without_nans, np.std))
 accepts(np.nanmax)(partial(_extreme_without_nans, np.fmax))
 accepts(np.nanmin)(partial(_extreme_without_nans, np.fmin))
 
@@ -131,84 +130,7 @@ def _count_nonzero(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> 
     return np.sum(typed(a).astype(BOOL), axis, keepdims=keepdims)
 
 
-def _n_terms(array: Values, axis: Axes, keepdims: bool, where: Operand) -> Operand:
-    if where is not True:
-        return np.sum(np.broadcast_to(as_mask(where), array.shape), axis, keepdims=keepdims)
-    axes = range(array.ndim) if axis is None else normalize_axis_tuple(axis, array.ndim)
-    return math.prod(array.shape[a] for a in axes)
-
-
-def _in_floats(name: str, dtype: DTypeLike | None) -> None:
-    if dtype is not None and np.dtype(dtype) != FLOAT:
-        refuse(f"np.{name} cannot be traced with dtype={np.dtype(dtype)}: cast its result")
-
-
-@accepts(np.mean, "mean")
-def _mean(
-    a: Operand,
-    axis: Axes = None,
-    dtype: DTypeLike | None = None,
-    out: Operand = None,
-    keepdims: bool = False,
-    *,
-    where: Operand = True,
-) -> Operand:
-    _in_floats("mean", dtype)
-    array = typed(a)
-    total = np.sum(array, axis, keepdims=keepdims, where=where)
-    return delivered(total / _n_terms(array, axis, keepdims, where), out, "no")
-
-
-@accepts(np.var, "var")
-def _var(
-    a: Operand,
-    axis: Axes = None,
-    dtype: DTypeLike | None = None,
-    *,
-    ddof: int = 0,
-    keepdims: bool = False,
-    where: Operand = True,
-) -> Operand:
-    """The deviations are scaled by the count, so that nothing is rounded before the division."""
-    _in_floats("var", dtype)
-    array = typed(a)
-    array = array if array.dtype.kind == "f" else as_values(array, INT)
-    total = np.sum(array, axis, keepdims=True, where=where)
-    deviations = array * _n_terms(array, axis, True, where) - total
-    squares = np.sum(deviations * deviations, axis, keepdims=keepdims, where=where)
-    n = _n_terms(array, axis, keepdims, where)
-    return squares / (n * n * np.maximum(n - constant("ddof", ddof), 0))
-
-
-@accepts(np.std, "std")
-def _std(
-    a: Operand,
-    axis: Axes = None,
-    dtype: DTypeLike | None = None,
-    *,
-    ddof: int = 0,
-    keepdims: bool = False,
-    where: Operand = True,
-) -> Operand:
-    return np.sqrt(_var(a, axis, dtype, ddof=ddof, keepdims=keepdims, where=where))
-
-
-@accepts(np.average)
-def _average(
-    a: Operand, axis: int | None = None, weights: Operand = None, *, keepdims: bool = False
-) -> Operand:
-    array = typed(a)
-    if weights is None:
-        return _mean(array, axis, keepdims=keepdims)
-    np.average(dummy(array), axis, np.ones(np.shape(weights)))  # for NumPy's own errors
-    weights = typed(weights) * 1.0
-    if weights.shape != array.shape:
-        weights = np.moveaxis(weights[(..., *[None] * (array.ndim - 1))], 0, axis or 0)
-    total = np.sum(array * weights, axis, keepdims=keepdims)
-    return total / np.sum(weights, axis, keepdims=keepdims)
-
-
-@accepts(np.linalg.norm)
+@accepts(np.linalg.norm, linalg.norm)
 def _norm(x: Operand, ord: Operand = None, axis: Axes = None, keepdims: bool = False) -> Operand:
     array, ord = typed(x), constant("ord", ord)
     shape = np.shape(np.linalg.norm(np.ones(array.shape), ord, axis, keepdims))
@@ -240,27 +162,15 @@ def _vector_norm(
 
 
 @accepts(np.trace, "trace")
-def _trace(a: Operand, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Operand:
-    return np.sum(np.diagonal(as_values(a), offset, axis1, axis2), -1)
+def _trace(
+    a: Operand, offset: int = 0, axis1: int = 0, axis2: int = 1, dtype: DTypeLike | None = None
+) -> Operand:
+    return np.sum(np.diagonal(as_values(a), offset, axis1, axis2), -1, dtype)
 
 
 @accepts(np.linalg.trace)
 def _trace_of_each(x: Operand, /, *, offset: int = 0) -> Operand:
     return _trace(x, offset, -2, -1)
-
-
-@accepts(np.bincount)
-def _bincount(x: Operand, /, weights: Operand = None, minlength: int = 0) -> Values:
-    """A larger value would lengthen NumPy's result, so it is outside the domain."""
-    bins = as_values(x)
-    np.bincount(dummy(bins), dummy(weights))  # for NumPy's own errors
-    if bins.constants is not None:
-        minlength = len(np.bincount(bins.constants, minlength=minlength))
-    elif not constant("minlength", minlength):
-        refuse("np.bincount needs a `minlength` that holds every value, to have a fixed length")
-    bins = np.choose(typed(bins), np.arange(minlength))
-    is_in_bin = np.equal.outer(np.arange(minlength), bins)
-    return np.sum(is_in_bin if weights is None else np.where(is_in_bin, typed(weights), 0.0), 1)
 
 
 @accepts(special.logsumexp)

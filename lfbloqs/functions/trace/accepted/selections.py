@@ -20,8 +20,10 @@ from lfbloqs.functions.trace.values import (
     Model,
     Operand,
     Selection,
+    Value,
     Values,
     accepts,
+    is_traced,
 )
 
 on_selections = partial(accepts, table=MODELS_ON_SELECTIONS)
@@ -31,12 +33,57 @@ on_selections = partial(accepts, table=MODELS_ON_SELECTIONS)
 def nonzero(a: Operand) -> tuple[Selection, ...]:
     mask = typed(a).astype(BOOL)
     grids = np.indices(mask.shape)
-    return tuple(Selection(on_tape(grid.ravel()), mask.ravel(), 0, mask) for grid in grids)
+    return tuple(Selection(on_tape(grid.ravel()), mask.ravel(), 0, mask=mask) for grid in grids)
 
 
 @accepts(np.flatnonzero)
 def _flatnonzero(a: Operand) -> Selection:
     return nonzero(as_values(a).ravel())[0]
+
+
+@accepts(np.argwhere)
+def _argwhere(a: Operand) -> Selection:
+    indices = nonzero(a)
+    return Selection(np.stack([x.candidates for x in indices], 1), indices[0].kept, 0)
+
+
+def _of_one_axis(a: Selection) -> tuple[Values, Values]:
+    """Its candidates, and which are kept."""
+    if a.ndim != 1:
+        refuse(f"this can be traced only on a selection with one axis, since {hints.SELECTION}")
+    return a.candidates, a.kept
+
+
+def _with_the_kept_first(a: Selection) -> tuple[Values, Values]:
+    """The same, in rising order."""
+    candidates, kept = _of_one_axis(a)
+    in_order = np.sort(np.where(kept, candidates, np.max(candidates)))
+    return in_order, np.arange(len(in_order)) < a.size
+
+
+@on_selections(np.sort)
+def _sort(a: Selection) -> Selection:
+    return Selection(*_with_the_kept_first(a), 0)
+
+
+@on_selections(np.median)
+def _median(a: Selection) -> Operand:
+    in_order, _ = _with_the_kept_first(a)
+    middle = (in_order[(a.size - 1) // 2] + in_order[a.size // 2]) / 2
+    return np.where(a.size > 0, middle, np.nan)[()]
+
+
+@accepts(np.unique)
+@on_selections(np.unique)
+def _unique(ar: Operand, *, return_counts: bool = False) -> Operand:
+    is_selection = isinstance(ar, Selection)
+    numbers, kept = _with_the_kept_first(ar) if is_selection else (np.sort(typed(ar), None), True)
+    is_new = (numbers[1:] != numbers[:-1]) & ~np.isnan(numbers[:-1])  # NaN counts once
+    is_first = np.append(True, is_new) & kept
+    if not return_counts:
+        return Selection(numbers, is_first, 0)
+    are_equal = (numbers[:, None] == numbers) | (np.isnan(numbers)[:, None] & np.isnan(numbers))
+    return Selection(numbers, is_first, 0), Selection(np.sum(are_equal & kept, 1), is_first, 0)
 
 
 def _elementwise(function: Model, *operands: Operand) -> Selection:
@@ -56,6 +103,9 @@ def _call(ufunc: np.ufunc, /, *operands: Operand, out: Operand = None) -> Operan
         return result
     (selection,) = out
     new = indexing.spread(result, selection.kept, selection.axis, selection.ndim)
+    if selection.is_view:
+        kept = selection.kept.reshape((-1,) + (1,) * (selection.ndim - selection.axis - 1))
+        new = np.where(kept, new, selection.candidates)
     delivered(new, selection.candidates)
     selection.mask = None
     return selection
@@ -74,6 +124,38 @@ def _clip(a: Operand, a_min: Operand, a_max: Operand) -> Selection:
 @on_selections("astype")
 def _astype(a: Selection, dtype: DTypeLike) -> Selection:
     return Selection(a.candidates.astype(dtype), a.kept, a.axis)
+
+
+@on_selections(np.round, "round")
+def _round(a: Selection, decimals: int = 0) -> Selection:
+    return _elementwise(np.round, a, decimals)
+
+
+@on_selections(np.cumsum, "cumsum")
+def _cumsum(a: Selection) -> Selection:
+    candidates, kept = _of_one_axis(a)
+    return Selection(np.cumsum(np.where(kept, candidates, 0)), kept, 0)
+
+
+@on_selections(np.diff)
+def _diff(a: Selection) -> Selection:
+    candidates, kept = _of_one_axis(a)
+    last_kept = candidates.copy()
+    for i in range(1, len(kept)):
+        last_kept[i] = np.where(kept[i], candidates[i], last_kept[i - 1])
+    return Selection(np.diff(last_kept), kept[1:] & np.logical_or.accumulate(kept)[:-1], 0)
+
+
+def _index_of_extreme(function: Model, a: Selection) -> Operand:
+    candidates, kept = _of_one_axis(a)
+    among_all = function(np.where(kept, candidates, _end(a, 0)))
+    return np.count_nonzero(kept[:among_all])
+
+
+on_selections(np.argmax, "argmax")(partial(_index_of_extreme, np.argmax))
+on_selections(np.argmin, "argmin")(partial(_index_of_extreme, np.argmin))
+on_selections(np.ptp)(lambda a: np.max(a) - np.min(a))
+on_selections(np.asarray)(lambda a: a)
 
 
 @on_selections(np.copy, np.array, "copy")
@@ -121,12 +203,20 @@ def _read(array: Operand, key: Operand) -> Operand:
         if isinstance(index, Selection) and index.dtype == BOOL and index.ndim == array.ndim == 1:
             narrower = array.kept & indexing.spread(index, array.kept, 0, 1)
             return Selection(array.candidates.copy(), narrower, 0)
-        if type(index) is int and index in (0, -1) and array.axis == 0:
-            return _end(array, index)
+        if key and isinstance(key[0], int | np.integer | Value) and array.axis == 0:
+            return _nth(array, key[0])[key[1:]]
         refuse(f"this index cannot be traced: {hints.SELECTION}")
     if isinstance(index, Selection) and index.dtype != BOOL:
         return Selection(as_values(array)[index.candidates], index.kept, index.axis)
     return indexing.read(array, key)
+
+
+def _nth(selection: Selection, index: Operand) -> Operand:
+    if not is_traced(index) and index in (0, -1):
+        return _end(selection, index)
+    n, n_so_far = len(selection.kept), np.cumsum(selection.kept)
+    n_before = np.where(index < 0, index + n_so_far[-1], index)
+    return selection.candidates[np.where(n_before < 0, n, np.count_nonzero(n_so_far <= n_before))]
 
 
 def _end(selection: Selection, which: int) -> Operand:

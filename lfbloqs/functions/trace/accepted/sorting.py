@@ -4,14 +4,24 @@
 # mypy: disable-error-code="arg-type,return-value,type-var"
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import combinations
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
-from lfbloqs.functions.tape import FLOAT, INT
-from lfbloqs.functions.trace.operands import as_values, constant, dummy, on_tape, target, typed
-from lfbloqs.functions.trace.recorder import refuse
+from lfbloqs.functions.tape import INT
+from lfbloqs.functions.trace.operands import (
+    Axes,
+    as_values,
+    constant,
+    dummy,
+    on_tape,
+    target,
+    typed,
+)
+from lfbloqs.functions.trace.recorder import recorder, refuse
 from lfbloqs.functions.trace.values import Model, Operand, Values, accepts
 
 
@@ -26,10 +36,14 @@ def _comparators(n: int) -> Iterator[tuple[int, int]]:
                         yield low, high
 
 
-def _rows(a: Operand, axis: int | None) -> Values:
-    """With the axis to work along first."""
+def rows_along(a: Operand, axis: Axes) -> Values:
+    """With the axes to work along first, as one."""
     array = np.atleast_1d(typed(a))
-    return array.ravel() if axis is None else np.moveaxis(array, constant("axis", axis), 0)
+    if axis is None:
+        return array.ravel()
+    axes = normalize_axis_tuple(constant("axis", axis), array.ndim)
+    moved = np.moveaxis(array, axes, range(len(axes)))
+    return moved.reshape(math.prod(moved.shape[: len(axes)]), *moved.shape[len(axes) :])
 
 
 def _precedes(a: Operand, b: Operand) -> Operand:
@@ -55,26 +69,36 @@ def _sort_in_place(a: Operand, axis: int = -1, kind: str | None = None) -> None:
     target(a)[...] = _sort(a, int(axis), kind)
 
 
+def _stable_order(keys: Sequence[Values]) -> Values:
+    """Along the first axis. The last key decides, and the earlier ones break its ties."""
+    n, *other_axes = keys[0].shape
+    ranks: list[Operand] = [np.zeros(other_axes, INT)] * n
+    for i, j in combinations(range(n), 2):
+        is_swapped = _precedes(keys[0][j], keys[0][i])
+        for key in keys[1:]:
+            is_swapped = _precedes(key[j], key[i]) | (is_swapped & ~_precedes(key[i], key[j]))
+        ranks[i], ranks[j] = ranks[i] + is_swapped, ranks[j] + ~is_swapped
+    order: list[Operand] = [np.zeros(other_axes, INT)] * n
+    for i in range(1, n):
+        order = [np.where(ranks[i] == place, i, order[place]) for place in range(n)]
+    return on_tape(order)
+
+
 @accepts(np.argsort, "argsort")
 def _argsort(
     a: Operand, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None
 ) -> Values:
+    np.argsort(dummy(a), axis, kind, stable=stable)  # for NumPy's own errors
     if kind not in ("stable", "mergesort") and not stable:
-        refuse(
-            "np.argsort orders equal elements differently from one processor to another: "
-            'give it kind="stable"'
-        )
-    rows = _rows(a, axis)
-    n = len(rows)
-    ranks: list[Operand] = [np.zeros(rows.shape[1:], INT)] * n
-    for i in range(n):
-        for j in range(i + 1, n):
-            is_swapped = _precedes(rows[j], rows[i])
-            ranks[i], ranks[j] = ranks[i] + is_swapped, ranks[j] + ~is_swapped
-    order: list[Operand] = [np.zeros(rows.shape[1:], INT)] * n
-    for i in range(1, n):
-        order = [np.where(ranks[i] == place, i, order[place]) for place in range(n)]
-    return np.moveaxis(on_tape(order), 0, axis or 0).copy()
+        recorder().has_unstable_sort = True
+    return np.moveaxis(_stable_order([rows_along(a, axis)]), 0, axis or 0).copy()
+
+
+@accepts(np.lexsort)
+def _lexsort(keys: Operand, axis: int = -1) -> Values:
+    shape = np.shape(np.lexsort(dummy(keys), axis))
+    order = _stable_order([rows_along(key, axis) for key in keys])
+    return np.moveaxis(order, 0, axis).reshape(shape).copy()
 
 
 def _index_of_extreme(
@@ -87,7 +111,7 @@ def _index_of_extreme(
 ) -> Operand:
     """The first of equal ones, or the first NaN."""
     shape = np.shape(np.argmax(dummy(a), axis, keepdims=keepdims))
-    best, *others = _rows(a, axis)
+    best, *others = rows_along(a, axis)
     index: Operand = np.zeros(best.shape, INT)
     for i, row in enumerate(others, 1):
         is_better = beats(row, best) | (np.isnan(row) & ~np.isnan(best))
@@ -97,33 +121,6 @@ def _index_of_extreme(
 
 accepts(np.argmax, "argmax")(partial(_index_of_extreme, np.maximum, np.greater))
 accepts(np.argmin, "argmin")(partial(_index_of_extreme, np.minimum, np.less))
-
-
-@accepts(np.quantile)
-def _quantile(
-    a: Operand, q: Operand, axis: int | None = None, *, keepdims: bool = False
-) -> Operand:
-    q = constant("q", q)
-    shape = np.shape(np.quantile(np.ones(np.shape(a)), q, axis, keepdims=keepdims))
-    rows = as_values(_sort(_rows(a, axis), 0), FLOAT)
-    results = []
-    for place in np.ravel(q) * (len(rows) - 1):
-        below, share = math.floor(place), place % 1
-        between = rows[below] * (1 - share) + rows[below + 1] * share if share else rows[below]
-        results.append(np.where(np.isnan(rows[-1]), np.nan, between))
-    return on_tape(results).reshape(shape)[()]
-
-
-@accepts(np.percentile)
-def _percentile(
-    a: Operand, q: Operand, axis: int | None = None, *, keepdims: bool = False
-) -> Operand:
-    return _quantile(a, np.divide(constant("q", q), 100), axis, keepdims=keepdims)
-
-
-@accepts(np.median)
-def _median(a: Operand, axis: int | None = None, *, keepdims: bool = False) -> Operand:
-    return _quantile(a, 0.5, axis, keepdims=keepdims)
 
 
 @accepts(np.searchsorted, "searchsorted")

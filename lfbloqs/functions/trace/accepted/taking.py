@@ -1,4 +1,4 @@
-"""Functions that read or write at indices, or convert between kinds of index."""
+"""Functions that read or write at indices, or convert between kinds of index, or bits and bytes."""
 
 # NumPy's stubs do not know that its functions give back our arrays.
 # mypy: disable-error-code="arg-type,assignment,attr-defined"
@@ -12,6 +12,7 @@ from lfbloqs.functions.tape import BOOL, INT
 from lfbloqs.functions.trace.operands import (
     as_values,
     constant,
+    dummy,
     on_tape,
     target,
     typed,
@@ -88,3 +89,23 @@ def _choose(a: Operand, choices: Operand, *, mode: str = "raise") -> Operand:
     # NumPy has no negative choices, so those are sent out of range.
     index = np.where(index < 0, len(choices), index) if mode == "raise" else index
     return as_values(options)[(index, *np.indices(options.shape[1:], sparse=True))]
+
+
+def _shifts_of_a_byte(bitorder: str) -> list[int]:
+    if bitorder not in ("big", "little"):
+        raise ValueError(f"bitorder must be 'big' or 'little', got {bitorder!r}")
+    return sorted(range(8), reverse=bitorder == "big")
+
+
+@accepts(np.packbits)
+def _packbits(a: Operand, /, *, bitorder: str = "big") -> Values:
+    bits = typed(a).ravel() != 0
+    by_byte = np.pad(bits, (0, -len(bits) % 8)).reshape(-1, 8)
+    return np.sum(by_byte << _shifts_of_a_byte(bitorder), 1).astype(np.uint8)
+
+
+@accepts(np.unpackbits)
+def _unpackbits(a: Operand, /, *, count: int | None = None, bitorder: str = "big") -> Values:
+    length = len(np.unpackbits(dummy(a), count=constant("count", count)))
+    bits = (typed(a).reshape(-1, 1) >> _shifts_of_a_byte(bitorder)).ravel() & 1
+    return np.pad(bits[:length], (0, max(length - len(bits), 0))).astype(np.uint8)

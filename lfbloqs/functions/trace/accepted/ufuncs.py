@@ -38,15 +38,31 @@ _OF_SCIPY = "erf erfc erfinv ndtr ndtri expit logit i0 j0 gammaln xlogy"
 OPERATIONS: dict[np.ufunc, str] = {getattr(np, name): name for name in _OF_NUMPY.split()}
 OPERATIONS |= {getattr(special, name): name for name in _OF_SCIPY.split()}
 OPERATIONS |= {np.radians: "deg2rad", np.degrees: "rad2deg"}
+OPERATIONS |= {getattr(special, name): name for name in ("expm1", "log1p", "cbrt", "exp2")}
 """The name on the tape of each ufunc that is a step."""
+
+
+def _gamma(x: Operand) -> Operand:
+    poles_passed = np.minimum(np.floor(x), 0)  # on the way from 1, each of which flips the sign
+    return np.exp(special.gammaln(x)) * (1 - 2 * (poles_passed % 2))
+
 
 _COMPOSED: dict[np.ufunc, Model] = {
     np.divmod: lambda a, b: (a // b, a % b),
     np.modf: lambda x: (x - np.trunc(x * 1.0), np.trunc(x * 1.0)),
     np.ldexp: lambda x, exponent: x * 2.0**exponent,
     np.logaddexp2: lambda a, b: np.maximum(a, b) + np.log2(1 + np.exp2(-abs(1.0 * a - b))),
+    special.gamma: _gamma,
+    special.log_expit: lambda x: -np.logaddexp(0, -x),
+    special.xlog1py: lambda x, y: special.xlogy(x, 1 + y),
+    special.entr: lambda x: np.where(x < 0, -np.inf, -special.xlogy(x, x))[()],
+    special.erfcinv: lambda x: special.erfinv(1 - x),
 }
 _OF_WHOLE_ARRAYS = {np.matmul: "matmul", np.vecdot: "vecdot"}
+if hasattr(np, "matvec"):  # since NumPy 2.2
+    _OF_WHOLE_ARRAYS |= {np.matvec: "matvec", np.vecmat: "vecmat"}
+
+ACCEPTED = {*OPERATIONS, *_COMPOSED, *_OF_WHOLE_ARRAYS}
 
 # NumPy has no loop for these on truth values or on floats, but Python has for the first and the
 # translation checks that the second are whole, as results of np.floor are.
@@ -113,6 +129,7 @@ def call(
     where: Operand = True,
     dtype: DTypeLike | None = None,
     casting: str = "same_kind",
+    order: str = "K",
 ) -> Operand:
     if len(operands) > ufunc.nin:
         operands, out = operands[: ufunc.nin], operands[ufunc.nin :]
@@ -129,6 +146,8 @@ def call(
         result = _COMPOSED[ufunc](*map(typed, operands))
     else:
         result = elementwise(ufunc, operands)
+    if order != "K" and isinstance(result, Values):
+        result = np.asarray(result, order=order)
     if ufunc.nout > 1 and (out is not None or where is not True):
         refuse(f"{hints.name_of(ufunc)} cannot be traced with `out` or `where`")
     if where is True:
@@ -150,9 +169,11 @@ def as_mask(where: Operand) -> Values:
 
 
 @accepts((np.ufunc, "outer"))
-def _outer(ufunc: np.ufunc, a: Operand, b: Operand, /) -> Operand:
+def _outer(
+    ufunc: np.ufunc, a: Operand, b: Operand, /, *, dtype: DTypeLike | None = None
+) -> Operand:
     a, b = as_values(a), as_values(b)
-    return call(ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
+    return call(ufunc, a.reshape(a.shape + (1,) * b.ndim), b, dtype=dtype)
 
 
 @accepts((np.ufunc, "at"))
@@ -208,13 +229,14 @@ def _round(a: Operand, decimals: int = 0, out: Operand = None) -> Operand:
 
 
 @accepts(np.fix)
-def _fix(x: Operand) -> Operand:
-    return np.trunc(typed(x))
+def _fix(x: Operand, out: Operand = None) -> Operand:
+    return delivered(np.trunc(typed(x)), out)
 
 
 @accepts(np.angle)
-def _angle(z: Operand) -> Operand:
-    return np.arctan2(0, typed(z))
+def _angle(z: Operand, deg: bool = False) -> Operand:
+    radians = np.arctan2(0, typed(z))
+    return np.degrees(radians) if constant("deg", deg) else radians
 
 
 @accepts(np.isposinf)
@@ -225,3 +247,12 @@ def _isposinf(x: Operand) -> Operand:
 @accepts(np.isneginf)
 def _isneginf(x: Operand) -> Operand:
     return np.isinf(x) & (typed(x) < 0)
+
+
+if hasattr(special, "softplus"):  # since SciPy 1.15
+    accepts(special.softplus)(lambda x: np.logaddexp(0, typed(x)))
+
+
+@accepts(special.factorial)
+def _factorial(n: Operand) -> Operand:
+    return np.where(typed(n) < 0, 0, _gamma(np.maximum(typed(n), 0) + 1))[()]

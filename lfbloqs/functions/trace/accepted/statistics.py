@@ -1,0 +1,179 @@
+"""Means, variances, quantiles and histograms."""
+
+import math
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import DTypeLike
+
+from lfbloqs.functions.tape import FLOAT, INT, OBJECT
+from lfbloqs.functions.trace.accepted.sorting import rows_along
+from lfbloqs.functions.trace.accepted.ufuncs import as_mask
+from lfbloqs.functions.trace.operands import (
+    Axes,
+    as_values,
+    constant,
+    delivered,
+    dummy,
+    on_tape,
+    typed,
+)
+from lfbloqs.functions.trace.recorder import refuse
+from lfbloqs.functions.trace.values import Operand, Values, accepts, wrapped
+
+
+def _n_terms(array: Values, axis: Axes, keepdims: bool, where: Operand) -> Operand:
+    if where is not True:
+        return np.sum(np.broadcast_to(as_mask(where), array.shape), axis, keepdims=keepdims)
+    axes = range(array.ndim) if axis is None else normalize_axis_tuple(axis, array.ndim)
+    return math.prod(array.shape[a] for a in axes)
+
+
+def _in_floats(name: str, dtype: DTypeLike | None) -> None:
+    if dtype is not None and np.dtype(dtype) not in (FLOAT, OBJECT):
+        refuse(f"np.{name} cannot be traced with dtype={np.dtype(dtype)}: cast its result")
+
+
+@accepts(np.mean, "mean")
+def _mean(
+    a: Operand,
+    axis: Axes = None,
+    dtype: DTypeLike | None = None,
+    out: Operand = None,
+    keepdims: bool = False,
+    *,
+    where: Operand = True,
+) -> Operand:
+    _in_floats("mean", dtype)
+    array = typed(a)
+    total = np.sum(array, axis, keepdims=keepdims, where=where)
+    return delivered(total / _n_terms(array, axis, keepdims, where), out, "no")
+
+
+@accepts(np.var, "var")
+def _var(
+    a: Operand,
+    axis: Axes = None,
+    dtype: DTypeLike | None = None,
+    out: Operand = None,
+    ddof: int = 0,
+    keepdims: bool = False,
+    *,
+    where: Operand = True,
+) -> Operand:
+    """The deviations are scaled by the count, so that nothing is rounded before the division."""
+    _in_floats("var", dtype)
+    array = typed(a)
+    array = array if array.dtype.kind == "f" else as_values(array, INT)
+    total = np.sum(array, axis, keepdims=True, where=where)
+    deviations = array * _n_terms(array, axis, True, where) - total
+    squares = np.sum(deviations * deviations, axis, keepdims=keepdims, where=where)
+    n = _n_terms(array, axis, keepdims, where)
+    return delivered(squares / (n * n * np.maximum(n - constant("ddof", ddof), 0)), out, "no")
+
+
+@accepts(np.std, "std")
+def _std(
+    a: Operand,
+    axis: Axes = None,
+    dtype: DTypeLike | None = None,
+    out: Operand = None,
+    ddof: int = 0,
+    keepdims: bool = False,
+    *,
+    where: Operand = True,
+) -> Operand:
+    return delivered(np.sqrt(_var(a, axis, dtype, None, ddof, keepdims, where=where)), out, "no")
+
+
+@accepts(np.average)
+def _average(
+    a: Operand, axis: int | None = None, weights: Operand = None, *, keepdims: bool = False
+) -> Operand:
+    array = typed(a)
+    if weights is None:
+        return _mean(array, axis, keepdims=keepdims)
+    np.average(dummy(array), axis, np.ones(np.shape(weights)))  # for NumPy's own errors
+    weights = typed(weights) * 1.0
+    if weights.shape != array.shape:
+        weights = np.moveaxis(weights[(..., *[None] * (array.ndim - 1))], 0, axis or 0)
+    total = np.sum(array * weights, axis, keepdims=keepdims)
+    return total / np.sum(weights, axis, keepdims=keepdims)
+
+
+@accepts(np.cov)
+def _cov(
+    m: Operand, y: Operand = None, rowvar: bool = True, bias: bool = False, ddof: int | None = None
+) -> Values:
+    np.cov(*dummy([m, y]), rowvar, bias, constant("ddof", ddof))  # for NumPy's own errors
+    given = [typed(x) for x in (m, y) if x is not None]
+    rows = np.vstack([x if rowvar else x.T for x in given]) * 1.0
+    n = rows.shape[1]
+    deviations = rows * n - np.sum(rows, 1, keepdims=True)  # scaled, as in `_var`
+    n_lost = ddof if ddof is not None else 0 if bias else 1
+    return np.squeeze(deviations @ deviations.T / (n * n * max(n - n_lost, 0)))
+
+
+@accepts(np.corrcoef)
+def _corrcoef(x: Operand, y: Operand = None, rowvar: bool = True) -> Values:
+    covariances = _cov(x, y, rowvar)
+    if not covariances.ndim:
+        return covariances / covariances
+    variances = np.diag(covariances)
+    return np.clip(covariances / np.sqrt(np.outer(variances, variances)), -1, 1)
+
+
+@accepts(np.quantile)
+def _quantile(a: Operand, q: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+    q = constant("q", q)
+    shape = np.shape(np.quantile(np.ones(np.shape(a)), q, axis, keepdims=keepdims))
+    rows = as_values(np.sort(rows_along(a, axis), 0), FLOAT)
+    results = []
+    for place in np.ravel(q) * (len(rows) - 1):
+        below, share = math.floor(place), place % 1
+        between = rows[below] * (1 - share) + rows[below + 1] * share if share else rows[below]
+        results.append(np.where(np.isnan(rows[-1]), np.nan, between))
+    return on_tape(results).reshape(shape)[()]
+
+
+@accepts(np.percentile)
+def _percentile(a: Operand, q: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+    return _quantile(a, np.divide(constant("q", q), 100), axis, keepdims=keepdims)
+
+
+@accepts(np.median)
+def _median(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+    return _quantile(a, 0.5, axis, keepdims=keepdims)
+
+
+@accepts(np.bincount)
+def _bincount(x: Operand, /, weights: Operand = None, minlength: int = 0) -> Values:
+    """A larger value would lengthen NumPy's result, so it is outside the domain."""
+    bins = as_values(x)
+    np.bincount(dummy(bins), dummy(weights))  # for NumPy's own errors
+    if bins.constants is not None:
+        minlength = len(np.bincount(bins.constants, minlength=minlength))
+    elif not constant("minlength", minlength):
+        refuse("np.bincount needs a `minlength` that holds every value, to have a fixed length")
+    bins = np.choose(typed(bins), np.arange(minlength))
+    is_in_bin = np.equal.outer(np.arange(minlength), bins)
+    return np.sum(is_in_bin if weights is None else np.where(is_in_bin, typed(weights), 0.0), 1)
+
+
+@accepts(np.histogram)
+def _histogram(
+    a: Operand,
+    bins: Operand = 10,
+    range: tuple[float, float] | None = None,
+    *,
+    weights: Operand = None,
+) -> tuple[Values, Values]:
+    if range is None and not np.ndim(bins):
+        refuse("np.histogram needs a `range`, or the edges of its bins")
+    edges = np.histogram_bin_edges([], constant("bins", bins), constant("range", range))
+    numbers = typed(a).ravel()
+    is_below_the_end = numbers < edges[1:, None]
+    is_below_the_end[-1] = numbers <= edges[-1]  # the last bin is closed
+    is_in_bin = (numbers >= edges[:-1, None]) & is_below_the_end
+    terms = is_in_bin if weights is None else np.where(is_in_bin, typed(weights).ravel(), 0)
+    return np.sum(terms, 1), wrapped(edges)
