@@ -15,8 +15,8 @@ INTRODUCTION = """\
 # Catalogue of bloqs
 
 `make docs` writes this page from the docstrings, and tests hold each stated cost to the gates. A
-Toffoli is 4 T gates. `from lfbloqs.examples import EXAMPLES` gives a Qualtran `BloqExample` of each.
-Costs at a given `K` are for the default Yukawa model and options. The paper's size of QCD is
+Toffoli is 4 T gates. `from lfbloqs.examples import EXAMPLES` gives a Qualtran `BloqExample` of
+each. Costs at a given `K` are for the default Yukawa model and options. The paper's size of QCD is
 `lf.QCD()`. `lf.oracle` and `lf.hadron_reference` also make bloqs.
 """
 TITLES = {
