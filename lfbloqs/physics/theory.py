@@ -100,7 +100,10 @@ class Theory(Hamiltonian):
     def load(
         path: str | Path, K: int, *, transverse_cutoff: int | None = None, **parameters: float
     ) -> "Theory":
-        """The theory in a file, with other values for any of its parameters."""
+        """The theory in a file, with other values for any of its parameters.
+
+        `max_particles` may stand among those, and takes the place of the file's.
+        """
         return load_theory(path, K, parameters, transverse_cutoff)
 
     @staticmethod
@@ -136,7 +139,13 @@ class Theory(Hamiltonian):
         80
         """
         asked = integer("max_particles", max_particles)
-        theory = self._with_max_particles(min(asked, self.space.max_particles or asked))
+        present = self.space.max_particles or asked
+        if present < asked:
+            documents.warn(
+                f"{self.name} has max_particles = {present}, which truncated can only lower. To "
+                f"raise it, pass max_particles={asked} where the theory is made or loaded"
+            )
+        theory = self._with_max_particles(min(asked, present))
         theory.space.check_has_states()
         return theory
 
@@ -253,6 +262,8 @@ def theory_from(
         changed["transverse_cutoff"], transverse_cutoff = transverse_cutoff, None
     limit = None if "max_particles" in own["parameters"] else changed.pop("max_particles", None)
     content = documents.stored_content(data, changed)
+    if limit is not None and "max_particles" in content:
+        content["max_particles"] = limit
     theory = Theory(K, transverse_cutoff=transverse_cutoff, **content)
     if documents.stored_version(data) > 1:
         documents.check_parameter_names(theory.definition, is_of_version_2=True)

@@ -62,7 +62,7 @@ def exponents():
 
 
 def observables():
-    encodings = lf.QCDEncoding(PAPER), lf.ParticleEncoding(PAPER)
+    encoding = lf.ParticleEncoding(PAPER)
     oracles = {
         "`QCDOccupationOracle`, up quarks at n=1": (lf.QCDOccupationOracle, 1, "quark", 0),
         "`QCDCutoffOracle`, scale 10": (lf.QCDCutoffOracle, 100),
@@ -71,11 +71,8 @@ def observables():
     rows = []
     for name, (kind, *arguments) in oracles.items():
         options = {} if kind is lf.QCDOccupationOracle else {"minimize": "qubits"}
-        bloqs = (kind(PAPER, *arguments, encoding=encoding, **options) for encoding in encodings)
-        rows.append((name, *map(shown, bloqs)))
-    flat_pair = shown(lf.PrepareMesonReference(PAPER, 0, 1))
-    rows.append(("`PrepareMesonReference`, besides 8 rotations", flat_pair, ""))
-    headings = ["Toffolis (qubits)", "`QCDEncoding`", "`ParticleEncoding`"]
+        rows.append((name, shown(kind(PAPER, *arguments, encoding=encoding, **options))))
+    headings = ["oracle", "Toffolis (qubits)"]
     publish("qcd.md", "observables", table(headings, rows))
 
 

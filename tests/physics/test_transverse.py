@@ -110,7 +110,7 @@ def test_electrodynamics_is_one_colour_of_qcd():
     """But for the self-energies, to which the other colours add. The generator there is 1/2."""
     qcd = lf.QCD(3, 1, 1, 2, quark_masses=[1], transverse_unit=0.5, coupling=9)
     g = qcd.coupling / 2 * qcd.transverse_unit / np.sqrt(8 * np.pi**3)
-    qed = lf.Theory.load(YUKAWA.with_name("qed4d.toml"), 3, transverse_cutoff=1, g=g)
+    qed = lf.Theory.load(ROOT / "tutorials" / "qed.toml", 3, transverse_cutoff=1, g=g)
 
     def as_partons(state):
         lists = (state.grid_modes(species) for species in SPECIES)
@@ -145,6 +145,7 @@ ONE_COLOR = {"n_colors": 2, "colors": {"fundamental": ["a0 a1"]}}
         (lambda: of_current("a(k) a(l)", "1j"), "it is not real"),
         (lambda: of_current("a(k)", "x.x"), "x.x cannot stand here"),
         (lambda: of_current("a(k)", weight="x.y"), "the weight .*x.y cannot stand here"),
+        (lambda: of_current("a(k)", "k.x + i * k.y"), "write the imaginary unit as 1j"),
         (lambda: of_current("a(k)", "1 / k.x"), "must be a polynomial"),
         (lambda: of_current("a(k)", "sqrt(k.x^2 + 1)"), "must be a polynomial"),
         (lambda: of_current("a(k)", "k.x^0.5"), "must be a polynomial"),

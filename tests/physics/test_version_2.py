@@ -98,7 +98,7 @@ def test_a_truncation_is_a_projection(theory, most):
             theory.truncated(most)
         return
     truncated, expected = theory.truncated(most), theory.matrix()[kept][:, kept].toarray()
-    assert truncated.basis() == [basis[i] for i in kept] and truncated.truncated(9) == truncated
+    assert truncated.basis() == [basis[i] for i in kept]
     np.testing.assert_allclose(truncated.matrix().toarray(), expected, atol=1e-12)
     row = truncated.row(basis[kept[0]])
     assert row.keys() <= set(truncated.basis())
@@ -106,6 +106,13 @@ def test_a_truncation_is_a_projection(theory, most):
     assert pickle.loads(pickle.dumps(truncated)) == truncated != theory
     assert f"max_particles={most}" in repr(truncated) and "max_particles" not in repr(theory)
     assert truncated.with_interactions_scaled(0.5).space == truncated.space
+
+
+def test_a_higher_truncation_is_honoured_or_warned_of():
+    content = document(max_particles=2)
+    assert lf.Theory.from_dict(content, 6, max_particles=4) == loaded(max_particles=4)
+    with pytest.warns(UserWarning, match="can only lower.*pass max_particles=4"):
+        assert loaded(max_particles=2).truncated(4) == loaded(max_particles=2)
 
 
 def test_t_hoofts_problem():

@@ -103,8 +103,3 @@ class SquaredCurrent:
     name: str
     weights: NDArray[np.float64] = attrs.field(repr=False)
     current: tuple[OperatorProduct, ...]
-
-
-# The former names, which pickles may hold.
-Product = OperatorProduct
-Square = SquaredCurrent

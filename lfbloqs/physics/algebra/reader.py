@@ -83,6 +83,8 @@ class Reader:
                 "it is not real: only with transverse_dimensions may a coefficient be complex, "
                 "and then only that of a current's term of one operator"
             )
+        if name in ("i", "j", "I") and self.space.is_transverse:
+            return ValueError(f"unknown name {name!r}; write the imaginary unit as 1j")
         if "." not in name:
             return unknown("name", name, [*(n for n in known if n.isidentifier()), "pi"])
         if not self.space.is_transverse:
@@ -193,7 +195,8 @@ class Reader:
         if self.space.is_transverse and len(operators) > 2:
             raise ValueError(
                 "with transverse momenta, interactions are written as squares: a term of three or "
-                "four operators cannot stand outside one"
+                "four operators cannot stand outside one. The manual's theories.md shows how, "
+                'under "Interactions as squares"'
             )
         return self.products(term, name_of(term))
 

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import chain, combinations
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import attrs
 
@@ -23,6 +23,7 @@ Particle = int | Mode | GridMode
 """A mode, or its momentum alone where the label is zero."""
 Kind = tuple[Species, int]
 """A species and a label."""
+_Sortable = TypeVar("_Sortable", int, Mode)
 
 
 def chosen_species(species: object) -> tuple[Species, ...]:
@@ -31,7 +32,7 @@ def chosen_species(species: object) -> tuple[Species, ...]:
     return SPECIES if chosen is None else (chosen,)
 
 
-def exchange_sign(order: Iterable[int]) -> int:
+def exchange_sign(order: Iterable[_Sortable]) -> int:
     """The sign of the exchanges that sort some fermionic operators into increasing order."""
     return (-1) ** sum(a > b for a, b in combinations(order, 2))
 

@@ -171,15 +171,16 @@ def particle_plan(
     root = max(roots)
     allowance, epsilon = _allowance(precision, root**2, shift)
     rounding = Rounding(allowance, few_qubits)
-    vertices = (
+    take_tables, split_tables, merge_tables = (
         vertex_tables(move, own, own_root / root, encoding, label_bits, rounding) if own else None
         for move, own, own_root in zip(moves, weights, roots)
     )
-    takings = (
+    first, second, back = (
         Taking.of(encoding, n_slots, rounding)
         for n_slots in ((n_all, n_splitting), (n_others,), (n_all,))
     )
-    return ParticlePlan(root**2, shift, epsilon, label_bits, lots, *vertices, *takings)
+    tables = take_tables, split_tables, merge_tables, first, second, back
+    return ParticlePlan(root**2, shift, epsilon, label_bits, lots, *tables)
 
 
 @block
