@@ -91,6 +91,12 @@ def test_the_index_back_crosses_to_the_reversed_family(theory):
     assert_verified(lf.SparseBlockEncoding(theory, 6))
 
 
+def test_sampled_rows_of_a_truncated_theory_at_large_k():
+    theory = lf.QCD2(160, 3, 1, 1).truncated(2)
+    assert_verified(lf.EnumerationOracle(theory), samples=1)
+    assert_verified(lf.DiagonalOracle(theory), samples=100)
+
+
 def test_a_change_that_would_pass_the_truncation_is_not_allowed():
     splitting = lf.Change(lf.FockState(fermions=[3]), lf.FockState([2], bosons=[1]))
     for most, allowed in ((2, 0), (3, 1)):

@@ -21,7 +21,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from lfbloqs.algorithms.block_encodings.tables import Scaled, Table, Tables
+from lfbloqs.algorithms.block_encodings.tables import MomentumTable, Scaled, Tables
 from lfbloqs.algorithms.block_encodings.terms import BoundedTerm, TermLeg
 from lfbloqs.encodings.change import Field
 from lfbloqs.physics.states.fock import exchange_sign
@@ -45,29 +45,29 @@ class Directions(NamedTuple):
     last: bool
 
 
-class Recipe(NamedTuple):
+class DrawRecipe(NamedTuple):
     """All that the circuit is told about a summand before it draws the momenta."""
 
     fields: tuple[Field | None, ...]
     labels: tuple[int, ...]
     created: tuple[bool, ...]
     """The direction of each draw."""
-    draws: tuple[Table, ...]
+    draws: tuple[MomentumTable, ...]
     has_propagator: bool = False
-    tests: tuple[tuple[Argument, Table], ...] = ()
+    tests: tuple[tuple[Argument, MomentumTable], ...] = ()
     picks_boson: bool = False
     """It has no legs. Its second draw numbers a boson, whose energy is then left to a test."""
 
     @classmethod
-    def without_legs(cls, tables: Tables) -> "Recipe":
+    def without_legs(cls, tables: Tables) -> "DrawRecipe":
         """With these directions, the last leg never counts as created."""
         return cls((None,) * N_LEGS, (0,) * N_LEGS, (True,) * LAST, (tables.nothing,) * LAST)
 
 
-class Piece(NamedTuple):
+class TermPiece(NamedTuple):
     """A part of a term that one recipe makes. Its strength is its weight, with a sign."""
 
-    recipe: Recipe
+    recipe: DrawRecipe
     directions: Directions
     strength: float
 
@@ -113,7 +113,7 @@ class Arrangement:
         self.legs = [absent if i is None else term.legs[i] for i in assignment]
         self.is_current = term.legs[-1].field is None
         self.strength = term.strength * _ordering_sign(term, assignment)
-        self.pairs: dict[Argument, Table] = {}
+        self.pairs: dict[Argument, MomentumTable] = {}
         for i, j, sign, table in term.pairs:
             legs = {assignment.index(i), assignment.index(j)}
             is_negated = sign < 0 and assignment.index(i) > assignment.index(j)
@@ -137,14 +137,14 @@ class Arrangement:
 
     def _tests(
         self, windows: Sequence[range], *, has_propagator: bool
-    ) -> tuple[float, tuple[tuple[Argument, Table], ...]]:
+    ) -> tuple[float, tuple[tuple[Argument, MomentumTable], ...]]:
         """The factors that are not drawn: the product of their bounds, and those that vary."""
         undrawn = [LAST]
         if self.is_current:
             undrawn.append(GIVEN)
         if has_propagator:
             undrawn.append(1)
-        factors: dict[Argument, tuple[Table, range, range]] = {
+        factors: dict[Argument, tuple[MomentumTable, range, range]] = {
             (leg,): (self.legs[leg].table, windows[leg], self.legs[leg].momenta) for leg in undrawn
         }
         for argument, table in self.pairs.items():
@@ -162,7 +162,7 @@ class Arrangement:
 
     def _pieces(
         self, windows: Sequence[range], propagator: tuple[bool, Scaled] | None = None
-    ) -> Iterator[Piece]:
+    ) -> Iterator[TermPiece]:
         """With each leg's momentum held to a window: a piece for each sign of the drawn factors.
 
         `propagator` is the direction and the table of one that is drawn.
@@ -184,10 +184,10 @@ class Arrangement:
         for draws in product(*(tables.parts_by_sign(*each) for each in drawn)):
             if total := strength * math.prod(x.scale * tables.total(x.table) for x in draws):
                 chosen = tuple(x.table for x in draws)
-                recipe = Recipe(fields, labels, tuple(created), chosen, bool(propagator), tests)
-                yield Piece(recipe, directions, total)
+                recipe = DrawRecipe(fields, labels, tuple(created), chosen, bool(propagator), tests)
+                yield TermPiece(recipe, directions, total)
 
-    def with_legs_drawn(self) -> list[Piece]:
+    def with_legs_drawn(self) -> list[TermPiece]:
         return list(self._pieces([leg.momenta for leg in self.legs]))
 
     def _propagator_momenta(self) -> range:
@@ -197,10 +197,10 @@ class Arrangement:
                 return range((first.momenta.start + second.momenta.start) % 2, self.tables.K + 1, 2)
         return range(self.tables.K + 1)
 
-    def with_propagator_drawn(self) -> list[Piece]:
+    def with_propagator_drawn(self) -> list[TermPiece]:
         """A draw gives only its size, so each sign of its flow has its own pieces."""
         table, possible = self.pairs[PROPAGATOR], self._possible(*PROPAGATOR)
-        momenta, pieces = self._propagator_momenta(), list[Piece]()
+        momenta, pieces = self._propagator_momenta(), list[TermPiece]()
         for is_negative in sorted({possible[0] < 0, possible[-1] < 0}) if possible else ():
             scale, by_size = self.tables.flipped(table) if is_negative else (1.0, table)
             sizes = _between(momenta, 1, self.tables.K) if is_negative else momenta
@@ -209,7 +209,7 @@ class Arrangement:
             pieces += self._pieces([leg.momenta for leg in self.legs], propagator)
         return pieces
 
-    def in_boxes(self, last_wins_tie: Sequence[bool]) -> Iterator[Piece]:
+    def in_boxes(self, last_wins_tie: Sequence[bool]) -> Iterator[TermPiece]:
         """The part of the term in which the last leg has the highest octave.
 
         Where another leg has that octave too, `last_wins_tie` says for which of them it counts.

@@ -126,7 +126,7 @@ def attenuate(
     c.undo(testing)
 
 
-class _Distribution(NamedTuple):
+class _RoundedDistribution(NamedTuple):
     """Probabilities on an aligned block of values, from `first`, as whole numbers of `units`.
 
     There are `2**threshold_bits` units for each value of the block.
@@ -138,7 +138,7 @@ class _Distribution(NamedTuple):
     """The sum of the absolute errors of the probabilities."""
 
     @classmethod
-    def near(cls, weights: Sequence[float], threshold_bits: int) -> "_Distribution":
+    def near(cls, weights: Sequence[float], threshold_bits: int) -> "_RoundedDistribution":
         possible = [value for value, weight in enumerate(weights) if weight]
         width = (possible[0] ^ possible[-1]).bit_length()
         first, size = possible[0] >> width << width, 1 << width
@@ -176,7 +176,7 @@ class _Distribution(NamedTuple):
 class Sampler:
     """Several distributions that share one alias table, of which a register chooses one."""
 
-    distributions: tuple[_Distribution, ...] = attrs.field(repr=False)
+    distributions: tuple[_RoundedDistribution, ...] = attrs.field(repr=False)
     thresholds: Thresholds
     error: float
     """That of each distribution, times its importance."""
@@ -194,7 +194,7 @@ class Sampler:
         # Rounding to `n` bits errs by about a quarter of `2**-n`, so the search starts below that.
         too_few = math.ceil(math.log2(max(sum(importances), allowance) / allowance)) - 4
         for bits in chain([0], count(max(1, too_few))):
-            found = tuple(_Distribution.near(by_value, bits) for by_value in weights)
+            found = tuple(_RoundedDistribution.near(by_value, bits) for by_value in weights)
             error = math.fsum(x.error * importance for x, importance in zip(found, importances))
             if error <= allowance:
                 break

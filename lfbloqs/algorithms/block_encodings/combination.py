@@ -9,11 +9,11 @@ from typing import Generic, NamedTuple, TypeVar
 
 import attrs
 
-from lfbloqs.algorithms.block_encodings.arrangement import LAST, Argument, Directions, Recipe
+from lfbloqs.algorithms.block_encodings.arrangement import LAST, Argument, Directions, DrawRecipe
 from lfbloqs.algorithms.block_encodings.chance import Attenuation, Sampler
 from lfbloqs.algorithms.block_encodings.routing import Routing
 from lfbloqs.algorithms.block_encodings.summands import WeightedRecipe, total_weight
-from lfbloqs.algorithms.block_encodings.tables import Table
+from lfbloqs.algorithms.block_encodings.tables import MomentumTable
 from lfbloqs.encodings.change import Field
 from lfbloqs.encodings.compact import CompactEncoding
 from lfbloqs.physics.states.space import FockSpace
@@ -50,7 +50,7 @@ class Forbidden(IntFlag):
 
 
 class RecipeRow(NamedTuple, Generic[Number]):
-    """A `Recipe` as a row of a table: as integers, or on wires as the bits of each."""
+    """A `DrawRecipe` as a row of a table: as integers, or on wires as the bits of each."""
 
     has_propagator: Sequence[Number]
     picks_boson: Sequence[Number]
@@ -80,7 +80,7 @@ class Combination:
             legs 1 and 3 are created, and above that the row's `sign_rule`.
         routing: From the legs to the operators of SELECT.
         arguments, tests: The tests for factors of the coefficient, and what each reads.
-        boson_tests: One for each boson operator. The first also serves `Recipe.picks_boson`.
+        boson_tests: One for each boson operator. The first also serves `DrawRecipe.picks_boson`.
         error: The sum, over combinations, of their importance times their relative error.
     """
 
@@ -115,10 +115,10 @@ def _numbered(items: Iterable[Key]) -> dict[Key, int]:
 
 
 def sampler_of(
-    tables: Iterable[tuple[Table, float]], allowance: float, *, few_qubits: bool
-) -> tuple[Sampler, dict[Table, int]]:
+    tables: Iterable[tuple[MomentumTable, float]], allowance: float, *, few_qubits: bool
+) -> tuple[Sampler, dict[MomentumTable, int]]:
     """One for these tables with their importances, and the number of each in it."""
-    importances: dict[Table, float] = defaultdict(float)
+    importances: dict[MomentumTable, float] = defaultdict(float)
     for table, importance in tables:
         importances[table] += importance
     weights = [table.values[len(table.values) // 2 :].tolist() for table in importances]
@@ -126,7 +126,9 @@ def sampler_of(
     return sampler, _numbered(importances)
 
 
-def _test_factors(argument: Argument, tables: Iterable[Table | None], K: int) -> dict[int, float]:
+def _test_factors(
+    argument: Argument, tables: Iterable[MomentumTable | None], K: int
+) -> dict[int, float]:
     """By the argument's size, its sign if it has one, and the table. `None` always passes."""
     is_of_two_flows = len(argument) > 1
     values = range(-2 * K, 2 * K + 1) if is_of_two_flows else range(K + 1)
@@ -142,8 +144,8 @@ def _test_factors(argument: Argument, tables: Iterable[Table | None], K: int) ->
 
 
 def _factors_to_test(
-    shares: Sequence[tuple[Recipe, float]],
-    test_tables: Mapping[Argument, Iterable[Table | None]],
+    shares: Sequence[tuple[DrawRecipe, float]],
+    test_tables: Mapping[Argument, Iterable[MomentumTable | None]],
     n_boson_tests: int,
     encoding: CompactEncoding,
     boson_energies: Mapping[int, float] | None,

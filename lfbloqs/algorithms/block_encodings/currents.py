@@ -29,7 +29,7 @@ from lfbloqs.algorithms.block_encodings.summands import (
     summands_of,
     total_weight,
 )
-from lfbloqs.algorithms.block_encodings.tables import Table, Tables
+from lfbloqs.algorithms.block_encodings.tables import MomentumTable, Tables
 from lfbloqs.algorithms.block_encodings.terms import (
     BoundedTerm,
     TermLeg,
@@ -46,7 +46,7 @@ class Current(NamedTuple):
     """`weight * J(x)^dagger J(x)`, averaged over a distribution of `x`."""
 
     weight: float
-    x: Table
+    x: MomentumTable
     summands: list[WeightedRecipe]
     """`J(x)` is their sum, over their total weight."""
     is_complement: bool = False

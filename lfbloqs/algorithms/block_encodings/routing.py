@@ -9,14 +9,14 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lfbloqs.algorithms.block_encodings.arrangement import Recipe
+from lfbloqs.algorithms.block_encodings.arrangement import DrawRecipe
 from lfbloqs.encodings.change import Field
 
 Sources = list[int | None]
 """For each operator, the leg that it wants, or None if it is absent."""
 
 
-def _sources(recipe: Recipe, fields: Sequence[Field]) -> Sources:
+def _sources(recipe: DrawRecipe, fields: Sequence[Field]) -> Sources:
     supply = {f: iter([i for i, own in enumerate(recipe.fields) if own is f]) for f in Field}
     return [next(supply[field], None) for field in fields]
 
@@ -37,7 +37,7 @@ class Routing(NamedTuple):
     """The leg in each register before the swaps, or None. The operators' registers come first."""
 
     @classmethod
-    def of(cls, recipes: Sequence[Recipe]) -> "Routing":
+    def of(cls, recipes: Sequence[DrawRecipe]) -> "Routing":
         most = {field: max(recipe.fields.count(field) for recipe in recipes) for field in Field}
         # Reversing a change exchanges the two, so there must be as many of each.
         most[Field.PSI] = most[Field.CONJUGATE] = max(most[Field.PSI], most[Field.CONJUGATE])
@@ -56,7 +56,7 @@ class Routing(NamedTuple):
                 start.append(leg)
         return cls(fields, tuple(start))
 
-    def route(self, recipe: Recipe) -> Route:
+    def route(self, recipe: DrawRecipe) -> Route:
         sources, held = _sources(recipe, self.fields), list(self.start)
         swaps = [0] * len(sources)
         for operator, leg in enumerate(sources):

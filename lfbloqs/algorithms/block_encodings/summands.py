@@ -18,8 +18,8 @@ from lfbloqs.algorithms.block_encodings.arrangement import (
     Arrangement,
     Assignment,
     Directions,
-    Piece,
-    Recipe,
+    DrawRecipe,
+    TermPiece,
 )
 from lfbloqs.algorithms.block_encodings.tables import Tables
 from lfbloqs.algorithms.block_encodings.terms import BoundedTerm
@@ -37,7 +37,7 @@ _TIE_DIGITS = 9
 class WeightedRecipe(NamedTuple):
     """One summand of a linear combination."""
 
-    recipe: Recipe
+    recipe: DrawRecipe
     weight: float
     signs: Mapping[Directions, int]
     """The summand is zero for other directions."""
@@ -45,14 +45,14 @@ class WeightedRecipe(NamedTuple):
     @classmethod
     def empty(cls, tables: Tables) -> "WeightedRecipe":
         """Zero, with the weight 1."""
-        return cls(Recipe.without_legs(tables), 1.0, {})
+        return cls(DrawRecipe.without_legs(tables), 1.0, {})
 
 
 def total_weight(summands: Iterable[WeightedRecipe]) -> float:
     return math.fsum(summand.weight for summand in summands)
 
 
-def weight_of_pieces(pieces: Iterable[Piece]) -> float:
+def weight_of_pieces(pieces: Iterable[TermPiece]) -> float:
     return math.fsum(abs(piece.strength) for piece in pieces)
 
 
@@ -71,7 +71,7 @@ def _assignment(order: Sequence[int], term: BoundedTerm) -> Assignment:
     return [drawn[0] if len(drawn) == 2 else None, drawn[-1], None, last]
 
 
-def _preference(pieces: Sequence[Piece]) -> tuple[float, list[tuple[int, list[int], bool]]]:
+def _preference(pieces: Sequence[TermPiece]) -> tuple[float, list[tuple[int, list[int], bool]]]:
     """The least weight wins, and then the fewest tests.
 
     Ties must not depend on the legs' directions, or terms that differ by crossing would not meet.
@@ -83,7 +83,7 @@ def _preference(pieces: Sequence[Piece]) -> tuple[float, list[tuple[int, list[in
     ]
 
 
-def _whole(term: BoundedTerm, tables: Tables) -> list[Piece]:
+def _whole(term: BoundedTerm, tables: Tables) -> list[TermPiece]:
     """The lightest arrangement of a term that is not cut into boxes."""
     options = []
     for order in permutations(_particles(term)):
@@ -94,7 +94,7 @@ def _whole(term: BoundedTerm, tables: Tables) -> list[Piece]:
     return min(options, key=_preference)
 
 
-def _standard(piece: Piece) -> Piece:
+def _standard(piece: TermPiece) -> TermPiece:
     """Bosons commute, and a term of H stands for its adjoint too: list each such box once."""
     recipe = piece.recipe
     has_pair_test = any(len(argument) > 1 for argument, _ in recipe.tests)
@@ -105,12 +105,12 @@ def _standard(piece: Piece) -> Piece:
     drawn = sorted(zip(recipe.labels, turned, recipe.draws), key=lambda x: (*x[:2], x[2].number))
     labels, created, draws = zip(*drawn)
     recipe = recipe._replace(labels=(*labels, recipe.labels[LAST]), created=created, draws=draws)
-    return Piece(recipe, Directions(created[1], False), piece.strength)
+    return TermPiece(recipe, Directions(created[1], False), piece.strength)
 
 
-def _in_boxes(term: BoundedTerm, tables: Tables) -> list[Piece]:
+def _in_boxes(term: BoundedTerm, tables: Tables) -> list[TermPiece]:
     """With each of its legs in turn as the largest."""
-    pieces: list[Piece] = []
+    pieces: list[TermPiece] = []
     for last in _particles(term):
         others = sorted(set(_particles(term)) - {last}, key=lambda i: term.legs[i].field or 0)
         assignment = _assignment([*others, last], term)
@@ -119,7 +119,7 @@ def _in_boxes(term: BoundedTerm, tables: Tables) -> list[Piece]:
     return list(map(_standard, pieces))
 
 
-def _layers(recipe: Recipe, strengths: Mapping[Directions, float]) -> Iterator[WeightedRecipe]:
+def _layers(recipe: DrawRecipe, strengths: Mapping[Directions, float]) -> Iterator[WeightedRecipe]:
     """Strengths of unequal size need no test: each step from one size to the next is a summand."""
     covered = 0.0
     for size in sorted(map(abs, strengths.values())):
@@ -129,7 +129,9 @@ def _layers(recipe: Recipe, strengths: Mapping[Directions, float]) -> Iterator[W
             covered = size
 
 
-def pieces_of(terms: Sequence[BoundedTerm], tables: Tables, *, in_boxes: bool) -> list[list[Piece]]:
+def pieces_of(
+    terms: Sequence[BoundedTerm], tables: Tables, *, in_boxes: bool
+) -> list[list[TermPiece]]:
     """Those of each term. With `in_boxes`, one that has tests is cut if that lowers its weight."""
     found = [_whole(term, tables) if term.strength else [] for term in terms]
     tested = [i for i, pieces in enumerate(found) if any(x.recipe.tests for x in pieces)]
@@ -140,8 +142,8 @@ def pieces_of(terms: Sequence[BoundedTerm], tables: Tables, *, in_boxes: bool) -
     return found
 
 
-def summands_of(by_term: Iterable[Sequence[Piece]]) -> list[WeightedRecipe]:
-    shared: dict[Recipe, dict[Directions, list[float]]] = defaultdict(lambda: defaultdict(list))
+def summands_of(by_term: Iterable[Sequence[TermPiece]]) -> list[WeightedRecipe]:
+    shared: dict[DrawRecipe, dict[Directions, list[float]]] = defaultdict(lambda: defaultdict(list))
     for pieces in by_term:
         for recipe, directions, strength in pieces:
             shared[recipe][directions].append(strength)

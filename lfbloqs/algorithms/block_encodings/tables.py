@@ -10,7 +10,7 @@ from lfbloqs.physics.algebra.normal_form import TOLERANCE, Shapes
 
 
 @attrs.frozen(eq=False)
-class Table:
+class MomentumTable:
     """Values at the arguments from `-2K` to `2K`. The largest in size is 1."""
 
     number: int
@@ -24,7 +24,7 @@ class Scaled(NamedTuple):
     """`scale * table`. Where the scale is zero, the table means nothing."""
 
     scale: float
-    table: Table
+    table: MomentumTable
 
 
 class Tables:
@@ -33,11 +33,11 @@ class Tables:
     def __init__(self, K: int) -> None:
         self.K = K
         self._shapes = Shapes()
-        self._known: list[Table] = []
-        self._parts: dict[tuple[Table, range, int], Scaled] = {}
-        self._flipped: dict[Table, Scaled] = {}
-        self._totals: dict[Table, float] = {}
-        self._is_flat: dict[tuple[Table, range], bool] = {}
+        self._known: list[MomentumTable] = []
+        self._parts: dict[tuple[MomentumTable, range, int], Scaled] = {}
+        self._flipped: dict[MomentumTable, Scaled] = {}
+        self._totals: dict[MomentumTable, float] = {}
+        self._is_flat: dict[tuple[MomentumTable, range], bool] = {}
         self.nothing = self.ones(range(1))
         """The distribution of the momentum of a leg that is absent."""
 
@@ -46,7 +46,7 @@ class Tables:
             return Scaled(0.0, self.nothing)
         number, scale = self._shapes.find(values)
         if number == len(self._known):
-            self._known.append(Table(number, self._shapes.tables[number]))
+            self._known.append(MomentumTable(number, self._shapes.tables[number]))
         return Scaled(scale, self._known[number])
 
     def placed(self, arguments: range, values: ArrayLike) -> NDArray[np.float64]:
@@ -55,10 +55,10 @@ class Tables:
         array[np.array(arguments, int) + 2 * self.K] = values
         return array
 
-    def ones(self, arguments: range) -> Table:
+    def ones(self, arguments: range) -> MomentumTable:
         return self.of(self.placed(arguments, 1)).table
 
-    def part(self, table: Table, arguments: range, sign: int = 0) -> Scaled:
+    def part(self, table: MomentumTable, arguments: range, sign: int = 0) -> Scaled:
         """The table where the argument is in a range and, if one is given, the value has a sign."""
         if (key := (table, arguments, sign)) not in self._parts:
             values = table.on(arguments)
@@ -66,23 +66,23 @@ class Tables:
             self._parts[key] = self.of(self.placed(arguments, kept))
         return self._parts[key]
 
-    def parts_by_sign(self, table: Table, arguments: range) -> list[Scaled]:
+    def parts_by_sign(self, table: MomentumTable, arguments: range) -> list[Scaled]:
         """Its positive and its negative part in a range, as far as it has them."""
         parts = (self.part(table, arguments, sign) for sign in (1, -1))
         return [part for part in parts if part.scale]
 
-    def flipped(self, table: Table) -> Scaled:
+    def flipped(self, table: MomentumTable) -> Scaled:
         """The table at minus the argument."""
         if table not in self._flipped:
             self._flipped[table] = self.of(table.values[::-1])
         return self._flipped[table]
 
-    def total(self, table: Table) -> float:
+    def total(self, table: MomentumTable) -> float:
         if table not in self._totals:
             self._totals[table] = float(table.values.sum())
         return self._totals[table]
 
-    def is_flat(self, table: Table, arguments: range) -> bool:
+    def is_flat(self, table: MomentumTable, arguments: range) -> bool:
         if (key := (table, arguments)) not in self._is_flat:
             self._is_flat[key] = bool((table.on(arguments) >= 1 - TOLERANCE).all())
         return self._is_flat[key]

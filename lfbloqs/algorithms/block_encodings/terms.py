@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lfbloqs.algorithms.block_encodings.tables import Table, Tables
+from lfbloqs.algorithms.block_encodings.tables import MomentumTable, Tables
 from lfbloqs.encodings.change import Field
 from lfbloqs.physics.algebra.expansion import Energies
 from lfbloqs.physics.algebra.products import Factor, Operator, OperatorProduct
@@ -33,7 +33,7 @@ class TermLeg(NamedTuple):
     label: int
     created: bool
     momenta: range
-    table: Table
+    table: MomentumTable
 
     @property
     def way(self) -> int:
@@ -47,7 +47,7 @@ class PairFactor(NamedTuple):
     first: int
     second: int
     sign: int
-    table: Table
+    table: MomentumTable
 
 
 class BoundedTerm(NamedTuple):

@@ -11,7 +11,7 @@ The block is what is left where the change was allowed and every test passed.
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from lfbloqs.algorithms.block_encodings.arrangement import Directions, Recipe
+from lfbloqs.algorithms.block_encodings.arrangement import Directions, DrawRecipe
 from lfbloqs.algorithms.block_encodings.blame import shares_of
 from lfbloqs.algorithms.block_encodings.chance import uniform
 from lfbloqs.algorithms.block_encodings.combination import (
@@ -77,7 +77,7 @@ class WeightedSum(NamedTuple):
         uniform(c, [fields.undoing])
 
 
-class _Part(NamedTuple):
+class _WeightedTerms(NamedTuple):
     """The summands of some terms, and the weight that each term would have alone."""
 
     summands: list[WeightedRecipe]
@@ -92,7 +92,7 @@ class _Part(NamedTuple):
         tables: Tables,
         *,
         in_boxes: bool = False,
-    ) -> "_Part":
+    ) -> "_WeightedTerms":
         terms = [bounded_term(product, space, tables) for product in products]
         by_term = pieces_of(terms, tables, in_boxes=in_boxes)
         weights = [(each.name, weight_of_pieces(x)) for each, x in zip(products, by_term)]
@@ -114,17 +114,19 @@ def _interactions(
     tables: Tables,
     other_weight: float,
     weight_outside: float,
-) -> _Part:
+) -> _WeightedTerms:
     """As typed or respelt, and whole or in boxes: a dearer circuit only where it pays."""
 
-    def pays(dearer: _Part, plain: _Part, factor: float, beside: float = other_weight) -> bool:
+    def pays(
+        dearer: _WeightedTerms, plain: _WeightedTerms, factor: float, beside: float = other_weight
+    ) -> bool:
         return factor * (beside + dearer.weight) < beside + plain.weight
 
-    def cheaper_form(spelling: Sequence[OperatorProduct], *, may_cut: bool) -> _Part:
-        whole = _Part.of(spelling, space, tables)
+    def cheaper_form(spelling: Sequence[OperatorProduct], *, may_cut: bool) -> _WeightedTerms:
+        whole = _WeightedTerms.of(spelling, space, tables)
         if not (may_cut and whole.has_tests):
             return whole
-        cut = _Part.of(spelling, space, tables, in_boxes=True)
+        cut = _WeightedTerms.of(spelling, space, tables, in_boxes=True)
         return cut if pays(cut, whole, COST_OF_BOXES) else whole
 
     options = [as_typed := cheaper_form(products, may_cut=True)]
@@ -141,7 +143,7 @@ def _interactions(
 
 def _picking_a_boson(
     energies: Energies, encoding: CompactEncoding, tables: Tables
-) -> tuple[_Part, dict[int, float]]:
+) -> tuple[_WeightedTerms, dict[int, float]]:
     """The bosons' one-body terms as one summand, and each key's energy relative to the largest.
 
     A state has at most K bosons, or `max_particles`. Picking one, to ask for its energy, can weigh
@@ -150,14 +152,14 @@ def _picking_a_boson(
     largest = max(abs(values).max() for values in energies.values())
     most = encoding.space.most_of("boson")
     draws = tables.nothing, tables.ones(range(most)), tables.nothing
-    recipe = Recipe.without_legs(tables)._replace(draws=draws, picks_boson=True)
+    recipe = DrawRecipe.without_legs(tables)._replace(draws=draws, picks_boson=True)
     by_key = {0: 0.0} | {
         n << encoding.label_bits("boson") | label: energy / largest
         for (_, label), values in energies.items()
         for n, energy in enumerate(values.tolist(), 1)
     }
     summand = WeightedRecipe(recipe, most * largest, {Directions(True, False): 1})
-    return _Part([summand], [(ONE_BODY, summand.weight)]), by_key
+    return _WeightedTerms([summand], [(ONE_BODY, summand.weight)]), by_key
 
 
 def weighted_sum(
@@ -178,8 +180,8 @@ def weighted_sum(
     space, tables = encoding.space, Tables(encoding.K)
     of_bosons = {kind: values for kind, values in energies.items() if kind[0] == "boson"}
     of_fermions = {kind: values for kind, values in energies.items() if kind not in of_bosons}
-    bosons = _Part.of([*one_body_products(of_bosons, tables)], space, tables)
-    fermions = _Part.of([*one_body_products(of_fermions, tables)], space, tables)
+    bosons = _WeightedTerms.of([*one_body_products(of_bosons, tables)], space, tables)
+    fermions = _WeightedTerms.of([*one_body_products(of_fermions, tables)], space, tables)
     interactions = _interactions(
         products, as_squares, space, tables, bosons.weight + fermions.weight, weight_outside
     )

@@ -137,7 +137,7 @@ def change_state(
     return c.all_(checks)
 
 
-class Survey(NamedTuple):
+class ChangeSurvey(NamedTuple):
     """What a change would meet in a state."""
 
     checks: Bits
@@ -203,13 +203,13 @@ def _boson_occupancies(
 @block
 def survey_change(
     c: Circuit, state: Bits, legs: Legs, *, encoding: CompactEncoding, clean: bool = False
-) -> Survey:
+) -> ChangeSurvey:
     """Look up each leg's mode, and correct for the earlier legs that act on the same one.
 
     If `clean`, and the circuit does not keep its scratch, nothing is left but the result.
     """
     fits = has_room(c, state, legs, encoding=encoding)
-    return Survey(
+    return ChangeSurvey(
         [fits, *_fermion_checks(c, state, legs, encoding, clean=clean)],
         _boson_occupancies(c, state, legs, encoding, clean=clean),
     )
@@ -239,12 +239,12 @@ def change_or_undo(
     """
     (allowed,) = c.zeros(1)
 
-    def look() -> tuple[Survey, list[Step]]:
+    def look() -> tuple[ChangeSurvey, list[Step]]:
         with c.record(keep=keep) as surveying:
             survey = survey_change(c, state, legs, encoding=encoding, clean=True)
         return survey, surveying
 
-    def flip_if_allowed(survey: Survey) -> None:
+    def flip_if_allowed(survey: ChangeSurvey) -> None:
         with c.record(keep=True) as judging:
             verdict = survey.allows(c, legs, enabled)
         c.xor(allowed, verdict)

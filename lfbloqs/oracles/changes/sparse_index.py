@@ -68,7 +68,7 @@ def _find(c: Circuit, lists: Lists, key: Bits, species: Bits) -> list[Bit]:
 
 
 class _ChoiceBits(NamedTuple):
-    """A `Choice` on wires."""
+    """An `IndexChoice` on wires."""
 
     exists: Bit
     code: Bits

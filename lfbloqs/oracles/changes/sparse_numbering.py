@@ -80,7 +80,7 @@ def legs_by_role(interaction: Flows) -> dict[Role, int]:
     return dict(zip(REMOVED_ROLES, removed)) | dict(zip(_CREATED_ROLES[len(created)], created))
 
 
-class Choice(NamedTuple):
+class IndexChoice(NamedTuple):
     interaction: Flows
     anchor: Role = Role.REMOVED
     partner_slot: int = 0
@@ -92,7 +92,7 @@ class Choice(NamedTuple):
         return Role.SECOND_REMOVED if self.anchor is Role.REMOVED else Role.REMOVED
 
 
-def _choices_of(interaction: Flows, space: FockSpace) -> Iterator[Choice]:
+def _choices_of(interaction: Flows, space: FockSpace) -> Iterator[IndexChoice]:
     """Without the slots and momenta that cannot fit in K."""
     K, legs = space.K, legs_by_role(interaction)
     removed = [interaction.species[legs[role]] for role in REMOVED_ROLES if role in legs]
@@ -102,23 +102,25 @@ def _choices_of(interaction: Flows, space: FockSpace) -> Iterator[Choice]:
         return range(min(most_modes(momentum), space.most_modes(removed[role])))
 
     if len(removed) == 1 and Role.LAST_CREATED not in legs:
-        yield Choice(interaction)
+        yield IndexChoice(interaction)
     elif len(removed) == 1:  # of two created bosons, the last is the smaller
         largest = (K - 1) // 2 if interaction.boson == interaction.second_boson else K - 2
-        yield from (Choice(interaction, last=last) for last in range(1, largest + 1))
+        yield from (IndexChoice(interaction, last=last) for last in range(1, largest + 1))
     elif len(removed) == 2:
         room = K if removed[0] == removed[1] else K - 1
-        yield from (Choice(interaction, Role.REMOVED, i) for i in slots(Role.SECOND_REMOVED, room))
+        yield from (
+            IndexChoice(interaction, Role.REMOVED, i) for i in slots(Role.SECOND_REMOVED, room)
+        )
         if Role.FIRST_CREATED in legs:
             anchor = Role.SECOND_REMOVED
-            yield from (Choice(interaction, anchor, i) for i in slots(Role.REMOVED, room))
+            yield from (IndexChoice(interaction, anchor, i) for i in slots(Role.REMOVED, room))
     else:
         for i in slots(Role.SECOND_REMOVED, K):
             if removed[1] == removed[2]:  # two bosons, of which the last is the smaller
                 lasts = slots(Role.THIRD_REMOVED, K - 1)[i:]
             else:
                 lasts = slots(Role.THIRD_REMOVED, K - 1 - triangular(i + 1))
-            yield from (Choice(interaction, Role.REMOVED, i, last) for last in lasts)
+            yield from (IndexChoice(interaction, Role.REMOVED, i, last) for last in lasts)
 
 
 def _occupied_momenta(state: FockState) -> dict[Species, list[int]]:
@@ -144,9 +146,9 @@ class SparseNumbering:
         return list(filter(None, map(_interaction_of, patterns)))
 
     @cached_property
-    def choices(self) -> dict[Species, list[Choice]]:
+    def choices(self) -> dict[Species, list[IndexChoice]]:
         """By the species of the anchor."""
-        found: dict[Species, list[Choice]] = {species: [] for species in SPECIES}
+        found: dict[Species, list[IndexChoice]] = {species: [] for species in SPECIES}
         for interaction in self.interactions:
             legs = legs_by_role(interaction)
             for choice in _choices_of(interaction, self.model.space):
@@ -213,7 +215,7 @@ class SparseNumbering:
         removed_roles = legs.keys() & REMOVED_ROLES
         slots = {role: occupied[species[role]].index(momenta[role]) for role in removed_roles}
 
-        choice, offset = Choice(flows.pattern), momenta.get(Role.FIRST_CREATED, 1) - 1
+        choice, offset = IndexChoice(flows.pattern), momenta.get(Role.FIRST_CREATED, 1) - 1
         if offset >= momenta[Role.REMOVED]:
             choice = choice._replace(anchor=Role.SECOND_REMOVED)
             offset -= momenta[Role.REMOVED]

@@ -6,7 +6,7 @@ Start with `matrix_element.py`, which has the oracles. Its two halves are made o
       sites.py        the state, rearranged so that sums over pairs of particles are cheap
       potential.py    the energy of one pair, on the classical side
       pairs.py        the circuits that sum it
-    off_diagonal.py   the amplitude between two states
+    off_diagonal.py   the amplitude between two states; `off_diagonal_circuit.py` has its gates
       difference.py   the particles in which they differ
       spectators.py   what the other particles add, where only a label changes
 

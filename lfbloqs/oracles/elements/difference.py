@@ -23,7 +23,7 @@ from lfbloqs.registers.moves import Slots, select
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, block, constant, padded, staged
 
 
-class Limits(NamedTuple):
+class LegLimits(NamedTuple):
     """The most legs that a change of the theory has."""
 
     per_side: tuple[int, ...]
@@ -173,7 +173,7 @@ def compare_fermions(c: Circuit, after: Slots, before: Slots, *, limit: int) -> 
 @block
 @staged
 def compare_bosons(
-    c: Circuit, after: Slots, before: Slots, *, limits: Limits, ladder_bits: int
+    c: Circuit, after: Slots, before: Slots, *, limits: LegLimits, ladder_bits: int
 ) -> _Compared:
     n_entries = min(limits.bosons, len(after))  # a mode that changes may be in both states
     lists = flag_network(c, after, before, limit=n_entries, band=limits.bosons_per_side)
@@ -192,7 +192,7 @@ def compare_states(
     column: Bits,
     *,
     encoding: CompactEncoding,
-    limits: Limits,
+    limits: LegLimits,
     ladder_bits: int,
 ) -> StateComparison:
     """The change from `column` to `row`."""
@@ -236,7 +236,9 @@ class DifferenceValues(NamedTuple):
     sign: int
 
 
-def difference_values(row: FockState, column: FockState, limits: Limits) -> DifferenceValues | None:
+def difference_values(
+    row: FockState, column: FockState, limits: LegLimits
+) -> DifferenceValues | None:
     """What `compare_states` computes, or None for a change beyond the limits."""
     sides, ladders, sign = [], 1, 1
     for own, other in ((row, column), (column, row)):

@@ -29,7 +29,8 @@ from lfbloqs.oracles.base import (
 from lfbloqs.oracles.changes.enumeration import INDICES, EnumerationOracle, Index
 from lfbloqs.oracles.elements.diagonal import Diagonal, diagonal_element
 from lfbloqs.oracles.elements.difference import StateComparison, compare_states
-from lfbloqs.oracles.elements.off_diagonal import OffDiagonal, off_diagonal_element
+from lfbloqs.oracles.elements.off_diagonal import OffDiagonal
+from lfbloqs.oracles.elements.off_diagonal_circuit import off_diagonal_element
 from lfbloqs.physics.states.fock import FockState
 from lfbloqs.physics.theory import Theory
 from lfbloqs.wiring import Bit, Bits, Circuit, Oracle, Wires, block, call, output

@@ -31,7 +31,7 @@ from lfbloqs.registers.layout import Slot
 from lfbloqs.wiring import ZERO, Bits, Circuit, block
 
 
-class Move(NamedTuple):
+class LabelMove(NamedTuple):
     """A change of label, as keys for a classifier: numbers or bits."""
 
     species: int
@@ -60,10 +60,10 @@ class Spectators:
         return {species: table for species, table in found.items() if any(table.values())}
 
     @cached_property
-    def moves(self) -> set[Move]:
+    def moves(self) -> set[LabelMove]:
         """Those to which some spectator adds."""
         tables = self._terms.values()
-        return {Move(*keys[:3]) for table in tables for keys, terms in table.items() if terms}
+        return {LabelMove(*keys[:3]) for table in tables for keys, terms in table.items() if terms}
 
     @cached_property
     def size(self) -> float:
@@ -105,7 +105,7 @@ class Spectators:
 
     def value(self, state: FockState, moving: Species, old: Mode, new: Mode) -> int:
         """The sum for a particle that leaves the mode `old` of this state."""
-        move, total = Move(SPECIES.index(moving), *sorted([old[1], new[1]])), 0
+        move, total = LabelMove(SPECIES.index(moving), *sorted([old[1], new[1]])), 0
         for species, formula in self.formulas.items():
             for mode, number in Counter(state.modes(species)).items():
                 is_changed = species == moving and mode in (old, new)

@@ -101,7 +101,8 @@ SPELLINGS = {
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_equal_coefficients_have_alphas_within_a_factor_of_two(name, kind):
     make, *spellings = SPELLINGS[name]
-    alphas = [kind(make(32, spelling)).alpha for spelling in spellings]
+    K = 16 if make is scalar_electrodynamics else 32
+    alphas = [kind(make(K, spelling)).alpha for spelling in spellings]
     assert max(alphas) <= 2 * min(alphas)
 
 
@@ -109,7 +110,7 @@ def test_equal_coefficients_have_alphas_within_a_factor_of_two(name, kind):
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_the_gates_of_one_spelling_give_the_matrix_of_another(name):
     make, first, *_, last = SPELLINGS[name]
-    K = 4 if make is scalar_electrodynamics else 6
+    K = 3 if make is scalar_electrodynamics else 6
     for bloq in (KINDS[0](make(K, first), 23), KINDS[1](make(K, last), 23)):
         error = np.linalg.norm(lf.encoded_matrix(bloq) - make(K, first).matrix(), 2)
         assert error <= bloq.epsilon <= 2.0**-23

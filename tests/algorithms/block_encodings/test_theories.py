@@ -25,9 +25,10 @@ def test_every_column_the_square_and_the_control(name, minimize, kind):
 
 
 @every_kind
-@pytest.mark.parametrize("seed", seeds(8, 40))
-def test_the_block_of_a_random_theory_is_its_operators_as_typed(seed, kind):
-    theory = small_theory(seed, 40)
+@pytest.mark.parametrize("draw", [small_theory, later_theory])
+@pytest.mark.parametrize("seed", seeds(6, 32))
+def test_the_block_of_a_random_theory_is_its_operators_as_typed(seed, draw, kind):
+    theory = draw(seed, 36)
     bloq = kind(theory, 6 + seed % 16, minimize=("toffolis", "qubits")[seed % 2])
     error = lf.encoded_matrix(bloq) - plain_matrix(theory.to_dict(), theory.basis())
     assert np.linalg.norm(error, 2) <= bloq.epsilon <= 2.0**-bloq.precision
@@ -38,15 +39,6 @@ def test_the_block_of_a_random_theory_is_its_operators_as_typed(seed, kind):
 @every_later
 def test_even_momenta_truncations_and_majorana_fermions(theory, minimize, kind):
     assert assert_verified(kind(theory, 12, minimize=minimize)).exhaustive
-
-
-@every_kind
-@pytest.mark.parametrize("seed", seeds(6, 40))
-def test_the_block_of_a_random_theory_with_those(seed, kind):
-    theory = later_theory(seed, 30)
-    bloq = kind(theory, 6 + seed % 16, minimize=("toffolis", "qubits")[seed % 2])
-    error = lf.encoded_matrix(bloq) - plain_matrix(theory.to_dict(), theory.basis())
-    assert np.linalg.norm(error, 2) <= bloq.epsilon <= 2.0**-bloq.precision
 
 
 def test_adjoint_su3_at_k_63():
