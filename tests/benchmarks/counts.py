@@ -9,7 +9,7 @@ from lfbloqs.analysis.costs.encoding_table import encoding_table
 from tests.benchmarks import peers
 from tests.generated import DOCS, publish, table
 
-SIZES = (15, 63, 255)
+SIZES = (31, 63, 255)
 HEADLINE = (lf.EnumerationOracle, lf.MatrixElementOracle, lf.HamiltonianBlockEncoding)
 MINIMIZE = ("toffolis", "qubits")
 THEORIES = {
@@ -130,14 +130,14 @@ def qubit_table():
     def registers(K):
         return lf.MatrixElementOracle(lf.Yukawa(K)).signature.n_qubits()
 
-    def peak(minimize):
-        return lambda K: lf.cost(lf.MatrixElementOracle(lf.Yukawa(K), minimize=minimize)).qubits
+    def peak_over_bound(K):
+        peak = lf.cost(lf.MatrixElementOracle(lf.Yukawa(K), minimize="qubits")).qubits
+        return f"{peak / paper_bound(K):.2f}"
 
     counts = {
         "the paper's bound": paper_bound,
         "our two states and value": registers,
-        'our peak with `minimize="qubits"`': peak("qubits"),
-        "our peak by default": peak("toffolis"),
+        'our peak with `minimize="qubits"`, over that bound': peak_over_bound,
     }
     rows = [(name, *map(count, SIZES)) for name, count in counts.items()]
     return table(["qubits of the matrix-element oracle", *BY_SIZE], rows)
