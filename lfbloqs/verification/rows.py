@@ -27,7 +27,7 @@ CodedRow = dict[int, float]
 """The diagonal and the non-zero entries, by code."""
 
 SHARD = 1 << 21  # inputs
-_INPUTS_AT_ONCE = 1 << 18  # their planes stay in the processor's cache
+_INPUTS_AT_ONCE = 1 << 17  # their planes stay in the processor's cache
 _WORK_BY_DEFAULT = 5e12  # gates times inputs
 _MOST_WORK = 1e16
 _LARGEST_ROW_K = 400
