@@ -19,7 +19,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-LANES = 32  # words run together: long enough to vectorise, short enough to stay in cache
+LANES = 64  # words run together: long enough to vectorise, short enough to stay in cache
 _ONES = np.uint64(2**64 - 1)
 _PLAIN, _NEGATED = 0, -1  # masks for a control
 

@@ -1,7 +1,7 @@
 """The enumeration oracle against the rows of H."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from random import Random
 
@@ -9,13 +9,17 @@ import attrs
 import numpy as np
 
 from lfbloqs.encodings.compact import CompactEncoding
-from lfbloqs.physics.states.fock import SPECIES, Mode, change_between
+from lfbloqs.physics.states.fock import SPECIES, FockState, Mode, change_between
+from lfbloqs.physics.theory import Theory
 from lfbloqs.simulation.kernel import Planes
 from lfbloqs.simulation.planes import pack
 from lfbloqs.verification.report import Counterexample, ShardResult
-from lfbloqs.verification.rows import SHARD, CodedRow, RowPlan
+from lfbloqs.verification.rows import SHARD, CodedRow, RowPlan, coded_matrix
 
 _RANDOM_INDICES = 50_000
+_MOST_KEPT = 1 << 16  # states, whose particles are remembered
+
+_Particles = frozenset[tuple[int, Mode, int]]
 
 
 @lru_cache(maxsize=2)
@@ -23,16 +27,23 @@ def _counting(width: int) -> Planes:
     return pack(np.arange(2**width), width)
 
 
-@lru_cache(maxsize=1 << 16)
-def _particles(encoding: CompactEncoding, code: int) -> frozenset[tuple[int, Mode, int]]:
+def _particles(state: FockState) -> _Particles:
     """By the place of their species, their mode, and a number that tells equal bosons apart."""
-    state = encoding.decode(code)
     return frozenset(
         (place, mode, number)
         for place, species in enumerate(SPECIES)
         for mode, count in Counter(state.modes(species)).items()
         for number in range(count)
     )
+
+
+@lru_cache(maxsize=2)
+def _particles_by_code(
+    model: Theory, encoding: CompactEncoding, listed: bool
+) -> Callable[[int], _Particles]:
+    """A `listed` basis is quicker than decoding, which is left to refuse other codes."""
+    states = dict(zip(coded_matrix(model, encoding)[0], model.basis())) if listed else {}
+    return lru_cache(_MOST_KEPT)(lambda code: _particles(states.get(code) or encoding.decode(code)))
 
 
 @attrs.frozen(slots=False)
@@ -60,6 +71,13 @@ class EnumerationPlan(RowPlan):
         far = [rng.randrange(size) for _ in range(_RANDOM_INDICES)]
         return sorted({*right, *near, size - 1, *far})
 
+    def _checks_zero_code(self, rows: dict[int, CodedRow]) -> bool:
+        """The shards of an exhaustive run all have the same indices, so only the first need."""
+        if not self.exhaustive:
+            return True
+        codes, _ = coded_matrix(self.bloq.model, self.bloq.encoding)
+        return codes[0] in rows
+
     def _check(self, rows: dict[int, CodedRow], rng: Random) -> ShardResult:
         indices: Sequence[int] = range(self._inputs_per_state())
         if len(indices) <= SHARD or self.exhaustive:
@@ -68,10 +86,12 @@ class EnumerationPlan(RowPlan):
             ((code, row),) = rows.items()
             indices = self._sampled_indices(code, row, rng)
             inner = pack(np.array(indices), self._index_bits)
-        *outputs, from_zero = self._nonzero_outputs([*rows, 0], inner, len(indices))
-        if from_zero:
-            inputs = {"state": 0, "index": indices[min(from_zero)]}
-            return ShardResult(0, Counterexample(inputs, "the zero code has a neighbor"))
+        outputs = self._nonzero_outputs(list(rows), inner, len(indices))
+        if self._checks_zero_code(rows):
+            (from_zero,) = self._nonzero_outputs([0], inner, len(indices))
+            if from_zero:
+                inputs = {"state": 0, "index": indices[min(from_zero)]}
+                return ShardResult(0, Counterexample(inputs, "the zero code has a neighbor"))
         for i, ((code, row), found) in enumerate(zip(rows.items(), outputs)):
             neighbors = {indices[place]: other for place, other in found.items()}
             if wrong := self._flaw(code, row, neighbors):
@@ -80,12 +100,13 @@ class EnumerationPlan(RowPlan):
 
     def _flaw(self, code: int, row: CodedRow, neighbors: dict[int, int]) -> Counterexample | None:
         decode, first_index = self.bloq.encoding.decode, dict[int, int]()
+        particles = _particles_by_code(self.bloq.model, self.bloq.encoding, self.exhaustive)
         for index, neighbor in neighbors.items():
             if index >= self._n_indices:
                 reason = f"it has a neighbor, but n_indices is {self._n_indices}"
             elif first_index.setdefault(neighbor, index) != index:
                 reason = f"neighbor {neighbor} was already given by index {first_index[neighbor]}"
-            elif neighbor not in row and not self._is_one_change_away(code, neighbor):
+            elif neighbor not in row and not self._is_one_change_away(code, neighbor, particles):
                 reason = f"neighbor {neighbor} is not the result of any change to {decode(code)}"
             else:
                 continue
@@ -97,11 +118,12 @@ class EnumerationPlan(RowPlan):
             return Counterexample({"state": code, "index": index}, reason)
         return None
 
-    def _is_one_change_away(self, code: int, other: int) -> bool:
+    def _is_one_change_away(
+        self, code: int, other: int, particles: Callable[[int], _Particles]
+    ) -> bool:
         """Whether the particles that differ are those of a pattern of the theory."""
-        encoding = self.bloq.encoding
         try:
-            before, after = _particles(encoding, code), _particles(encoding, other)
+            before, after = particles(code), particles(other)
         except ValueError:  # it is no state
             return False
         removed, created = (
