@@ -46,7 +46,7 @@ class SquaresBlockEncoding(ModelBlockEncoding):
     Domain: Valid states with `ancilla` zero, and whatever this bloq and its walk make of them.
     Where `ancilla` is not zero, `system` may hold less than the whole momentum.
 
-    Cost: `2544` Toffolis, or `10176` T, at `K = 15` and precision 16. A control adds one.
+    Cost: `2546` Toffolis, or `10184` T, at `K = 15` and precision 16. A control adds one.
 
     >>> import lfbloqs as lf
     >>> squares = SquaresBlockEncoding(lf.Yukawa(K=15, pair_vertex="lagrangian"))
