@@ -106,6 +106,8 @@ def estimate(
         "precision": encoding.precision,
         "walk_steps": algorithm.n_steps,
     }
+    if isinstance(encoding, lf.SquaresBlockEncoding):
+        logical = {"L": encoding.normalization, "shift": encoding.shift} | logical
     if json:
         print_json(
             "estimate",

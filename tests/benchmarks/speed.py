@@ -76,7 +76,7 @@ def beside_the_release():
             measure(tree, as_code("verify --K 1 --bloq enumeration"), IMPORTS)
         rows = [compared(Path(folder), command) for command in WHOLE_COMMANDS]
         rows.append(compared(Path(folder), AFTER_IMPORTS, IMPORTS, repeats=3))
-    headings = ["`lfbloqs`", "seconds then", "now", "times faster", "peak MB then", "now"]
+    headings = ["`lfbloqs`", "seconds in 0.1", "in 0.2", "times faster", "peak MB in 0.1", "in 0.2"]
     return table(headings, rows)
 
 

@@ -216,7 +216,7 @@ def test_a_transverse_theory_takes_its_squares_by_default(cli):
     assert cli(f"export {flags}")[1].count("OPENQASM 2.0") == 1
     estimate = as_json(cli, f"estimate {TINY_YUKAWA} --mass 1")
     assert (estimate["method"], estimate["cheaper"]) == ("squares", None)
-    assert estimate["model"]["transverse_cutoff"] == 1
+    assert estimate["model"]["transverse_cutoff"] == 1 and estimate["L"] == 2 * estimate["alpha"]
 
 
 def test_a_flag_only_lowers_a_truncation(cli, tmp_path):
