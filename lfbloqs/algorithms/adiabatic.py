@@ -74,7 +74,7 @@ class AdiabaticPreparation(WiredBloq):
 
     @property
     def _checks(self) -> tuple[WiredBloq, ...]:
-        return MomentumOracle(self.model), ChargeOracle(self.model)
+        return MomentumOracle(self.model.space), ChargeOracle(self.model.space)
 
     @cached_property
     def signature(self) -> Signature:

@@ -28,8 +28,9 @@ from lfbloqs.simulation.gates import Op
 from lfbloqs.simulation.program import compile_bloq, link
 from lfbloqs.simulation.superposition import simulate_superposition
 from lfbloqs.wiring import Circuit
-from lfbloqs.wiring.circuit import Qubits, Step, raw_dtype
+from lfbloqs.wiring.bits import Qubits
 from lfbloqs.wiring.schedule import trace_of
+from lfbloqs.wiring.steps import Step, raw_dtype
 from lfbloqs.wiring.trace import Trace
 
 _OPENED_AT_ONCE = 12  # qubits

@@ -22,9 +22,9 @@ from lfbloqs.simulation.registers import dtype_values, fraction_bits, is_signed,
 from lfbloqs.uses.base import Use, any_oracle, elements_of, output_error, sign_of
 from lfbloqs.uses.lending import computed
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, WiredBloq, Wires, output, pieces
-from lfbloqs.wiring.circuit import raw_dtype
 from lfbloqs.wiring.oracle import outputs_of
 from lfbloqs.wiring.specification import typed_value
+from lfbloqs.wiring.steps import raw_dtype
 
 
 class Replacement(NamedTuple):

@@ -18,9 +18,10 @@ from lfbloqs.oracles.base import sample_state
 from lfbloqs.physics.matrices.matrix import check_matrix_fits
 from lfbloqs.physics.states.fock import SPECIES, FockState, change_between
 from lfbloqs.physics.theory import Theory
+from lfbloqs.simulation.classical import classical_program
 from lfbloqs.simulation.kernel import Planes
 from lfbloqs.simulation.planes import pick, product, set_positions
-from lfbloqs.simulation.simulate import SimulationError, classical_program, input_at, run_checked
+from lfbloqs.simulation.simulate import SimulationError, input_at, run_checked
 from lfbloqs.verification.report import Counterexample, ShardResult
 
 CodedRow = dict[int, float]

@@ -14,9 +14,7 @@ from qualtran import Bloq, Side
 from qualtran.bloqs.basic_gates import CZ, XGate, ZGate
 
 from lfbloqs.wiring.bits import ONE, ZERO, Bit, Bits, Qubits, alone, numbers, padded, qubit
-from lfbloqs.wiring.bits import constant as constant
 from lfbloqs.wiring.steps import AND_GATES, Step, allocation, cnot_step, freeing, gate_step
-from lfbloqs.wiring.steps import raw_dtype as raw_dtype
 
 _X, _Z, _CZ = XGate(), ZGate(), CZ()
 

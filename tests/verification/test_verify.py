@@ -18,7 +18,8 @@ from qualtran.resource_counting import QECGatesCost, get_cost_value
 import lfbloqs as lf
 from lfbloqs.arithmetic.addition import equal
 from lfbloqs.simulation.classical_core import flat
-from lfbloqs.wiring.circuit import ONE, Step, constant
+from lfbloqs.wiring.bits import ONE, constant
+from lfbloqs.wiring.steps import Step
 from tests.helpers import PARAMETERS, assert_verified, gate_paths, mutant
 
 MODEL = lf.Yukawa(6, **PARAMETERS["strong"])
