@@ -8,6 +8,8 @@
    subexpression of narrow values may become a table, and one of a single value may be given to
    `fit` for a piecewise polynomial.
 
-`oracle` makes the program a bloq. The `reference` judges it by the user's own function, of which a
-`snapshot` keeps the state. `wording` keeps what the user typed, for messages and for boxes.
+`pipeline` joins these steps, and `oracle` makes the program a bloq, from its checked `arguments`
+and `registers`. The `reference` judges it by the user's own function, of which a `snapshot` keeps
+the state. `wording` keeps what the user typed, for messages and for boxes. `storage` is the form of
+an oracle in a pickle, and `former` reads that of version 0.1.
 """

@@ -37,7 +37,7 @@ from lfbloqs.functions.snapshot.frozen import Snapshot
 from lfbloqs.functions.tape import Tape
 from lfbloqs.functions.trace.recorder import is_tracing, recording
 from lfbloqs.functions.trace.run import call_on_values, nested, trace
-from lfbloqs.functions.trace.values import Operand, is_traced, plain, wrapped
+from lfbloqs.functions.trace.values import is_traced, plain, wrapped
 from lfbloqs.functions.wording import Refusal
 from lfbloqs.integer_arrays import Array, Arrays
 from lfbloqs.simulation.registers import dtype_values
@@ -111,7 +111,7 @@ class FunctionOracle(Oracle):
             return function._names_by_position
         return names_by_position(function, [register.name for register in self.inputs])
 
-    def __call__(self, /, *args: Operand, **named: Operand) -> Operand:
+    def __call__(self, /, *args: object, **named: object) -> object:
         """The function as it was compiled. Inside another, it joins that one's mathematics."""
         names, in_order = [register.name for register in self.inputs], self._names_by_position
         given = dict(zip(in_order, args)) | named
@@ -351,7 +351,7 @@ def _oracle(options: Options, function: Function) -> FunctionOracle:
     return _compiled(name if name.isidentifier() else "Oracle", function, options)
 
 
-def call(bloq: Bloq, /, **inputs: Operand) -> dict[str, Operand]:
+def call(bloq: Bloq, /, **inputs: object) -> dict[str, object]:
     """Use a reversible bloq inside a function that `oracle` compiles, or on plain numbers.
 
     The bloq acts on copies, and is undone with everything else at the end. It runs on every input,

@@ -11,7 +11,7 @@ from lfbloqs.functions.snapshot.copier import is_library
 from lfbloqs.functions.trace.recorder import users_frame
 
 TABLE = (
-    "To index a constant table by a value, write np.asarray(table)[i] or np.choose(i, table). "
+    "To index a list or a table by a value, make it an array: np.array([3, 1, 4])[i]. "
     "A loop needs a constant length, with np.where inside it"
 )
 INDEX = f"a value cannot become a Python index. {TABLE}"
@@ -35,6 +35,11 @@ STATISTICS = (
     "ndtr(-x) and norm.ppf(p) is ndtri(p). norm.pdf(x) is np.exp(-x * x / 2) / np.sqrt(2 * np.pi)"
 )
 
+_A_TABLE = "a table: the function on an array of all the input's values, indexed by the input"
+_SPECIAL = (
+    "erf, erfc, erfinv, erfcinv, ndtr, ndtri, expit, log_expit, logit, softplus, i0, j0, gamma, "
+    "gammaln, factorial, xlogy, xlog1py, entr, logsumexp and softmax"
+)
 _INSTEAD = {
     "np.trim_zeros": "a result of a fixed length, with np.where or a mask",
     "np.arange": "np.arange(most)[:n]",
@@ -46,6 +51,8 @@ _INSTEAD = {
     "np.setdiff1d": "np.unique(a[~np.isin(a, b)])",
     "np.fft.fft": "products with real matrices of cosines and sines",
     "scipy.special.comb": "math.comb for a constant k, or a table",
+    "scipy.special.jv": f"j0(x) for jv(0, x), or {_A_TABLE}",
+    "scipy.special.iv": f"i0(x) for iv(0, x), or {_A_TABLE}",
 }
 
 
@@ -66,6 +73,8 @@ def name_of(function: object) -> str:
 
 
 def way(name: str) -> str:
+    if name.startswith("scipy.special."):
+        return f"write {_INSTEAD.get(name, _A_TABLE)}. Of scipy.special these compile: {_SPECIAL}"
     return "write " + _INSTEAD.get(name, "it with arithmetic, np.where, np.exp, np.log or a table")
 
 

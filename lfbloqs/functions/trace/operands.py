@@ -1,6 +1,7 @@
 """Turns whatever NumPy takes for an array into one of ours, with the dtype that NumPy gives it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,31 +10,34 @@ from lfbloqs.functions.tape import BOOL, OBJECT
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.recorder import COUNT_HINT, FILLER, recorder, refuse
 from lfbloqs.functions.trace.values import (
-    Operand,
     Selection,
+    Thing,
     Value,
     Values,
+    as_ours,
     is_traced,
     mapped,
     plain,
-    wrapped,
 )
 from lfbloqs.integer_arrays import Array
 
+Casting = Literal["no", "equiv", "safe", "same_kind", "unsafe"]
+Order = Literal["K", "A", "C", "F"]
 Axes = int | tuple[int, ...] | None
 
 
-def dummy(thing: Operand) -> Operand:
+def dummy(thing: object) -> Any:
     """With ones for what is traced. From these NumPy tells a result's dtype, or its own error."""
 
-    def ones(part: Operand) -> Operand:
+    def ones(part: object) -> object:
         if isinstance(part, Selection):
             refuse(hints.SELECTION)
         if isinstance(part, Value):
             return part.dtype.type(1)
-        return (
-            np.ones_like(as_values(part).positions, part.dtype) if is_traced(part) else plain(part)
-        )
+        if not is_traced(part):
+            return plain(part)
+        array = as_values(part)
+        return np.ones_like(array.positions, array.dtype)
 
     return mapped(ones, thing)
 
@@ -59,7 +63,7 @@ def converted(positions: Array, dtype: np.dtype) -> Array:
     return each(lambda p: p if steps[p].dtype == dtype else cast(p, dtype), positions)
 
 
-def as_values(thing: Operand, dtype: DTypeLike | None = None) -> Values:
+def as_values(thing: object, dtype: DTypeLike | None = None) -> Values:
     """As `np.asarray` does."""
     if isinstance(thing, np.ndarray) and type(thing) not in (np.ndarray, np.memmap):
         refuse(f"a {type(thing).__name__} has operators of its own: pass it through np.asarray")
@@ -67,14 +71,18 @@ def as_values(thing: Operand, dtype: DTypeLike | None = None) -> Values:
         array = thing
     elif isinstance(thing, Value):
         array = Values(np.array(thing.position), thing.dtype)
-    elif isinstance(thing, np.ndarray) or not is_traced(thing):
-        array = wrapped(np.asarray(plain(thing)))
+    elif not isinstance(thing, list | tuple) or not is_traced(thing):
+        array = as_ours(np.asarray(plain(thing)))
     else:
         common = np.array(dummy(thing)).dtype if dtype is None else np.dtype(dtype)
-        items = [converted(as_values(item).positions, number_dtype(common)) for item in thing]
+        items = [converted(positions_of(item), number_dtype(common)) for item in thing]
         array = Values(np.array(items), common)
     number_dtype(array.dtype)
     return array if dtype is None or dtype == array.dtype else cast(array, dtype)
+
+
+def positions_of(thing: object) -> Array:
+    return as_values(thing).positions
 
 
 def cast(array: Values, dtype: DTypeLike) -> Values:
@@ -85,22 +93,22 @@ def cast(array: Values, dtype: DTypeLike) -> Values:
     return Values(each(lambda position: add_cast(position, dtype), array.positions), dtype)
 
 
-def on_tape(thing: Operand) -> Values:
+def on_tape(thing: object) -> Array:
     """With constants traced too, so that arithmetic among them is exact."""
     array = as_values(thing)
     return Values(array.positions, array.dtype)
 
 
-def typed(thing: Operand) -> Values:
+def typed(thing: object) -> Array:
     """On the tape. An array of objects gets the dtype that its elements have in common."""
-    array = on_tape(thing)
+    array = as_values(thing)
     if array.dtype != OBJECT:
-        return array
+        return on_tape(array)
     dtypes = {recorder().steps[position].dtype for position in array.positions.flat}
     return Values(array.positions, np.result_type(BOOL, *dtypes))
 
 
-def result_of(positions: Array, dtype: np.dtype) -> Operand:
+def result_of(positions: Array, dtype: np.dtype) -> Array:
     """A number if NumPy has made one of the positions, and otherwise an array."""
     if not isinstance(positions, np.ndarray):
         return Value(positions)
@@ -110,19 +118,19 @@ def result_of(positions: Array, dtype: np.dtype) -> Operand:
     return Values(positions, dtype)
 
 
-def laid_out_like(template: Operand, positions: Array) -> Array:
+def laid_out_like(template: Array, positions: Array) -> Array:
     """In the order in memory of NumPy's own result, which decides if a reshape of it is a view."""
     result = np.empty_like(template, np.int64)
     result[...] = positions.reshape(result.shape)
     return result
 
 
-def unboxed(array: Values) -> Operand:
+def unboxed(array: Array) -> Array:
     """NumPy gives a number for a result that has no axes."""
-    return array if array.ndim else Value(array.positions.item())
+    return array if array.ndim else Value(positions_of(array).item())
 
 
-def constant(name: str, thing: Operand) -> Operand:
+def constant(name: str, thing: Thing) -> Thing:
     """An argument that shapes the computation."""
     if is_traced(thing):
         refuse(f"{name} cannot depend on an input, since a circuit has one fixed shape")
@@ -130,8 +138,8 @@ def constant(name: str, thing: Operand) -> Operand:
 
 
 def constant_arguments(
-    function: object, names: str, args: Sequence[Operand], options: Mapping[str, Operand]
-) -> tuple[Sequence[Operand], dict[str, Operand]]:
+    function: object, names: str, args: tuple[Any, ...], options: Mapping[str, Any]
+) -> tuple[tuple[Any, ...], dict[str, Any]]:
     """Those that follow the data of a function which NumPy itself runs. `names` lists them."""
     name = hints.name_of(function)
     if len(args) > len(names.split()) or not options.keys() <= set(names.split()):
@@ -141,7 +149,7 @@ def constant_arguments(
     return constant(what, args), {key: constant(what, value) for key, value in options.items()}
 
 
-def stored(new: Operand, dtype: np.dtype) -> Array:
+def stored(new: object, dtype: np.dtype) -> Array:
     """The positions of something that is written into an array of this dtype."""
     if not is_traced(new) and dtype.kind in "biu":
         return as_values(np.array(plain(new), dtype)).positions
@@ -151,7 +159,7 @@ def stored(new: Operand, dtype: np.dtype) -> Array:
     return converted(positions, dtype)
 
 
-def target(array: Operand) -> Values:
+def target(array: object) -> Values:
     """An array to write into."""
     if isinstance(array, Value | np.generic):
         refuse("a single number cannot be written into: assign the new one to its name")
@@ -163,12 +171,12 @@ def target(array: Operand) -> Values:
     return array
 
 
-def delivered(result: Operand, out: Operand, casting: str = "same_kind") -> Operand:
+def delivered(result: Array, out: Array | None, casting: Casting = "same_kind") -> Array:
     """The result, or `out` once the result has been written there."""
     if out is None:
         return result
     out, result = target(out), as_values(result)
-    if result.dtype != OBJECT and not np.can_cast(result.dtype, out.dtype, casting):  # type: ignore[arg-type]
+    if result.dtype != OBJECT and not np.can_cast(result.dtype, out.dtype, casting):
         refuse(
             f"NumPy cannot write {result.dtype} into an array of {out.dtype} in place: make that "
             f"array with dtype={result.dtype}, or write v = v / 2 for v /= 2"

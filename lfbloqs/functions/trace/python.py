@@ -1,11 +1,12 @@
 """Python's built-in functions and `math`, which would ask a traced value for its number."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from functools import partial, reduce
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from lfbloqs.functions.tape import FLOAT
@@ -14,23 +15,23 @@ from lfbloqs.functions.trace.operands import as_values, typed
 from lfbloqs.functions.trace.recorder import refuse
 from lfbloqs.functions.trace.values import (
     Model,
-    Operand,
     Selection,
     Value,
     dispatch,
     is_traced,
 )
+from lfbloqs.integer_arrays import Array
 
 
-def _is_number(thing: object) -> bool:
+def _is_number(thing: ArrayLike) -> bool:
     return not isinstance(thing, list | tuple) and np.ndim(thing) == 0
 
 
-def _traced_numbers(items: list[Operand]) -> bool:
+def _traced_numbers(items: list[ArrayLike]) -> bool:
     return is_traced(items) and all(map(_is_number, items))
 
 
-def _extreme(builtin: Model, extreme: np.ufunc, /, *args: Operand, **options: Operand) -> Operand:
+def _extreme(builtin: Model, extreme: np.ufunc, /, *args: Any, **options: object) -> object:
     if len(args) == 1 and isinstance(args[0], Selection) and not options:
         return np.max(args[0]) if builtin is max else np.min(args[0])
     items = list(args[0] if len(args) == 1 else args)
@@ -40,7 +41,7 @@ def _extreme(builtin: Model, extreme: np.ufunc, /, *args: Operand, **options: Op
     return np.where(np.isnan(typed(items[0])), items[0], reduce(extreme, items))[()]
 
 
-def _any_or_all(is_decided_by: bool, items: Iterable[Operand], /) -> Operand:
+def _any_or_all(is_decided_by: bool, items: Iterable[ArrayLike], /) -> object:
     """It stops at the first constant that decides, as Python does."""
     reduction = np.any if is_decided_by else np.all
     if isinstance(items, Selection):
@@ -54,7 +55,9 @@ def _any_or_all(is_decided_by: bool, items: Iterable[Operand], /) -> Operand:
     return reduction(as_values(undecided)) if undecided else not is_decided_by
 
 
-def _sorted(things: Iterable[Operand], /, *, key: Operand = None, reverse: bool = False) -> Operand:
+def _sorted(
+    things: Iterable[Any], /, *, key: Model | None = None, reverse: bool = False
+) -> list[Array]:
     items = list(things)
     if key is not None or not _traced_numbers(items):
         return sorted(items, key=key, reverse=reverse)
@@ -62,16 +65,16 @@ def _sorted(things: Iterable[Operand], /, *, key: Operand = None, reverse: bool 
     return rising[::-1] if reverse else rising
 
 
-def _pow(base: Operand, exp: Operand, mod: Operand = None) -> Operand:
+def _pow(base: int, exp: int, mod: int | None = None) -> object:
     """With a modulus, Python would ask only the base."""
     return pow(base, exp) if mod is None else dispatch(pow, (base, exp, mod), {})
 
 
-def _len(thing: Operand) -> Operand:
+def _len(thing: Sized) -> object:
     return thing.shape[0] if isinstance(thing, Selection) else len(thing)
 
 
-def _sum(items: Operand, /, start: Operand = 0) -> Operand:
+def _sum(items: Iterable[Array], /, start: Array | int = 0) -> object:
     return start + items.sum(0) if isinstance(items, Selection) else sum(items, start)
 
 
@@ -88,11 +91,11 @@ class _Binary:
         refuse(hints.DIGITS)
 
 
-def _of_floats(function: Model, *numbers: Operand) -> Value:
+def _of_floats(function: Model, *numbers: ArrayLike) -> Value:
     return function(*(as_values(x, FLOAT)[()] for x in numbers))
 
 
-def _comb(n: Operand, k: Operand) -> Value:
+def _comb(n: Value, k: int) -> object:
     if is_traced(k):
         refuse("math.comb(n, k) needs a constant k: look it up in an array of the coefficients")
     return math.prod(n - i for i in range(k)) // math.factorial(k)
@@ -123,7 +126,7 @@ _MATH: dict[str, Model] = {
 }
 
 
-def _of_math(name: str, /, *args: Operand) -> Operand:
+def _of_math(name: str, /, *args: Any) -> object:
     given = [list(x) for x in args] if name in ("fsum", "dist") else args
     return (_MATH[name] if is_traced(given) else getattr(math, name))(*given)
 

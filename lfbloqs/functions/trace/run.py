@@ -31,7 +31,7 @@ from lfbloqs.functions.trace.accepted import (  # noqa: F401 (each lists its mod
 from lfbloqs.functions.trace.operands import as_values, unboxed
 from lfbloqs.functions.trace.recorder import Recorder, is_users, recorder, recording, refuse
 from lfbloqs.functions.trace.sandbox import traceable
-from lfbloqs.functions.trace.values import Operand, Selection, StandIn, Values, parts_of
+from lfbloqs.functions.trace.values import Selection, StandIn, Values, parts_of
 from lfbloqs.functions.wording import Line, Refusal
 from lfbloqs.wiring import Oracle
 
@@ -72,15 +72,16 @@ def _raise_if_caught(refusals: Sequence[Refusal]) -> None:
             raise refusal
 
 
-def _grouped(registers: Sequence[Register], positions: Sequence[int]) -> dict[str, Operand]:
-    supply, found = iter(positions), {}
+def _grouped(registers: Sequence[Register], positions: Sequence[int]) -> dict[str, object]:
+    supply = iter(positions)
+    found: dict[str, object] = {}
     for register in registers:
         own = np.array([next(supply) for _ in register.all_idxs()]).reshape(register.shape)
         found[register.name] = unboxed(Values(own, dtype_of(register)))
     return found
 
 
-def _output(name: str, result: Operand) -> Output:
+def _output(name: str, result: object) -> Output:
     result = np.asarray(result) if isinstance(result, np.matrix) else result
     for part in parts_of(result):
         if isinstance(part, Selection):
@@ -139,7 +140,7 @@ def trace(function: Function, registers: Sequence[Register], ranges: Mapping[str
     return _recorded(Recorder(replaces_conversions=True), function, registers, ranges)
 
 
-def call_on_values(bloq: Bloq, inputs: Mapping[str, Operand]) -> dict[str, Operand]:
+def call_on_values(bloq: Bloq, inputs: Mapping[str, object]) -> dict[str, object]:
     """`lfbloqs.call`, inside a function that is being traced."""
     tape, lefts, rights = recorder(), list(bloq.signature.lefts()), list(bloq.signature.rights())
     arrays = {name: as_values(value) for name, value in inputs.items()}

@@ -9,6 +9,7 @@ import builtins
 import operator
 from functools import lru_cache, partial, wraps
 from types import BuiltinFunctionType, FunctionType, ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from lfbloqs.functions.trace.recorder import recorder, refuse
 from lfbloqs.functions.trace.values import (
     MODELS,
     Model,
-    Operand,
     StandIn,
     Value,
     Values,
@@ -28,6 +28,7 @@ from lfbloqs.functions.trace.values import (
     mapped,
     wrapped,
 )
+from lfbloqs.integer_arrays import Array
 
 _PACKAGES = ("numpy", "scipy", "math")
 _SCALAR_TYPES = {np.dtype(code).type for code in "?bhiqlBHIQLefd"}
@@ -36,7 +37,7 @@ _SCALAR_TYPES = {np.dtype(code).type for code in "?bhiqlBHIQLefd"}
 class _Indexable:
     """A list or tuple that a value can index."""
 
-    def __getitem__(self, key: Operand) -> Operand:
+    def __getitem__(self, key: Any) -> Any:
         if not is_traced(key):
             return super().__getitem__(key)  # type: ignore[misc]
         items = list(self)  # type: ignore[call-overload]
@@ -60,10 +61,10 @@ class _Tuple(_Indexable, tuple):
 class _Dict(dict):
     """One whose keys are integers can be indexed by a value."""
 
-    def __getitem__(self, key: Operand) -> Operand:
+    def __getitem__(self, key: object) -> object:
         if not isinstance(key, Value) or not self or any(type(known) is not int for known in self):
             return super().__getitem__(key)
-        place: Operand = len(self)  # which is out of range, so that a missing key is undefined
+        place: Array | int = len(self)  # which is out of range, so that a missing key is undefined
         for i, known in enumerate(self):
             place = np.where(key == known, i, place)[()]
         return _List(self.values())[place]
@@ -75,7 +76,7 @@ class _Routed:
     def __init__(self, function: Model) -> None:
         self.__wrapped__ = function
 
-    def __call__(self, *args: Operand, **options: Operand) -> Operand:
+    def __call__(self, *args: Any, **options: object) -> object:
         if self.__wrapped__ is np.fromiter and args:  # only its items tell whether it is traced
             args = (list(args[0]), *args[1:])
         return dispatch(self.__wrapped__, args, options)
@@ -97,14 +98,14 @@ class _ScalarType(_Routed):
     def dtype(self) -> np.dtype:
         return np.dtype(self.__wrapped__)  # type: ignore[call-overload]
 
-    def __call__(self, *args: Operand, **options: Operand) -> Operand:
+    def __call__(self, *args: object, **options: object) -> object:
         if len(args) == 1 and not options and is_traced(args):
             return unboxed(cast(as_values(args[0]), self.dtype))
         return super().__call__(*args, **options)
 
     def __or__(self, other: object) -> object:
         """As in `isinstance(x, np.int64 | float)`."""
-        return self.__wrapped__ | getattr(other, "__wrapped__", other)
+        return operator.or_(self.__wrapped__, getattr(other, "__wrapped__", other))
 
     __ror__ = __or__
 
@@ -120,10 +121,10 @@ class _RoutedModule:
 class _Joiner:
     """`np.r_`, `np.c_`, or a grid such as `np.mgrid`, whose items are slices."""
 
-    def __init__(self, original: Operand) -> None:
+    def __init__(self, original: Any) -> None:
         self._original = original
 
-    def __getitem__(self, key: Operand) -> Operand:
+    def __getitem__(self, key: object) -> object:
         items = key if isinstance(key, tuple) else (key,)
         if not is_traced(items):
             return dispatch(operator.getitem, (self._original, key), {})
@@ -135,13 +136,13 @@ class _Joiner:
         return Values(np.asarray(self._original[tuple(positions)]), dtype)
 
 
-def _vectorized(numpys: np.vectorize, /, *args: Operand, **named: Operand) -> Values:
+def _vectorized(numpys: np.vectorize, /, *args: object, **named: object) -> Values:
     """NumPy runs the loop, on arrays of single values. The first result sets the dtype."""
     if numpys.signature:
         refuse("np.vectorize cannot be traced with a signature: write a loop")
     dtypes = list(numpys.otypes or ())
 
-    def on_one(*args: Operand, **named: Operand) -> Operand:
+    def on_one(*args: object, **named: object) -> object:
         result = as_values(numpys.pyfunc(*args, **named))
         dtypes.append(result.dtype)
         return as_values(result, dtypes[0])[()]
@@ -150,7 +151,7 @@ def _vectorized(numpys: np.vectorize, /, *args: Operand, **named: Operand) -> Va
     return as_values(results, dtypes[0])
 
 
-def _vectorize(*args: Operand, **options: Operand) -> Function:
+def _vectorize(*args: Any, **options: Any) -> Function:
     if not args and "pyfunc" not in options:  # a decorator with arguments
         return partial(_vectorize, **options)
     return partial(_vectorized, np.vectorize(*args, **options))
@@ -183,11 +184,11 @@ def _routed(thing: object) -> object:
     return _Routed(thing) if _is_numpys_function(thing) else thing  # type: ignore[arg-type]
 
 
-def _import(*args: Operand, **options: Operand) -> object:
+def _import(*args: Any, **options: Any) -> object:
     return _routed(builtins.__import__(*args, **options))
 
 
-def _isinstance(thing: object, kinds: Operand) -> bool:
+def _isinstance(thing: object, kinds: object) -> bool:
     kinds = mapped(lambda kind: kind.__wrapped__ if type(kind) is _ScalarType else kind, kinds)
     if isinstance(thing, Value):
         return isinstance(dummy(thing), kinds)
@@ -211,7 +212,7 @@ class _Sandbox(Copier):
         wraps_one = isinstance(inner, FunctionType) and self.is_copied(inner)
         return wraps_one or super().is_copied(function)
 
-    def replaced(self, copied: Operand) -> object:
+    def replaced(self, copied: object) -> object:
         if type(copied) is list:
             return _List(copied)
         if type(copied) is tuple:
@@ -228,16 +229,16 @@ class _Sandbox(Copier):
             )
         return _routed(copied)
 
-    def _with_its_own_cache(self, cached: Operand) -> object:
+    def _with_its_own_cache(self, cached: Any) -> object:
         """It is copied on its first call, since it may call itself."""
 
-        def call(*args: Operand, **options: Operand) -> object:
+        def call(*args: object, **options: object) -> object:
             return self.copy(cached.__wrapped__)(*args, **options)
 
         remembering = lru_cache(**cached.cache_parameters())(call)
 
         @wraps(remembering, assigned=("cache_info", "cache_clear"))
-        def call_or_recall(*args: Operand, **options: Operand) -> object:
+        def call_or_recall(*args: object, **options: object) -> object:
             has_a_value = is_traced([*args, *options.values()])  # which cannot be a key
             return (call if has_a_value else remembering)(*args, **options)
 

@@ -7,9 +7,9 @@ involves only constants, and otherwise finds its model in `accepted/` or refuses
 import inspect
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -21,10 +21,13 @@ from lfbloqs.functions.trace.recorder import FOREIGN, is_tracing, recorder, refu
 from lfbloqs.functions.wording import Refusal
 from lfbloqs.integer_arrays import Array
 
-Operand = Any
-"""What NumPy takes for an array: a number, an array, one of these classes, or nested lists."""
+if TYPE_CHECKING:  # they stand in for arrays, and the models are annotated as NumPy's functions are
+    _Operators = np.ndarray
+else:
+    _Operators = NDArrayOperatorsMixin
 
-Model = Callable[..., Operand]
+Thing = TypeVar("Thing")
+Model = Callable[..., Any]
 AModel = TypeVar("AModel", bound=Model)
 
 MODELS: dict[object, Model] = {}
@@ -43,25 +46,25 @@ def accepts(*functions: object, table: dict[object, Model] = MODELS) -> Callable
     return listed
 
 
-class StandIn(NDArrayOperatorsMixin):
+class StandIn(_Operators):
     """Has NumPy's operators, and those methods that are listed."""
 
     dtype: np.dtype
 
     def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *operands: Operand, **options: Operand
-    ) -> Operand:
+        self, ufunc: np.ufunc, method: str, *operands: object, **options: object
+    ) -> Any:
         return dispatch(getattr(ufunc, method), operands, options)
 
     def __array_function__(
-        self, function: Model, _: object, args: Sequence[Operand], options: Mapping[str, Operand]
-    ) -> Operand:
-        return dispatch(function, args, options)
+        self, function: Model, _: object, args: Iterable[object], options: Mapping[str, object]
+    ) -> Any:
+        return dispatch(function, tuple(args), options)
 
-    def __getitem__(self, key: Operand) -> Operand:
+    def __getitem__(self, key: Any) -> Any:
         return dispatch(operator.getitem, (self, key), {})
 
-    def __getattr__(self, name: str) -> Operand:
+    def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"a traced number or array has no attribute {name!r}")
         if callable(getattr(np.ndarray, name)):
@@ -96,37 +99,38 @@ class StandIn(NDArrayOperatorsMixin):
     def __index__(self) -> int:
         return operator.index(self._constant(lambda: hints.INDEX))  # type: ignore[arg-type]
 
-    def __hash__(self) -> int:
+    def __hash__(self) -> int:  # type: ignore[override]
         return hash(self._constant(lambda: hints.KEY))
 
-    def __floor__(self) -> Operand:
+    def __floor__(self) -> Any:
         return np.floor(self).astype(int)
 
-    def __ceil__(self) -> Operand:
+    def __ceil__(self) -> Any:
         return np.ceil(self).astype(int)
 
-    def __trunc__(self) -> Operand:
+    def __trunc__(self) -> Any:
         return self.astype(int)
 
-    def __round__(self, digits: int | None = None) -> Operand:
+    def __round__(self, digits: int | None = None) -> Any:
         return np.rint(self).astype(int) if digits is None else np.round(self, digits)
 
-    def __pow__(self, exponent: Operand, modulus: Operand = None) -> Operand:
+    def __pow__(self, exponent: Any, modulus: object = None) -> Any:
         if modulus is None:
             return np.power(self, exponent)
         return dispatch(pow, (self, exponent, modulus), {})
 
-    def __copy__(self) -> Operand:
+    def __copy__(self) -> Any:
         return self.copy()
 
-    def __deepcopy__(self, _: object) -> Operand:
+    def __deepcopy__(self, _: object) -> Any:
         return self.copy()
 
 
 class Value(StandIn):
     """One number: the step at a `position` of the tape."""
 
-    shape, ndim, size = (), 0, 1
+    shape = property(lambda self: ())
+    ndim, size = 0, 1
 
     def __init__(self, position: int) -> None:
         self._recorder, self._position = recorder(), int(position)
@@ -140,7 +144,7 @@ class Value(StandIn):
         step = recorder().steps[self.position]
         return step.detail if step.op == "constant" else refuse(otherwise())
 
-    def bit_count(self) -> Operand:
+    def bit_count(self) -> Any:
         return np.bitwise_count(self).astype(int)
 
     def __iter__(self) -> NoReturn:
@@ -203,7 +207,7 @@ class Values(StandIn):
             view.refresh()
         return self._array
 
-    def write(self, key: Operand, positions: Array) -> None:
+    def write(self, key: Any, positions: Array) -> None:
         """At a constant key."""
         if self.constants is not None:
             self._become_positions()
@@ -211,7 +215,7 @@ class Values(StandIn):
         if view := self._recorder.chosen_views.get(id(memory_of(self._array))):
             view.write_back()
 
-    def __setattr__(self, name: str, value: Operand) -> None:
+    def __setattr__(self, name: str, value: Any) -> None:
         if name == "shape":
             self._array = self._array.reshape(value)
         elif name == "flat":
@@ -223,16 +227,16 @@ class Values(StandIn):
 
     flat = property(lambda self: _Flat(self))
 
-    def __setitem__(self, key: Operand, new: Operand) -> None:
+    def __setitem__(self, key: Any, new: Any) -> None:
         dispatch(operator.setitem, (self, key, new), {})
 
     def __len__(self) -> int:
         return len(self._array)
 
-    def __iter__(self) -> Iterator[Operand]:
+    def __iter__(self) -> Iterator[Any]:
         return (self[i] for i in range(len(self)))
 
-    def __contains__(self, item: Operand) -> bool:
+    def __contains__(self, item: object) -> bool:
         return bool(np.any(self == item))
 
     def __index__(self) -> int:
@@ -246,7 +250,7 @@ class Values(StandIn):
         item = self[(0,) * self.ndim]
         return item._constant(otherwise) if isinstance(item, Value) else np.asarray(item).item()
 
-    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         """For code that is not the user's, and so has the real NumPy."""
         if (constants := self.constants) is not None:
             return np.array(constants, dtype, copy=copy)
@@ -264,10 +268,12 @@ class Values(StandIn):
 class _Flat(Values):
     """`owner.flat`: the elements in a row, of which a write reaches the owner."""
 
+    _owner: Values
+
     def __init__(self, owner: Values) -> None:
         vars(self).update(vars(owner.flatten()), _owner=owner)
 
-    def __setitem__(self, key: Operand, new: Operand) -> None:
+    def __setitem__(self, key: Any, new: Any) -> None:
         np.put(self._owner, wrapped(np.arange(self.size))[key], new)
         vars(self).update(vars(self._owner.flatten()))
 
@@ -283,33 +289,34 @@ class Selection(StandIn):
 
     def __init__(
         self,
-        candidates: Values,
-        kept: Values,
+        candidates: Array,
+        kept: Array,
         axis: int,
         *,
-        mask: Values | None = None,
+        mask: Array | None = None,
         is_view: bool = False,
     ) -> None:
         self.candidates, self.kept, self.axis = candidates, kept, axis
         self.mask, self.is_view = mask, is_view
-        self.dtype, self.ndim, self.line = candidates.dtype, candidates.ndim, users_line()
+        self.dtype, self.line = candidates.dtype, users_line()
 
-    @property
-    def shape(self) -> tuple[Operand, ...]:
+    def _shape(self) -> tuple[object, ...]:
         lengths = self.candidates.shape
         return *lengths[: self.axis], np.count_nonzero(self.kept), *lengths[self.axis + 1 :]
 
+    shape = property(_shape)
+    ndim = property(lambda self: self.candidates.ndim)
     size = property(lambda self: math.prod(self.shape))
 
     def __len__(self) -> NoReturn:
         refuse(hints.SELECTION)
 
-    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> NoReturn:
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
         refuse(hints.SELECTION)
 
     __iter__ = __len__
 
-    def __setitem__(self, key: Operand, new: Operand) -> NoReturn:
+    def __setitem__(self, key: Any, new: Any) -> NoReturn:
         refuse(hints.SELECTION)
 
 
@@ -322,7 +329,7 @@ def _recorded(constants: Array) -> Array:
     return positions
 
 
-def parts_of(thing: Operand) -> Iterator[Operand]:
+def parts_of(thing: object) -> Iterator[object]:
     """The arrays and numbers in nested arguments."""
     if isinstance(thing, list | tuple):
         for item in thing:
@@ -335,7 +342,7 @@ def parts_of(thing: Operand) -> Iterator[Operand]:
         yield thing
 
 
-def is_traced(thing: Operand) -> bool:
+def is_traced(thing: object) -> bool:
     """Whether any part of it is on the tape, and so may depend on an input."""
     return any(
         part.constants is None if isinstance(part, Values) else isinstance(part, StandIn)
@@ -343,7 +350,7 @@ def is_traced(thing: Operand) -> bool:
     )
 
 
-def mapped(change: Callable[[Operand], Operand], thing: Operand) -> Operand:
+def mapped(change: Callable[[Any], object], thing: object) -> Any:
     """With each part of nested lists and tuples changed."""
     if not isinstance(thing, list | tuple):
         return change(thing)
@@ -353,18 +360,21 @@ def mapped(change: Callable[[Operand], Operand], thing: Operand) -> Operand:
     return thing._make(items) if hasattr(thing, "_make") else tuple(items)
 
 
-def plain(thing: Operand) -> Operand:
+def plain(thing: Thing) -> Thing:
     """Constants, as NumPy's own arrays."""
     return mapped(lambda part: part.constants if isinstance(part, Values) else part, thing)
 
 
-def wrapped(thing: Operand) -> Operand:
+def as_ours(array: Array) -> Values:
+    """NumPy may have made an array of objects, some of which are values."""
+    return Values(_recorded(array), OBJECT) if is_traced(array) else Values(array)
+
+
+def wrapped(thing: Thing) -> Thing:
     """A result of NumPy's, with arrays that a value can index and be written into."""
 
-    def wrap(part: Operand) -> Operand:
-        if type(part) is not np.ndarray:
-            return part
-        return Values(_recorded(part), OBJECT) if is_traced(part) else Values(part)
+    def wrap(part: object) -> object:
+        return as_ours(part) if type(part) is np.ndarray else part
 
     return mapped(wrap, thing) if is_tracing() else thing
 
@@ -372,7 +382,7 @@ def wrapped(thing: Operand) -> Operand:
 _signature = cache(inspect.signature)
 
 
-def dispatch(function: Any, args: Sequence[Operand], options: Mapping[str, Operand]) -> Operand:
+def dispatch(function: Any, args: Sequence[object], options: Mapping[str, object]) -> Any:
     """Call a function of NumPy's, or the method with this name of the first argument."""
     given = [*args, *options.values()]
     if not is_traced(given):
@@ -392,9 +402,7 @@ def dispatch(function: Any, args: Sequence[Operand], options: Mapping[str, Opera
     return table[function](*args, **options)
 
 
-def _on_constants(
-    function: Any, args: Sequence[Operand], options: Mapping[str, Operand]
-) -> Operand:
+def _on_constants(function: Any, args: Sequence[object], options: Mapping[str, object]) -> object:
     if isinstance(function, str):
         function, args = getattr(args[0], function), args[1:]
         if not callable(function):

@@ -1,29 +1,29 @@
 """Products of arrays, polynomials and linear algebra."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="return-value,type-var"
-
 from collections.abc import Sequence
 from functools import cache, partial, reduce
+from typing import Any
 
 import numpy as np
 from numpy import polynomial
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import linalg
 
 from lfbloqs.functions.tape import BOOL, FLOAT, INT, OBJECT
 from lfbloqs.functions.trace.operands import (
+    Order,
     as_values,
     constant,
     constant_arguments,
     delivered,
     dummy,
     on_tape,
+    positions_of,
     typed,
     unboxed,
 )
 from lfbloqs.functions.trace.recorder import recorder, refuse
-from lfbloqs.functions.trace.values import Model, Operand, Values, accepts
+from lfbloqs.functions.trace.values import Model, Values, accepts
 from lfbloqs.integer_arrays import Array
 
 _MAX_DETERMINANT = 8  # its expansion has 2**n minors
@@ -62,11 +62,11 @@ for _module, _prefix in (
     _PLAIN_ARITHMETIC[getattr(_module, f"{_prefix}grid2d")] = "x y c", ""
 
 
-def _sums_of_products(function: Model, *operands: Operand) -> Operand:
+def _sums_of_products(function: Model, *operands: object) -> Array:
     """NumPy itself runs a function that only adds and multiplies, on arrays of single values."""
     arrays, tape = [typed(operand) for operand in operands], recorder()
     dtype = np.asarray(function(*dummy(arrays))).dtype
-    if dtype == BOOL and any(all(map(tape.is_bit, x.positions.flat)) for x in arrays):
+    if dtype == BOOL and any(all(map(tape.is_bit, positions_of(x).flat)) for x in arrays):
         tape.uses_bits_as_integers, dtype = True, INT
     if dtype == BOOL:
         arrays = [array.astype(INT) for array in arrays]
@@ -81,7 +81,7 @@ def _sums_of_products(function: Model, *operands: Operand) -> Operand:
 
 
 def _model_of(function: Model, array_names: str, further_names: str) -> Model:
-    def model(*args: Operand, **options: Operand) -> Operand:
+    def model(*args: ArrayLike, **options: object) -> Array:
         names = array_names.split()
         by_name = [options.pop(name) for name in names[len(args) :] if name in options]
         further, options = constant_arguments(function, further_names, args[len(names) :], options)
@@ -97,17 +97,17 @@ accepts("matmul")(partial(_sums_of_products, np.matmul))
 
 
 @accepts(np.dot, "dot")
-def _dot(a: Operand, b: Operand, out: Operand = None) -> Operand:
+def _dot(a: ArrayLike, b: ArrayLike, out: Array | None = None) -> Array:
     return delivered(_sums_of_products(np.dot, a, b), out, "no")
 
 
 @accepts(np.vdot)
-def _vdot(a: Operand, b: Operand, /) -> Operand:
+def _vdot(a: ArrayLike, b: ArrayLike, /) -> Array:
     return _sums_of_products(np.dot, as_values(a).ravel(), as_values(b).ravel())
 
 
 @accepts("vecdot", np.linalg.vecdot)
-def _vecdot(x1: Operand, x2: Operand, /) -> Operand:
+def _vecdot(x1: ArrayLike, x2: ArrayLike, /) -> Array:
     rows, columns = as_values(x1)[..., None, :], as_values(x2)[..., None]
     return unboxed(_sums_of_products(np.matmul, rows, columns)[..., 0, 0])
 
@@ -117,14 +117,14 @@ accepts("vecmat")(lambda vector, matrix: (as_values(vector)[..., None, :] @ matr
 
 
 @accepts(np.tensordot, np.linalg.tensordot)
-def _tensordot(a: Operand, b: Operand, axes: Operand = 2) -> Values:
+def _tensordot(a: ArrayLike, b: ArrayLike, axes: ArrayLike = 2) -> Array:
     return as_values(_sums_of_products(partial(np.tensordot, axes=constant("axes", axes)), a, b))
 
 
 @accepts(np.einsum)
 def _einsum(
-    *args: Operand, dtype: DTypeLike | None = None, order: str = "K", optimize: Operand = False
-) -> Operand:
+    *args: Any, dtype: DTypeLike | None = None, order: Order = "K", optimize: bool = False
+) -> Array:
     """The subscripts are one string, or else a list after each array."""
     are_in_a_string = isinstance(args[0], str)
     places = range(1, len(args)) if are_in_a_string else range(0, len(args) - 1, 2)
@@ -143,7 +143,7 @@ def _einsum(
 
 
 @accepts(linalg.toeplitz)
-def _toeplitz(c: Operand, r: Operand = None) -> Values:
+def _toeplitz(c: ArrayLike, r: ArrayLike | None = None) -> Array:
     return _sums_of_products(linalg.toeplitz, c, c if r is None else r)
 
 
@@ -151,13 +151,13 @@ accepts(linalg.block_diag)(partial(_sums_of_products, linalg.block_diag))
 
 
 @accepts(np.linalg.multi_dot)
-def _multi_dot(arrays: Sequence[Operand]) -> Operand:
+def _multi_dot(arrays: Sequence[Array]) -> Array:
     np.linalg.multi_dot(dummy(arrays))  # for NumPy's own errors
     return reduce(_dot, arrays)
 
 
 @accepts(np.linalg.matrix_power)
-def _matrix_power(a: Operand, n: int) -> Values:
+def _matrix_power(a: Array, n: int) -> Array:
     if constant("the exponent of a matrix", n) < 0:
         return _matrix_power(_inv(a), -n)
     if n == 1:
@@ -169,7 +169,7 @@ def _matrix_power(a: Operand, n: int) -> Values:
 
 
 @accepts(np.linalg.det, linalg.det)
-def _det(a: Operand) -> Operand:
+def _det(a: ArrayLike) -> Array:
     """By Laplace's expansion, which does not divide."""
     matrix = as_values(typed(a), FLOAT)
     np.linalg.det(dummy(matrix))  # for NumPy's own errors
@@ -180,17 +180,17 @@ def _det(a: Operand) -> Operand:
         )
 
     @cache
-    def minor(columns: tuple[int, ...]) -> Operand:
+    def minor(columns: tuple[int, ...]) -> Array:
         row = matrix[..., n - len(columns), :]
         if len(columns) == 1:
             return row[..., columns[0]]
         terms = [row[..., c] * minor(columns[:i] + columns[i + 1 :]) for i, c in enumerate(columns)]
-        return sum(terms[::2]) - sum(terms[1::2])
+        return sum(terms[2::2], terms[0]) - sum(terms[3::2], terms[1])
 
     return +minor(tuple(range(n)))
 
 
-def _adjugate(matrix: Values) -> Values:
+def _adjugate(matrix: Array) -> Array:
     """The inverse times the determinant."""
     n = matrix.shape[-1]
     result = on_tape(np.ones(matrix.shape)).copy()
@@ -201,13 +201,13 @@ def _adjugate(matrix: Values) -> Values:
 
 
 @accepts(np.linalg.inv, linalg.inv)
-def _inv(a: Operand) -> Values:
+def _inv(a: ArrayLike) -> Array:
     determinant = as_values(_det(a))
     return _adjugate(typed(a)) / determinant[..., None, None]
 
 
 @accepts(np.linalg.solve)
-def _solve(a: Operand, b: Operand) -> Values:
+def _solve(a: ArrayLike, b: ArrayLike) -> Array:
     """By Cramer's rule, which divides only once."""
     determinant, n_axes = as_values(_det(a)), min(np.ndim(b), 2)
     return _adjugate(typed(a)) @ typed(b) / determinant.reshape(determinant.shape + (1,) * n_axes)

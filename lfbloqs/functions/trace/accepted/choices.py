@@ -1,11 +1,9 @@
 """Choices among values, and the tests that make them."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="arg-type,assignment,return-value"
-
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lfbloqs.functions.tape import BOOL, FLOAT, OBJECT
 from lfbloqs.functions.trace.accepted.selections import nonzero
@@ -17,21 +15,24 @@ from lfbloqs.functions.trace.operands import (
     dummy,
     each,
     on_tape,
+    positions_of,
     typed,
     unboxed,
 )
 from lfbloqs.functions.trace.recorder import recorder, refuse
-from lfbloqs.functions.trace.values import Operand, Value, Values, accepts
+from lfbloqs.functions.trace.values import Model, Values, accepts
+from lfbloqs.integer_arrays import Array
 
 
-def _common_dtype(*operands: Operand) -> np.dtype:
+def _common_dtype(*operands: ArrayLike) -> np.dtype:
     """A Python number yields to an array, however large it is."""
-    kinds = [type(x)(1) if type(x) in (int, float) else as_values(x).dtype for x in operands]
+    ones: dict[type, float] = {int: 1, float: 1.0}
+    kinds = [ones.get(type(x)) or as_values(x).dtype for x in operands]
     return np.result_type(*kinds)
 
 
 @accepts(np.where)
-def _where(condition: Operand, /, *branches: Operand) -> Operand:
+def _where(condition: ArrayLike, /, *branches: ArrayLike) -> Array | tuple[Array, ...]:
     if not branches:
         return nonzero(condition)
     if len(branches) != 2:
@@ -44,11 +45,13 @@ def _where(condition: Operand, /, *branches: Operand) -> Operand:
             return converted(np.array(a if tape.steps[test].detail else b), own).item()
         return tape.operation("where", own, tape.cast(test, BOOL), a, b)
 
-    return Values(each(chosen, *(as_values(x).positions for x in (condition, *branches))), dtype)
+    return Values(each(chosen, *(positions_of(x) for x in (condition, *branches))), dtype)
 
 
 @accepts(np.select)
-def _select(condlist: Operand, choicelist: Operand, default: Operand = 0) -> Values:
+def _select(
+    condlist: Iterable[ArrayLike], choicelist: Iterable[ArrayLike], default: ArrayLike = 0
+) -> ArrayLike:
     result = default
     np.select(dummy(list(condlist)), dummy(list(choicelist)), dummy(default))  # its own errors
     for condition, choice in reversed(list(zip(condlist, choicelist))):
@@ -57,7 +60,9 @@ def _select(condlist: Operand, choicelist: Operand, default: Operand = 0) -> Val
 
 
 @accepts(np.piecewise)
-def _piecewise(x: Operand, condlist: Operand, funclist: Sequence[Operand]) -> Values:
+def _piecewise(
+    x: ArrayLike, condlist: Array | Sequence[Array], funclist: Sequence[Model | float]
+) -> Array:
     """A later piece overwrites an earlier one, and the result has the dtype of `x`."""
     array = typed(x)
     is_single = not isinstance(condlist, list | tuple) and np.ndim(condlist) == array.ndim
@@ -75,14 +80,14 @@ def _piecewise(x: Operand, condlist: Operand, funclist: Sequence[Operand]) -> Va
 
 @accepts(np.clip, "clip")
 def _clip(
-    a: Operand,
-    a_min: Operand = None,
-    a_max: Operand = None,
-    out: Operand = None,
+    a: ArrayLike,
+    a_min: ArrayLike | None = None,
+    a_max: ArrayLike | None = None,
+    out: Array | None = None,
     *,
-    min: Operand = None,
-    max: Operand = None,
-) -> Operand:
+    min: ArrayLike | None = None,
+    max: ArrayLike | None = None,
+) -> Array:
     if (a_min is not None or a_max is not None) and (min is not None or max is not None):
         raise ValueError("np.clip takes a_min and a_max, or min and max, but not both")
     result = unboxed(np.copy(on_tape(a)))
@@ -95,8 +100,12 @@ def _clip(
 
 @accepts(np.interp)
 def _interp(
-    x: Operand, xp: Operand, fp: Operand, left: Operand = None, right: Operand = None
-) -> Operand:
+    x: ArrayLike,
+    xp: ArrayLike,
+    fp: ArrayLike,
+    left: ArrayLike | None = None,
+    right: ArrayLike | None = None,
+) -> Array:
     knots = np.asarray(constant("xp of np.interp", xp), float)
     np.interp(0, knots, dummy(fp))  # for NumPy's own errors
     if not np.all(np.diff(knots) >= 0):
@@ -111,14 +120,14 @@ def _interp(
 
 
 @accepts(np.isin)
-def _isin(element: Operand, test_elements: Operand, *, invert: bool = False) -> Values:
+def _isin(element: ArrayLike, test_elements: ArrayLike, *, invert: bool = False) -> Array:
     is_equal = np.equal.outer(typed(element), typed(test_elements).ravel())
     found = np.any(is_equal, -1)
     return as_values(~found if constant("invert", invert) else found)
 
 
 @accepts(np.isclose)
-def _isclose(a: Operand, b: Operand, rtol: Operand = 1e-5, atol: Operand = 1e-8) -> Operand:
+def _isclose(a: ArrayLike, b: ArrayLike, rtol: float = 1e-5, atol: float = 1e-8) -> Array:
     a, b = typed(a), typed(b) * 1.0
     if np.any(np.less(constant("a tolerance", [rtol, atol]), 0)):
         refuse("np.isclose cannot be traced with a negative tolerance")
@@ -126,24 +135,24 @@ def _isclose(a: Operand, b: Operand, rtol: Operand = 1e-5, atol: Operand = 1e-8)
 
 
 @accepts(np.allclose)
-def _allclose(a: Operand, b: Operand, rtol: Operand = 1e-5, atol: Operand = 1e-8) -> Value:
+def _allclose(a: ArrayLike, b: ArrayLike, rtol: float = 1e-5, atol: float = 1e-8) -> np.bool_:
     return np.all(_isclose(a, b, rtol, atol))
 
 
 @accepts(np.array_equal)
-def _array_equal(a1: Operand, a2: Operand) -> Operand:
+def _array_equal(a1: ArrayLike, a2: ArrayLike) -> ArrayLike:
     a, b = typed(a1), typed(a2)
     return np.all(a == b) if a.shape == b.shape else False
 
 
 @accepts(np.nan_to_num)
 def _nan_to_num(
-    x: Operand,
+    x: ArrayLike,
     copy: bool = True,
-    nan: Operand = 0.0,
-    posinf: Operand = None,
-    neginf: Operand = None,
-) -> Operand:
+    nan: ArrayLike = 0.0,
+    posinf: ArrayLike | None = None,
+    neginf: ArrayLike | None = None,
+) -> Array:
     """By default NumPy makes an infinity the largest float. Here it stays what it is."""
     array = typed(x)
     if array.dtype.kind != "f":

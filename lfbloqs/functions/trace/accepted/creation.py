@@ -1,106 +1,104 @@
 """New arrays, casts, and the questions that do not depend on the values."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="arg-type,type-var"
-
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Literal
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from lfbloqs.functions.tape import FLOAT
 from lfbloqs.functions.trace.operands import (
+    Casting,
+    Order,
     as_values,
     cast,
     constant,
     delivered,
     dummy,
     on_tape,
+    positions_of,
     target,
     typed,
     unboxed,
 )
-from lfbloqs.functions.trace.values import Model, Operand, Value, Values, accepts, wrapped
+from lfbloqs.functions.trace.values import Model, Value, Values, accepts, wrapped
+from lfbloqs.integer_arrays import Array
 
-Order = Literal["K", "A", "C", "F"]
-Casting = Literal["no", "equiv", "safe", "same_kind", "unsafe"]
 Shape = int | tuple[int, ...]
 
 
-def _copied(array: Values, order: Order) -> Values:
-    return Values(array.positions.copy(order), array.dtype)
+def _copied(array: Array, order: Order) -> Values:
+    return Values(positions_of(array).copy(order), array.dtype)
 
 
 @accepts(np.array)
 def _array(
-    object: Operand,
+    object: ArrayLike,
     dtype: DTypeLike | None = None,
     *,
     copy: bool | None = True,
     order: Order | None = "K",
     subok: bool = False,
     ndmin: int = 0,
-) -> Values:
+) -> Array:
     array = as_values(object if subok else _without_subclass(object), dtype)
     if copy or not (order in ("K", "A", None) or array.positions.flags[order]):
         array = _copied(array, order or "K")
     return array[(None,) * (ndmin - array.ndim)] if ndmin > array.ndim else array
 
 
-def _without_subclass(thing: Operand) -> Operand:
+def _without_subclass(thing: ArrayLike) -> ArrayLike:
     return np.asarray(thing) if isinstance(thing, np.matrix) else thing
 
 
 @accepts(np.asarray)
-def _asarray(a: Operand, dtype: DTypeLike | None = None, order: Order | None = None) -> Values:
+def _asarray(a: ArrayLike, dtype: DTypeLike | None = None, order: Order | None = None) -> Array:
     return _array(a, dtype, copy=None, order=order)
 
 
 @accepts(np.asanyarray, np.asarray_chkfinite)
-def _asanyarray(a: Operand, dtype: DTypeLike | None = None, order: Order | None = None) -> Values:
+def _asanyarray(a: ArrayLike, dtype: DTypeLike | None = None, order: Order | None = None) -> Array:
     return _array(a, dtype, copy=None, order=order, subok=True)
 
 
 @accepts(np.ascontiguousarray)
-def _contiguous(a: Operand, dtype: DTypeLike | None = None) -> Values:
+def _contiguous(a: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     return _array(a, dtype, copy=None, order="C", ndmin=1)
 
 
 @accepts(np.copy)
-def _copy(a: Operand, order: Order = "K") -> Values:
+def _copy(a: ArrayLike, order: Order = "K") -> Array:
     return _copied(as_values(a), order)
 
 
 @accepts("copy")
-def _copy_method(a: Operand, order: Order = "C") -> Operand:
+def _copy_method(a: Array, order: Order = "C") -> Array:
     return a if isinstance(a, Value) else _copied(a, order)
 
 
 @accepts(np.astype, "astype")
 def _astype(
-    x: Operand,
+    x: Array,
     dtype: DTypeLike,
     order: Order = "K",
     casting: Casting = "unsafe",
     *,
     copy: bool = True,
-) -> Operand:
+) -> Array:
     dummy(x).astype(dtype, order, casting)  # for NumPy's own errors
     result = as_values(x) if not copy and x.dtype == dtype else cast(as_values(x), dtype)
     return unboxed(result) if isinstance(x, Value) else _asarray(result, order=order)
 
 
 @accepts(np.full)
-def _full(shape: Shape, fill_value: Operand, dtype: DTypeLike | None = None) -> Values:
+def _full(shape: Shape, fill_value: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     filled = np.broadcast_to(on_tape(as_values(fill_value, dtype)), constant("a shape", shape))
     return _copied(filled, "C")
 
 
 def _like(
-    make: Model, a: Operand, dtype: DTypeLike | None = None, *, shape: Shape | None = None
-) -> Values:
+    make: Model, a: ArrayLike, dtype: DTypeLike | None = None, *, shape: Shape | None = None
+) -> Array:
     array = as_values(a)
     return wrapped(make(array.positions, dtype or array.dtype, shape=constant("a shape", shape)))
 
@@ -111,22 +109,26 @@ accepts(np.ones_like)(partial(_like, np.ones_like))
 
 @accepts(np.full_like)
 def _full_like(
-    a: Operand, fill_value: Operand, dtype: DTypeLike | None = None, *, shape: Shape | None = None
-) -> Values:
+    a: ArrayLike,
+    fill_value: ArrayLike,
+    dtype: DTypeLike | None = None,
+    *,
+    shape: Shape | None = None,
+) -> Array:
     array = _like(np.zeros_like, a, dtype, shape=shape)
     array[...] = fill_value
     return array
 
 
 @accepts(np.fromiter)
-def _fromiter(iter: Iterable[Operand], dtype: DTypeLike, count: int = -1) -> Values:
+def _fromiter(iter: Iterable[ArrayLike], dtype: DTypeLike, count: int = -1) -> Array:
     items = list(iter)
     np.fromiter(dummy(items), dtype, count)  # for NumPy's own errors
     return as_values(items if count < 0 else items[:count], dtype)
 
 
 @accepts(np.linspace)
-def _linspace(start: Operand, stop: Operand, num: int = 50, endpoint: bool = True) -> Values:
+def _linspace(start: ArrayLike, stop: ArrayLike, num: int = 50, endpoint: bool = True) -> Array:
     first, last = as_values(typed(start), FLOAT), as_values(typed(stop), FLOAT)
     n_steps = max(constant("num", num) - 1 if endpoint else num, 1)
     return first + np.multiply.outer(on_tape(np.arange(num)) / n_steps, last - first)
@@ -134,51 +136,53 @@ def _linspace(start: Operand, stop: Operand, num: int = 50, endpoint: bool = Tru
 
 @accepts(np.logspace)
 def _logspace(
-    start: Operand, stop: Operand, num: int = 50, endpoint: bool = True, base: float = 10.0
-) -> Values:
+    start: ArrayLike, stop: ArrayLike, num: int = 50, endpoint: bool = True, base: float = 10.0
+) -> Array:
     return float(constant("base", base)) ** _linspace(start, stop, num, endpoint)
 
 
 @accepts("fill")
-def _fill(a: Operand, value: Operand) -> None:
+def _fill(a: ArrayLike, value: ArrayLike) -> None:
     target(a)[...] = as_values(value).reshape(())
 
 
 @accepts(np.copyto)
-def _copyto(dst: Operand, src: Operand, casting: str = "same_kind", where: Operand = True) -> None:
-    new = delivered(src, on_tape(target(dst)).copy(), casting)
+def _copyto(
+    dst: Array, src: ArrayLike, casting: Casting = "same_kind", where: Array | bool = True
+) -> None:
+    new = delivered(as_values(src), on_tape(target(dst)).copy(), casting)
     dst[...] = new if where is True else np.where(where, new, dst)
 
 
 @accepts(np.putmask)
-def _putmask(a: Operand, mask: Operand, values: Operand) -> None:
+def _putmask(a: Array, mask: ArrayLike, values: ArrayLike) -> None:
     repeated = np.resize(as_values(values), a.shape)
     _copyto(a, as_values(repeated, a.dtype), where=np.reshape(as_values(mask), a.shape))
 
 
 @accepts(np.fill_diagonal)
-def _fill_diagonal(a: Operand, val: Operand) -> None:
+def _fill_diagonal(a: Array, val: ArrayLike) -> None:
     on_diagonal = np.zeros(a.shape, bool)
     np.fill_diagonal(on_diagonal, True)
     target(a)[on_diagonal] = np.resize(as_values(val), on_diagonal.sum())
 
 
 @accepts("tolist")
-def _tolist(a: Operand) -> Operand:
+def _tolist(a: Array) -> object:
     return [_tolist(row) for row in a] if a.ndim else a[()]
 
 
 @accepts("item")
-def _item(a: Operand, *index: int) -> Value:
-    return Value(as_values(a).positions.item(*constant("the index of .item", index)))
+def _item(a: ArrayLike, *index: int) -> Array:
+    return Value(positions_of(a).item(*constant("the index of .item", index)))
 
 
 @accepts(np.real, np.real_if_close, "real", "conj", "conjugate")
-def _real(val: Operand) -> Operand:
+def _real(val: ArrayLike) -> Array:
     return val if isinstance(val, Value) else as_values(val)
 
 
-def _of_the_form(question: Model, a: Operand, /, *args: Operand, **options: Operand) -> Operand:
+def _of_the_form(question: Model, a: ArrayLike, /, *args: ArrayLike, **options: object) -> Array:
     """Only the shape and the dtype of `a` matter to the answer."""
     further = dummy(args) if question is np.result_type else constant("this argument", args)
     options = {name: constant(name, value) for name, value in options.items()}
@@ -194,8 +198,8 @@ accepts("imag")(np.imag)
 
 @accepts(np.apply_along_axis)
 def _apply_along_axis(
-    func1d: Callable[..., Operand], axis: int, arr: Operand, *args: Operand, **kwargs: Operand
-) -> Values:
+    func1d: Callable[..., ArrayLike], axis: int, arr: ArrayLike, *args: ArrayLike, **kwargs: object
+) -> Array:
     rows = np.moveaxis(as_values(arr), axis, -1)
     axis, outer = range(rows.ndim)[axis], rows.shape[:-1]
     results = [as_values(func1d(rows[place], *args, **kwargs)) for place in np.ndindex(outer)]
@@ -205,8 +209,8 @@ def _apply_along_axis(
 
 
 @accepts(np.apply_over_axes)
-def _apply_over_axes(func: Callable[..., Operand], a: Operand, axes: Shape) -> Values:
-    array = as_values(a)
+def _apply_over_axes(func: Callable[..., ArrayLike], a: ArrayLike, axes: Shape) -> Array:
+    array: Array = as_values(a)
     for axis in np.atleast_1d(constant("axes", axes)).tolist():
         result = as_values(func(array, axis))
         array = result if result.ndim == array.ndim else np.expand_dims(result, axis)

@@ -1,10 +1,8 @@
 """Differences, slopes and areas along an axis."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="assignment,return-value,type-var"
-
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import ArrayLike
 
 from lfbloqs.functions.tape import BOOL
 from lfbloqs.functions.trace.operands import (
@@ -15,17 +13,22 @@ from lfbloqs.functions.trace.operands import (
     typed,
 )
 from lfbloqs.functions.trace.recorder import refuse
-from lfbloqs.functions.trace.values import Operand, Values, accepts
+from lfbloqs.functions.trace.values import accepts
+from lfbloqs.integer_arrays import Array
 
 
-def _sliced(array: Values, axis: int, start: int | None, stop: int | None) -> Values:
+def _sliced(array: Array, axis: int, start: int | None, stop: int | None) -> Array:
     return array[(*[slice(None)] * range(array.ndim)[axis], slice(start, stop))]
 
 
 @accepts(np.diff)
 def _diff(
-    a: Operand, n: int = 1, axis: int = -1, prepend: Operand = None, append: Operand = None
-) -> Values:
+    a: ArrayLike,
+    n: int = 1,
+    axis: int = -1,
+    prepend: ArrayLike | None = None,
+    append: ArrayLike | None = None,
+) -> Array:
     array = typed(a)
     np.diff(dummy(array), constant("n", n), axis)  # for NumPy's own errors
     if n == 0:
@@ -40,7 +43,9 @@ def _diff(
 
 
 @accepts(np.ediff1d)
-def _ediff1d(ary: Operand, to_end: Operand = None, to_begin: Operand = None) -> Values:
+def _ediff1d(
+    ary: ArrayLike, to_end: ArrayLike | None = None, to_begin: ArrayLike | None = None
+) -> Array:
     array = typed(ary).ravel()
     np.ediff1d(*dummy([array, to_end, to_begin]))  # for NumPy's own errors
     parts = [part for part in (to_begin, array[1:] - array[:-1], to_end) if part is not None]
@@ -48,7 +53,9 @@ def _ediff1d(ary: Operand, to_end: Operand = None, to_begin: Operand = None) -> 
 
 
 @accepts(np.gradient)
-def _gradient(f: Operand, spacing: Operand = 1, /, *, axis: Axes = None) -> Operand:
+def _gradient(
+    f: ArrayLike, spacing: float = 1, /, *, axis: Axes = None
+) -> Array | tuple[Array, ...]:
     array = typed(f)
     if np.ndim(spacing):
         refuse("np.gradient can be traced only with one number for the spacing")
@@ -62,7 +69,9 @@ def _gradient(f: Operand, spacing: Operand = 1, /, *, axis: Axes = None) -> Oper
 
 
 @accepts(np.trapezoid)
-def _trapezoid(y: Operand, x: Operand = None, dx: Operand = 1.0, axis: int = -1) -> Operand:
+def _trapezoid(
+    y: ArrayLike, x: ArrayLike | None = None, dx: Array | float = 1.0, axis: int = -1
+) -> Array:
     heights = np.moveaxis(typed(y), axis, -1)
     if x is not None:
         places = typed(x)

@@ -1,14 +1,12 @@
 """A ufunc's `reduce` and `accumulate`, on which sums, extremes and running sums are built."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="arg-type,assignment,call-arg"
-
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from lfbloqs.functions.tape import BOOL, OBJECT
 from lfbloqs.functions.trace.accepted.ufuncs import as_mask, elementwise, on_numbers, operation_of
@@ -21,19 +19,21 @@ from lfbloqs.functions.trace.operands import (
     each,
     laid_out_like,
     number_dtype,
+    positions_of,
     target,
     typed,
     unboxed,
 )
 from lfbloqs.functions.trace.recorder import recorder, refuse
-from lfbloqs.functions.trace.values import Operand, Value, Values, accepts
+from lfbloqs.functions.trace.values import Value, Values, accepts
+from lfbloqs.integer_arrays import Array
 
 NOT_GIVEN = object()
 
 
 def _operands_of_a_fold(
-    ufunc: np.ufunc, array: Operand, dtype: DTypeLike | None
-) -> tuple[Values, np.dtype]:
+    ufunc: np.ufunc, array: ArrayLike, dtype: DTypeLike | None
+) -> tuple[Array, np.dtype]:
     """In the type that NumPy folds in, which is a wide integer for a sum of truth values."""
     operation_of(ufunc)
     numbers = typed(array)
@@ -48,21 +48,21 @@ def _operands_of_a_fold(
 @accepts((np.ufunc, "reduce"))
 def fold(
     ufunc: np.ufunc,
-    array: Operand,
+    array: ArrayLike,
     /,
     axis: Axes = 0,
     dtype: DTypeLike | None = None,
-    out: Operand = None,
+    out: Array | None = None,
     keepdims: bool = False,
-    initial: Operand = NOT_GIVEN,
-    where: Operand = True,
-) -> Operand:
+    initial: object = NOT_GIVEN,
+    where: Array | bool = True,
+) -> Array:
     (out,) = out if isinstance(out, tuple) else (out,)
     if out is not None and dtype is None and target(out).dtype.kind != typed(array).dtype.kind:
         refuse("a reduction into an `out` of another kind of number needs `dtype` too")
     numbers, result_dtype = _operands_of_a_fold(ufunc, array, dtype)
     start = {} if initial is NOT_GIVEN else {"initial": dummy(initial)}
-    template = ufunc.reduce(dummy(numbers), axis, None, None, keepdims, where=dummy(where), **start)
+    template = ufunc.reduce(dummy(numbers), axis, keepdims=keepdims, where=dummy(where), **start)
     shape = np.shape(template)
     if out is not None and out.shape != shape:
         raise ValueError(f"`out` has the shape {out.shape}, but the result has {shape}")
@@ -73,36 +73,37 @@ def fold(
         neutral = first[0] if ufunc.identity is None else np.array(ufunc.identity, numbers.dtype)
         numbers = np.where(as_mask(where), numbers, neutral)
     every_axis = tuple(range(numbers.ndim))
-    is_whole = axis is None or not numbers.ndim
-    axes = every_axis if is_whole else normalize_axis_tuple(axis, numbers.ndim)
-    rows = numbers.positions.transpose([a for a in every_axis if a not in axes] + sorted(axes))
+    axes = (
+        every_axis if axis is None or not numbers.ndim else normalize_axis_tuple(axis, numbers.ndim)
+    )
+    rows = positions_of(numbers).transpose([a for a in every_axis if a not in axes] + sorted(axes))
     length = math.prod(numbers.shape[a] for a in axes)
     totals = []
     for row in rows.reshape(math.prod(shape), length):
         total, *others = [*first, *map(Value, row)] or [_identity(ufunc, numbers.dtype)]
         for other in others:
             total = elementwise(ufunc, (total, other))
-        totals.append(total.position)
+        totals.append(positions_of(total).item())
     result = Values(laid_out_like(template, np.array(totals, np.int64)), result_dtype)
     return delivered(unboxed(result), out, "unsafe")
 
 
-def _identity(ufunc: np.ufunc, dtype: np.dtype) -> Value:
+def _identity(ufunc: np.ufunc, dtype: np.dtype) -> Array:
     return Value(recorder().constant(ufunc.reduce(np.zeros(0, dtype)), dtype))
 
 
 @accepts((np.ufunc, "accumulate"))
 def accumulate(
     ufunc: np.ufunc,
-    array: Operand,
+    array: ArrayLike,
     /,
     axis: int = 0,
     dtype: DTypeLike | None = None,
-    out: Operand = None,
-) -> Operand:
+    out: Array | None = None,
+) -> Array:
     (out,) = out if isinstance(out, tuple) else (out,)
     numbers, result_dtype = _operands_of_a_fold(ufunc, array, dtype)
-    totals = numbers.positions.copy("K")
+    totals = positions_of(numbers).copy("K")
     rows = np.moveaxis(totals, axis, 0)
     for i in range(1, len(rows)):
         rows[i] = each(partial(on_numbers, ufunc, (None, None)), rows[i - 1], rows[i])
@@ -110,7 +111,7 @@ def accumulate(
 
 
 @accepts((np.ufunc, "reduceat"))
-def _reduceat(ufunc: np.ufunc, array: Operand, /, indices: Operand, axis: int = 0) -> Values:
+def _reduceat(ufunc: np.ufunc, array: ArrayLike, /, indices: Sequence[int], axis: int = 0) -> Array:
     starts = list(constant("indices", indices))
     ufunc.reduceat(dummy(array), starts, axis)  # for NumPy's own errors
     rows = np.moveaxis(typed(array), axis, 0)

@@ -5,15 +5,14 @@ or in arrays, beside any constant ones; and one mask that depends on an input, b
 slices. A slice whose bounds depend on an input counts as such a mask.
 """
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="arg-type,assignment,attr-defined"
-
 import math
 import operator
 from collections.abc import Iterator, Sequence
 from types import EllipsisType
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lfbloqs.functions.snapshot.views import memory_of
 from lfbloqs.functions.tape import BOOL, INT, OBJECT, Entries, Step
@@ -23,6 +22,7 @@ from lfbloqs.functions.trace.operands import (
     dummy,
     laid_out_like,
     on_tape,
+    positions_of,
     result_of,
     stored,
     target,
@@ -31,7 +31,6 @@ from lfbloqs.functions.trace.operands import (
 )
 from lfbloqs.functions.trace.recorder import COUNT_HINT, ChosenView, recorder, refuse
 from lfbloqs.functions.trace.values import (
-    Operand,
     Selection,
     Value,
     Values,
@@ -43,7 +42,7 @@ from lfbloqs.integer_arrays import Array
 
 MAX_ENTRIES = 1 << 18
 
-Key = list[Operand]
+Key = list[Any]
 """An index as a list of its entries, of which the traced ones are `Values`."""
 
 
@@ -51,25 +50,26 @@ class _Slice(Values):
     """The mask of what a slice keeps. Unlike another mask, it gives a view."""
 
 
-def _mask_of(bounds: slice, length: int) -> Values:
+def _mask_of(bounds: slice, length: int) -> Array:
     if is_traced(bounds.step) or bounds.step not in (None, 1):
         refuse("a slice that depends on an input cannot have a step: write v[::step][:n]")
     places = np.arange(length)
 
-    def are_before(bound: Operand) -> Values:
+    def are_before(bound: ArrayLike) -> Array:
         index = typed(bound)
         if index.dtype.kind == "f":
             raise TypeError("the bounds of a slice must be integers")
         return np.where(index < 0, places - length < index, places < index)
 
-    is_from_the_start = True if bounds.start is None else ~are_before(bounds.start)
-    return is_from_the_start & (True if bounds.stop is None else are_before(bounds.stop))
+    if bounds.start is None:
+        return are_before(bounds.stop)
+    return ~are_before(bounds.start) & (True if bounds.stop is None else are_before(bounds.stop))
 
 
-def _traced_entry(entry: Operand) -> Values | slice:
+def _traced_entry(entry: ArrayLike) -> Values | slice:
     if isinstance(entry, slice):
         return entry
-    index, tape = typed(entry), recorder()
+    index, tape = as_values(typed(entry)), recorder()
     if index.dtype != BOOL:
         return index
     has_count = any(map(tape.is_count, index.positions.flat))
@@ -84,21 +84,21 @@ def _traced_entry(entry: Operand) -> Values | slice:
     return as_values(index, INT)
 
 
-def _is_mask(entry: Operand) -> bool:
+def _is_mask(entry: object) -> bool:
     return not isinstance(entry, slice) and as_values(entry).dtype == BOOL
 
 
-def _n_axes(entry: Operand) -> int:
+def _n_axes(entry: object) -> int:
     """How many of an array's axes an entry of its key takes."""
     if entry is None or entry is ...:
         return 0
-    return np.ndim(entry) if _is_mask(entry) else 1
+    return as_values(entry).ndim if _is_mask(entry) else 1
 
 
-def entries_of(array: Values, key: Operand) -> Key:
+def entries_of(array: Values, key: ArrayLike) -> Key:
     """With an entry for every axis."""
     given = key if isinstance(key, tuple) else (key,)
-    entries = [_traced_entry(entry) if is_traced(entry) else plain(entry) for entry in given]
+    entries: Key = [_traced_entry(entry) if is_traced(entry) else plain(entry) for entry in given]
     n_left = array.ndim - sum(map(_n_axes, entries))
     if n_left < 0:
         raise IndexError(f"too many indices for an array of shape {array.shape}")
@@ -106,14 +106,14 @@ def entries_of(array: Values, key: Operand) -> Key:
     # The ellipsis stays, since even an empty one parts the indices on either side of it.
     entries = [*entries[:place], *[slice(None)] * n_left, *entries[place:]]
     return [
-        _Slice(_mask_of(entry, array.shape[axis]).positions, BOOL)
+        _Slice(positions_of(_mask_of(entry, array.shape[axis])), BOOL)
         if isinstance(entry, slice) and is_traced(entry)
         else entry
         for axis, entry in _by_first_axis(entries)
     ]
 
 
-def _by_first_axis(key: Key) -> Iterator[tuple[int, Operand]]:
+def _by_first_axis(key: Key) -> Iterator[tuple[int, object]]:
     return zip(np.cumsum([0, *map(_n_axes, key)]).tolist(), key)
 
 
@@ -149,7 +149,7 @@ def _chosen(candidates: Values, indices: Sequence[int]) -> int:
     index = _flat_index(candidates.shape, indices)
     chosen, *others = map(Value, candidates.positions.flat)
     for i, other in enumerate(others, 1):
-        chosen = np.where(index == i, other, chosen)[()]
+        chosen = Value(positions_of(np.where(index == i, other, chosen)).item())
     return chosen.position
 
 
@@ -195,7 +195,7 @@ def _scatter(array: Values, key: Key, new: Array) -> None:
         candidates, indices = _split(places[element], traced)
         old = on_tape(array[candidates])
         is_here = _flat_index(old.shape, indices) == np.arange(old.size).reshape(old.shape)
-        array.write(candidates, np.where(is_here, Value(new[element]), old).positions)
+        array.write(candidates, positions_of(np.where(is_here, Value(new.item(element)), old)))
 
 
 def _without_leading_ones(new: Array, ndim: int) -> Array:
@@ -226,7 +226,7 @@ def _keep_as_a_view(part: Values, array: Values, key: Key) -> None:
     recorder().chosen_views[id(memory)] = ChosenView(memory, refresh, write_back)
 
 
-def _under_mask(array: Values, key: Key) -> tuple[Values, Values, int] | None:
+def _under_mask(array: Values, key: Key) -> tuple[Values, Array, int] | None:
     """If the key has a traced mask: the view that the rest gives, the mask, and its first axis."""
     masks = [i for i, entry in enumerate(key) if isinstance(entry, Values) and entry.dtype == BOOL]
     if not masks:
@@ -252,7 +252,7 @@ def _under_mask(array: Values, key: Key) -> tuple[Values, Values, int] | None:
 
 
 @accepts(operator.getitem)
-def read(array: Operand, key: Operand) -> Operand:
+def read(array: ArrayLike, key: Any) -> Array:
     array = as_values(array)
     if not is_traced(key):
         return result_of(array.positions[plain(key)], array.dtype)
@@ -274,11 +274,11 @@ def read(array: Operand, key: Operand) -> Operand:
     return Values(laid_out_like(np.asarray(dummy(array))[zeros], positions), array.dtype)
 
 
-def is_same(a: Values, b: Values) -> bool:
-    return np.array_equal(a.positions, b.positions)
+def is_same(a: Array, b: Array) -> bool:
+    return np.array_equal(positions_of(a), positions_of(b))
 
 
-def spread(new: Operand, kept: Values, axis: int, ndim: int) -> Operand:
+def spread(new: ArrayLike, kept: Array, axis: int, ndim: int) -> ArrayLike:
     """What meets a selection, as an operand that broadcasts against all of its candidates."""
     if isinstance(new, Selection):
         if not is_same(new.kept, kept) or new.ndim - new.axis != ndim - axis:
@@ -291,7 +291,7 @@ def spread(new: Operand, kept: Values, axis: int, ndim: int) -> Operand:
 
 
 @accepts(operator.setitem)
-def write(array: Operand, key: Operand, new: Operand) -> None:
+def write(array: ArrayLike, key: ArrayLike, new: ArrayLike) -> None:
     array = target(array)
     entries = entries_of(array, key) if is_traced(key) else None
     if entries is None:
@@ -302,6 +302,6 @@ def write(array: Operand, key: Operand, new: Operand) -> None:
         positions = stored(spread(new, mask.ravel(), axis, len(shape)), array.dtype)
         filled = Values(np.broadcast_to(positions, shape).reshape(view.shape), array.dtype)
         mask = mask.reshape(mask.shape + (1,) * (view.ndim - axis - mask.ndim))
-        view.write(..., np.where(mask, filled, view).positions)
+        view.write(..., positions_of(np.where(mask, filled, view)))
     else:
         _scatter(array, entries, stored(new, array.dtype))

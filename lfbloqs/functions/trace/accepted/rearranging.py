@@ -1,34 +1,36 @@
 """Functions that only move elements. NumPy itself runs them, on the positions of the elements."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="return-value"
-
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import linalg
 
 from lfbloqs.functions.trace.operands import (
+    Axes,
+    Order,
     as_values,
     constant,
     constant_arguments,
     converted,
     dummy,
     on_tape,
+    positions_of,
     result_of,
     stored,
 )
 from lfbloqs.functions.trace.recorder import refuse
 from lfbloqs.functions.trace.values import (
     Model,
-    Operand,
     Value,
     Values,
     accepts,
     is_traced,
     mapped,
 )
+from lfbloqs.integer_arrays import Array
 
 _OF_ONE_ARRAY: dict[Model, str] = {
     np.reshape: "shape order copy",
@@ -95,7 +97,7 @@ _METHODS = ("ravel", "swapaxes", "squeeze", "repeat", "diagonal")
 
 
 def _of_one_array(function: Model, names: str) -> Model:
-    def model(array: Operand, /, *args: Operand, **options: Operand) -> Operand:
+    def model(array: ArrayLike, /, *args: ArrayLike, **options: object) -> Array:
         args, options = constant_arguments(function, names, args, options)
         array = as_values(array)
         moved = function(array.positions, *args, **options)
@@ -106,8 +108,12 @@ def _of_one_array(function: Model, names: str) -> Model:
 
 def _of_a_sequence(function: Model, names: str) -> Model:
     def model(
-        arrays: Operand, /, *args: Operand, dtype: Operand = None, **options: Operand
-    ) -> Operand:
+        arrays: Iterable[ArrayLike],
+        /,
+        *args: ArrayLike,
+        dtype: DTypeLike | None = None,
+        **options: object,
+    ) -> Array:
         args, options = constant_arguments(function, names, args, options)
         arrays = [as_values(array) for array in arrays]
         asked = {} if dtype is None else {"dtype": dtype}
@@ -120,7 +126,7 @@ def _of_a_sequence(function: Model, names: str) -> Model:
 
 
 def _of_each_array(function: Model, names: str) -> Model:
-    def model(*given: Operand, **options: Operand) -> Operand:
+    def model(*given: ArrayLike, **options: object) -> Array | tuple[Array, ...]:
         _, options = constant_arguments(function, names, (), options)
         arrays = [as_values(array) for array in given]
         moved = function(*(array.positions for array in arrays), **options)
@@ -141,18 +147,18 @@ for _table, _model_of in (
         accepts(_function, *_method)(_model_of(_function, _names))
 
 
-def _as_one_argument(numbers: Sequence[Operand]) -> Operand:
+def _as_one_argument(numbers: Sequence[int]) -> int | Sequence[int]:
     """Methods take `(2, 3)` and also `2, 3`."""
     return numbers[0] if len(numbers) == 1 else numbers
 
 
 @accepts("reshape")
-def _reshape(a: Operand, *shape: Operand, order: str = "C") -> Values:
-    return np.reshape(a, _as_one_argument(shape), order)  # type: ignore[call-overload]
+def _reshape(a: ArrayLike, *shape: int, order: Literal["C", "F", "A"] = "C") -> Array:
+    return np.reshape(a, _as_one_argument(shape), order)
 
 
 @accepts("transpose", "T")
-def _transpose(a: Operand, *axes: Operand) -> Operand:
+def _transpose(a: ArrayLike, *axes: int) -> Array:
     return a if isinstance(a, Value) else np.transpose(a, _as_one_argument(axes) if axes else None)
 
 
@@ -160,34 +166,36 @@ accepts("mT")(np.matrix_transpose)
 
 
 @accepts("flatten")
-def _flatten(a: Operand, order: str = "C") -> Values:
-    return np.ravel(a, order).copy()  # type: ignore[call-overload]
+def _flatten(a: ArrayLike, order: Order = "C") -> Array:
+    return np.ravel(a, order).copy()
 
 
 @accepts(np.roll)
-def _roll(a: Operand, shift: Operand, axis: Operand = None) -> Values:
+def _roll(a: ArrayLike, shift: Array, axis: Axes = None) -> Array:
     array, axis = as_values(a), constant("axis", axis)
     if not is_traced(shift):
         return Values(np.roll(array.positions, constant("shift", shift), axis), array.dtype)
-    if np.ndim(shift) or np.ndim(axis):
+    if np.ndim(shift) or isinstance(axis, tuple | list):
         refuse("np.roll by a shift that depends on an input takes one axis at a time")
     length = array.size if axis is None else array.shape[axis]
     return np.take(array, (np.arange(length) - shift) % length, axis).reshape(array.shape)
 
 
 @accepts(np.append)
-def _append(arr: Operand, values: Operand, axis: int | None = None) -> Values:
+def _append(arr: ArrayLike, values: ArrayLike, axis: int | None = None) -> Array:
     return np.concatenate([on_tape(arr), on_tape(values)], axis)
 
 
 @accepts(np.insert)
-def _insert(arr: Operand, obj: Operand, values: Operand, axis: int | None = None) -> Values:
+def _insert(
+    arr: ArrayLike, obj: Array | slice, values: ArrayLike, axis: int | None = None
+) -> Array:
     array, where = as_values(arr), constant("where np.insert inserts", obj)
     return Values(np.insert(array.positions, where, stored(values, array.dtype), axis), array.dtype)
 
 
 @accepts(np.delete)
-def _delete(arr: Operand, obj: Operand, axis: int | None = None) -> Values:
+def _delete(arr: ArrayLike, obj: Array | slice, axis: int | None = None) -> Array:
     array = as_values(arr)
     if not isinstance(obj, Value):
         return Values(np.delete(array.positions, constant("obj", obj), axis), array.dtype)
@@ -196,35 +204,34 @@ def _delete(arr: Operand, obj: Operand, axis: int | None = None) -> Values:
 
 
 @accepts(np.block)
-def _block(arrays: Operand) -> Values:
+def _block(arrays: ArrayLike) -> Array:
     dtype = np.block(dummy(arrays)).dtype
-    return Values(
-        np.block(mapped(lambda x: converted(as_values(x).positions, dtype), arrays)), dtype
-    )
+    return Values(np.block(mapped(lambda x: converted(positions_of(x), dtype), arrays)), dtype)
 
 
 @accepts(np.pad)
 def _pad(
-    array: Operand,
-    pad_width: Operand,
-    mode: str = "constant",
+    array: ArrayLike,
+    pad_width: Array,
+    mode: Literal["constant", "edge", "wrap", "reflect", "symmetric"] = "constant",
     *,
-    constant_values: Operand = None,
-    reflect_type: str = "even",
-) -> Values:
+    constant_values: ArrayLike | None = None,
+    reflect_type: Literal["even", "odd"] = "even",
+) -> Array:
     if mode not in ("constant", "edge", "wrap", "reflect", "symmetric"):
         refuse(f"np.pad cannot be traced with mode={mode!r}: use np.concatenate")
-    array, widths, options = as_values(array), constant("pad_width", pad_width), {}
+    array, widths = as_values(array), constant("pad_width", pad_width)
     if reflect_type != "even":  # which subtracts, and so needs the values themselves
         padded = np.pad(array.__array__(), widths, mode, reflect_type=reflect_type)
         return as_values(padded, array.dtype)
-    if constant_values is not None:
-        options["constant_values"] = stored(constant_values, array.dtype)
-    return result_of(np.pad(array.positions, widths, mode, **options), array.dtype)
+    if constant_values is None:
+        return result_of(np.pad(array.positions, widths, mode), array.dtype)
+    filling = stored(constant_values, array.dtype)
+    return Values(np.pad(array.positions, widths, mode, constant_values=filling), array.dtype)
 
 
 @accepts(np.compress)
-def _compress(condition: Operand, a: Operand, axis: int | None = None) -> Operand:
+def _compress(condition: ArrayLike, a: ArrayLike, axis: int | None = None) -> Array:
     array = as_values(a).ravel() if axis is None else as_values(a)
     mask = as_values(condition) != 0
     before = [slice(None)] * range(array.ndim)[axis or 0]
@@ -232,17 +239,17 @@ def _compress(condition: Operand, a: Operand, axis: int | None = None) -> Operan
 
 
 @accepts("compress")
-def _compress_method(a: Operand, condition: Operand, axis: int | None = None) -> Operand:
+def _compress_method(a: ArrayLike, condition: ArrayLike, axis: int | None = None) -> Array:
     return _compress(condition, a, axis)
 
 
 @accepts(np.extract)
-def _extract(condition: Operand, arr: Operand) -> Operand:
+def _extract(condition: ArrayLike, arr: ArrayLike) -> Array:
     return _compress(as_values(condition).ravel(), arr)
 
 
 @accepts(np.ix_)
-def _ix(*args: Operand) -> tuple[Values, ...]:
+def _ix(*args: ArrayLike) -> tuple[Array, ...]:
     indices = [as_values(index) for index in args]
     if any(index.ndim != 1 or index.dtype == bool for index in indices):
         refuse("np.ix_ can be traced only on lists of integers")

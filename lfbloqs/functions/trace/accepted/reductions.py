@@ -1,14 +1,12 @@
 """Sums, extremes and norms along axes, and running sums."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="assignment,return-value,type-var"
-
 import math
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import linalg, special
 
 from lfbloqs.functions.tape import BOOL, FLOAT, INT
@@ -21,53 +19,54 @@ from lfbloqs.functions.trace.operands import (
     typed,
 )
 from lfbloqs.functions.trace.recorder import refuse
-from lfbloqs.functions.trace.values import Model, Operand, accepts
+from lfbloqs.functions.trace.values import Model, accepts
+from lfbloqs.integer_arrays import Array
 
 
 def _total(
     ufunc: np.ufunc,
-    a: Operand,
+    a: ArrayLike,
     axis: Axes = None,
     dtype: DTypeLike | None = None,
-    out: Operand = None,
+    out: Array | None = None,
     keepdims: bool = False,
-    initial: Operand = NOT_GIVEN,
-    where: Operand = True,
-) -> Operand:
+    initial: object = NOT_GIVEN,
+    where: Array | bool = True,
+) -> Array:
     return fold(ufunc, a, axis, dtype, out, keepdims, initial, where)
 
 
 def _extreme(
     ufunc: np.ufunc,
-    a: Operand,
+    a: ArrayLike,
     axis: Axes = None,
-    out: Operand = None,
+    out: Array | None = None,
     keepdims: bool = False,
-    initial: Operand = NOT_GIVEN,
-    where: Operand = True,
-) -> Operand:
+    initial: object = NOT_GIVEN,
+    where: Array | bool = True,
+) -> Array:
     return fold(ufunc, a, axis, None, out, keepdims, initial, where)
 
 
 def _logical(
     ufunc: np.ufunc,
-    a: Operand,
+    a: ArrayLike,
     axis: Axes = None,
-    out: Operand = None,
+    out: Array | None = None,
     keepdims: bool = False,
     *,
-    where: Operand = True,
-) -> Operand:
+    where: Array | bool = True,
+) -> Array:
     return fold(ufunc, typed(a).astype(BOOL), axis, None, out, keepdims, where=where)
 
 
 def _running(
     ufunc: np.ufunc,
-    a: Operand,
+    a: ArrayLike,
     axis: int | None = None,
     dtype: DTypeLike | None = None,
-    out: Operand = None,
-) -> Operand:
+    out: Array | None = None,
+) -> Array:
     array = as_values(a).ravel() if axis is None else np.atleast_1d(as_values(a))
     return accumulate(ufunc, array, axis or 0, dtype, out)
 
@@ -83,8 +82,8 @@ accepts(np.cumprod, "cumprod")(partial(_running, np.multiply))
 
 
 def _cumulative(
-    ufunc: np.ufunc, x: Operand, /, *, axis: int | None = None, include_initial: bool = False
-) -> Operand:
+    ufunc: np.ufunc, x: ArrayLike, /, *, axis: int | None = None, include_initial: bool = False
+) -> Array:
     array = np.atleast_1d(as_values(x))
     if axis is None and array.ndim > 1:
         raise ValueError("an array of several axes needs an `axis`")
@@ -98,15 +97,15 @@ for _name, _ufunc in (("cumulative_sum", np.add), ("cumulative_prod", np.multipl
 
 
 def _without_nans(
-    function: Model, a: Operand, axis: Axes = None, *, keepdims: bool = False
-) -> Operand:
+    function: Model, a: ArrayLike, axis: Axes = None, *, keepdims: bool = False
+) -> Array:
     array = typed(a)
     return function(array, axis=axis, keepdims=keepdims, where=~np.isnan(array))
 
 
 def _extreme_without_nans(
-    ufunc: np.ufunc, a: Operand, axis: Axes = None, *, keepdims: bool = False
-) -> Operand:
+    ufunc: np.ufunc, a: ArrayLike, axis: Axes = None, *, keepdims: bool = False
+) -> Array:
     return fold(ufunc, a, axis, keepdims=keepdims)
 
 
@@ -120,28 +119,33 @@ accepts(np.nanmin)(partial(_extreme_without_nans, np.fmin))
 
 
 @accepts(np.ptp)
-def _ptp(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+def _ptp(a: ArrayLike, axis: Axes = None, *, keepdims: bool = False) -> Array:
     array = typed(a)
     return np.max(array, axis, keepdims=keepdims) - np.min(array, axis, keepdims=keepdims)
 
 
 @accepts(np.count_nonzero)
-def _count_nonzero(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+def _count_nonzero(a: ArrayLike, axis: Axes = None, *, keepdims: bool = False) -> Array | np.number:
     return np.sum(typed(a).astype(BOOL), axis, keepdims=keepdims)
 
 
 @accepts(np.linalg.norm, linalg.norm)
-def _norm(x: Operand, ord: Operand = None, axis: Axes = None, keepdims: bool = False) -> Operand:
+def _norm(
+    x: ArrayLike,
+    ord: float | Literal["fro", "nuc"] | None = None,
+    axis: Axes = None,
+    keepdims: bool = False,
+) -> Array:
     array, ord = typed(x), constant("ord", ord)
     shape = np.shape(np.linalg.norm(np.ones(array.shape), ord, axis, keepdims))
     array = array if array.dtype.kind == "f" else as_values(array, INT)
     axes = tuple(range(array.ndim)) if axis is None else normalize_axis_tuple(axis, array.ndim)
-    if ord in (None, "fro") or (ord == 2 and len(axes) == 1):
+    if ord is None or ord == "fro" or (ord == 2 and len(axes) == 1):
         return np.sqrt(np.sum(array * array, axes, keepdims=keepdims))
+    if ord == "nuc" or (len(axes) == 2 and abs(ord) not in (1, math.inf)):
+        refuse(f"the matrix norm {ord!r} needs singular values, which cannot be traced")
     if len(axes) == 1:
         return _vector_norm(array, axis=axes, keepdims=keepdims, ord=ord)
-    if ord not in (1, -1, math.inf, -math.inf):
-        refuse(f"the matrix norm {ord!r} needs singular values, which cannot be traced")
     summed, compared = axes if abs(ord) == 1 else axes[::-1]
     sums = np.sum(abs(array), summed, FLOAT, keepdims=True)
     return (np.max if ord > 0 else np.min)(sums, compared).reshape(shape)[()]
@@ -149,8 +153,8 @@ def _norm(x: Operand, ord: Operand = None, axis: Axes = None, keepdims: bool = F
 
 @accepts(np.linalg.vector_norm)
 def _vector_norm(
-    x: Operand, /, *, axis: Axes = None, keepdims: bool = False, ord: float = 2
-) -> Operand:
+    x: ArrayLike, /, *, axis: Axes = None, keepdims: bool = False, ord: float = 2
+) -> Array:
     array = as_values(typed(x), FLOAT)
     if constant("ord", ord) == 2:
         return np.sqrt(np.sum(array * array, axis, keepdims=keepdims))
@@ -163,18 +167,18 @@ def _vector_norm(
 
 @accepts(np.trace, "trace")
 def _trace(
-    a: Operand, offset: int = 0, axis1: int = 0, axis2: int = 1, dtype: DTypeLike | None = None
-) -> Operand:
+    a: ArrayLike, offset: int = 0, axis1: int = 0, axis2: int = 1, dtype: DTypeLike | None = None
+) -> Array:
     return np.sum(np.diagonal(as_values(a), offset, axis1, axis2), -1, dtype)
 
 
 @accepts(np.linalg.trace)
-def _trace_of_each(x: Operand, /, *, offset: int = 0) -> Operand:
+def _trace_of_each(x: ArrayLike, /, *, offset: int = 0) -> Array:
     return _trace(x, offset, -2, -1)
 
 
 @accepts(special.logsumexp)
-def _logsumexp(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+def _logsumexp(a: ArrayLike, axis: Axes = None, *, keepdims: bool = False) -> Array:
     array = typed(a)
     largest = np.max(array, axis, keepdims=True)
     # The largest term is 1, which intervals alone would not see.
@@ -183,7 +187,7 @@ def _logsumexp(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Oper
 
 
 @accepts(special.softmax)
-def _softmax(x: Operand, axis: Axes = None) -> Operand:
+def _softmax(x: ArrayLike, axis: Axes = None) -> Array:
     array = typed(x)
     weights = np.exp(np.minimum(array - np.max(array, axis, keepdims=True), 0))
     return weights / np.maximum(np.sum(weights, axis, keepdims=True), 1)

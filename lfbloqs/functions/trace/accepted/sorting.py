@@ -1,15 +1,14 @@
 """Sorting and searching, by comparisons that do not depend on the values."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="arg-type,return-value,type-var"
-
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations
+from typing import Literal
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import ArrayLike
 
 from lfbloqs.functions.tape import INT
 from lfbloqs.functions.trace.operands import (
@@ -22,7 +21,11 @@ from lfbloqs.functions.trace.operands import (
     typed,
 )
 from lfbloqs.functions.trace.recorder import recorder, refuse
-from lfbloqs.functions.trace.values import Model, Operand, Values, accepts
+from lfbloqs.functions.trace.values import Model, accepts
+from lfbloqs.integer_arrays import Array
+
+SortKind = Literal["quicksort", "mergesort", "heapsort", "stable"] | None
+SearchSide = Literal["left", "right"]
 
 
 def _comparators(n: int) -> Iterator[tuple[int, int]]:
@@ -36,7 +39,7 @@ def _comparators(n: int) -> Iterator[tuple[int, int]]:
                         yield low, high
 
 
-def rows_along(a: Operand, axis: Axes) -> Values:
+def rows_along(a: ArrayLike, axis: Axes) -> Array:
     """With the axes to work along first, as one."""
     array = np.atleast_1d(typed(a))
     if axis is None:
@@ -46,15 +49,15 @@ def rows_along(a: Operand, axis: Axes) -> Values:
     return moved.reshape(math.prod(moved.shape[: len(axes)]), *moved.shape[len(axes) :])
 
 
-def _precedes(a: Operand, b: Operand) -> Operand:
+def _precedes(a: Array, b: ArrayLike) -> Array:
     """In NumPy's order, where NaN comes last."""
     return (a < b) | (np.isnan(b) & ~np.isnan(a))
 
 
 @accepts(np.sort)
 def _sort(
-    a: Operand, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None
-) -> Values:
+    a: ArrayLike, axis: int | None = -1, kind: SortKind = None, *, stable: bool | None = None
+) -> Array:
     """Every kind of sort gives the same numbers."""
     np.sort(dummy(a), axis, kind, stable=stable)  # for NumPy's own errors
     result = typed(a).flatten() if axis is None else np.copy(typed(a))
@@ -65,20 +68,20 @@ def _sort(
 
 
 @accepts("sort")
-def _sort_in_place(a: Operand, axis: int = -1, kind: str | None = None) -> None:
+def _sort_in_place(a: ArrayLike, axis: int = -1, kind: SortKind = None) -> None:
     target(a)[...] = _sort(a, int(axis), kind)
 
 
-def _stable_order(keys: Sequence[Values]) -> Values:
+def _stable_order(keys: Sequence[Array]) -> Array:
     """Along the first axis. The last key decides, and the earlier ones break its ties."""
     n, *other_axes = keys[0].shape
-    ranks: list[Operand] = [np.zeros(other_axes, INT)] * n
+    ranks: list[Array] = [np.zeros(other_axes, INT)] * n
     for i, j in combinations(range(n), 2):
         is_swapped = _precedes(keys[0][j], keys[0][i])
         for key in keys[1:]:
             is_swapped = _precedes(key[j], key[i]) | (is_swapped & ~_precedes(key[i], key[j]))
         ranks[i], ranks[j] = ranks[i] + is_swapped, ranks[j] + ~is_swapped
-    order: list[Operand] = [np.zeros(other_axes, INT)] * n
+    order: list[Array] = [np.zeros(other_axes, INT)] * n
     for i in range(1, n):
         order = [np.where(ranks[i] == place, i, order[place]) for place in range(n)]
     return on_tape(order)
@@ -86,8 +89,8 @@ def _stable_order(keys: Sequence[Values]) -> Values:
 
 @accepts(np.argsort, "argsort")
 def _argsort(
-    a: Operand, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None
-) -> Values:
+    a: ArrayLike, axis: int | None = -1, kind: SortKind = None, *, stable: bool | None = None
+) -> Array:
     np.argsort(dummy(a), axis, kind, stable=stable)  # for NumPy's own errors
     if kind not in ("stable", "mergesort") and not stable:
         recorder().has_unstable_sort = True
@@ -95,7 +98,7 @@ def _argsort(
 
 
 @accepts(np.lexsort)
-def _lexsort(keys: Operand, axis: int = -1) -> Values:
+def _lexsort(keys: Array, axis: int = -1) -> Array:
     shape = np.shape(np.lexsort(dummy(keys), axis))
     order = _stable_order([rows_along(key, axis) for key in keys])
     return np.moveaxis(order, 0, axis).reshape(shape).copy()
@@ -104,15 +107,15 @@ def _lexsort(keys: Operand, axis: int = -1) -> Values:
 def _index_of_extreme(
     extreme: np.ufunc,
     beats: Model,
-    a: Operand,
+    a: ArrayLike,
     axis: int | None = None,
     *,
     keepdims: bool = False,
-) -> Operand:
+) -> Array:
     """The first of equal ones, or the first NaN."""
     shape = np.shape(np.argmax(dummy(a), axis, keepdims=keepdims))
     best, *others = rows_along(a, axis)
-    index: Operand = np.zeros(best.shape, INT)
+    index: ArrayLike = np.zeros(best.shape, INT)
     for i, row in enumerate(others, 1):
         is_better = beats(row, best) | (np.isnan(row) & ~np.isnan(best))
         index, best = np.where(is_better, i, index), extreme(row, best)
@@ -124,12 +127,12 @@ accepts(np.argmin, "argmin")(partial(_index_of_extreme, np.minimum, np.less))
 
 
 @accepts(np.searchsorted, "searchsorted")
-def _searchsorted(a: Operand, v: Operand, side: str = "left") -> Operand:
+def _searchsorted(a: ArrayLike, v: ArrayLike, side: SearchSide = "left") -> Array:
     """The count of the edges that come before each key."""
     edges, keys = as_values(a), typed(v)
-    np.searchsorted(dummy(edges), dummy(keys), side)  # type: ignore[call-overload]
+    np.searchsorted(dummy(edges), dummy(keys), side)
 
-    def is_passed(edge: Operand) -> Operand:
+    def is_passed(edge: Array) -> Array:
         return _precedes(edge, keys) if side == "left" else ~_precedes(keys, edge)
 
     if edges.constants is not None and np.any(edges.constants[1:] < edges.constants[:-1]):
@@ -142,8 +145,9 @@ def _searchsorted(a: Operand, v: Operand, side: str = "left") -> Operand:
 
 
 @accepts(np.digitize)
-def _digitize(x: Operand, bins: Operand, right: bool = False) -> Operand:
-    edges, side = np.asarray(constant("bins", bins)), "left" if right else "right"
+def _digitize(x: ArrayLike, bins: ArrayLike, right: bool = False) -> Array:
+    edges = np.asarray(constant("bins", bins))
+    side: SearchSide = "left" if right else "right"
     np.digitize(0, edges)  # for NumPy's own errors
     if len(edges) and edges[0] > edges[-1]:
         return len(edges) - _searchsorted(edges[::-1], x, side)

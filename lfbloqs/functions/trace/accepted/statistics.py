@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from lfbloqs.functions.tape import FLOAT, INT, OBJECT
 from lfbloqs.functions.trace.accepted.sorting import rows_along
@@ -19,10 +19,11 @@ from lfbloqs.functions.trace.operands import (
     typed,
 )
 from lfbloqs.functions.trace.recorder import refuse
-from lfbloqs.functions.trace.values import Operand, Values, accepts, wrapped
+from lfbloqs.functions.trace.values import accepts, wrapped
+from lfbloqs.integer_arrays import Array
 
 
-def _n_terms(array: Values, axis: Axes, keepdims: bool, where: Operand) -> Operand:
+def _n_terms(array: Array, axis: Axes, keepdims: bool, where: ArrayLike) -> Array:
     if where is not True:
         return np.sum(np.broadcast_to(as_mask(where), array.shape), axis, keepdims=keepdims)
     axes = range(array.ndim) if axis is None else normalize_axis_tuple(axis, array.ndim)
@@ -36,14 +37,14 @@ def _in_floats(name: str, dtype: DTypeLike | None) -> None:
 
 @accepts(np.mean, "mean")
 def _mean(
-    a: Operand,
+    a: ArrayLike,
     axis: Axes = None,
     dtype: DTypeLike | None = None,
-    out: Operand = None,
+    out: Array | None = None,
     keepdims: bool = False,
     *,
-    where: Operand = True,
-) -> Operand:
+    where: Array | bool = True,
+) -> Array:
     _in_floats("mean", dtype)
     array = typed(a)
     total = np.sum(array, axis, keepdims=keepdims, where=where)
@@ -52,15 +53,15 @@ def _mean(
 
 @accepts(np.var, "var")
 def _var(
-    a: Operand,
+    a: ArrayLike,
     axis: Axes = None,
     dtype: DTypeLike | None = None,
-    out: Operand = None,
+    out: Array | None = None,
     ddof: int = 0,
     keepdims: bool = False,
     *,
-    where: Operand = True,
-) -> Operand:
+    where: Array | bool = True,
+) -> Array:
     """The deviations are scaled by the count, so that nothing is rounded before the division."""
     _in_floats("var", dtype)
     array = typed(a)
@@ -74,22 +75,26 @@ def _var(
 
 @accepts(np.std, "std")
 def _std(
-    a: Operand,
+    a: ArrayLike,
     axis: Axes = None,
     dtype: DTypeLike | None = None,
-    out: Operand = None,
+    out: Array | None = None,
     ddof: int = 0,
     keepdims: bool = False,
     *,
-    where: Operand = True,
-) -> Operand:
+    where: Array | bool = True,
+) -> Array:
     return delivered(np.sqrt(_var(a, axis, dtype, None, ddof, keepdims, where=where)), out, "no")
 
 
 @accepts(np.average)
 def _average(
-    a: Operand, axis: int | None = None, weights: Operand = None, *, keepdims: bool = False
-) -> Operand:
+    a: ArrayLike,
+    axis: int | None = None,
+    weights: ArrayLike | None = None,
+    *,
+    keepdims: bool = False,
+) -> Array:
     array = typed(a)
     if weights is None:
         return _mean(array, axis, keepdims=keepdims)
@@ -103,9 +108,13 @@ def _average(
 
 @accepts(np.cov)
 def _cov(
-    m: Operand, y: Operand = None, rowvar: bool = True, bias: bool = False, ddof: int | None = None
-) -> Values:
-    np.cov(*dummy([m, y]), rowvar, bias, constant("ddof", ddof))  # for NumPy's own errors
+    m: ArrayLike,
+    y: ArrayLike | None = None,
+    rowvar: bool = True,
+    bias: bool = False,
+    ddof: int | None = None,
+) -> Array:
+    np.cov(dummy(m), dummy(y), rowvar, bias, constant("ddof", ddof))  # for NumPy's own errors
     given = [typed(x) for x in (m, y) if x is not None]
     rows = np.vstack([x if rowvar else x.T for x in given]) * 1.0
     n = rows.shape[1]
@@ -115,7 +124,7 @@ def _cov(
 
 
 @accepts(np.corrcoef)
-def _corrcoef(x: Operand, y: Operand = None, rowvar: bool = True) -> Values:
+def _corrcoef(x: ArrayLike, y: ArrayLike | None = None, rowvar: bool = True) -> Array:
     covariances = _cov(x, y, rowvar)
     if not covariances.ndim:
         return covariances / covariances
@@ -124,9 +133,9 @@ def _corrcoef(x: Operand, y: Operand = None, rowvar: bool = True) -> Values:
 
 
 @accepts(np.quantile)
-def _quantile(a: Operand, q: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+def _quantile(a: ArrayLike, q: ArrayLike, axis: Axes = None, *, keepdims: bool = False) -> Array:
     q = constant("q", q)
-    shape = np.shape(np.quantile(np.ones(np.shape(a)), q, axis, keepdims=keepdims))
+    shape = np.quantile(np.ones(np.shape(a)), np.asarray(q), axis, keepdims=keepdims).shape
     rows = as_values(np.sort(rows_along(a, axis), 0), FLOAT)
     results = []
     for place in np.ravel(q) * (len(rows) - 1):
@@ -137,17 +146,17 @@ def _quantile(a: Operand, q: Operand, axis: Axes = None, *, keepdims: bool = Fal
 
 
 @accepts(np.percentile)
-def _percentile(a: Operand, q: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+def _percentile(a: ArrayLike, q: ArrayLike, axis: Axes = None, *, keepdims: bool = False) -> Array:
     return _quantile(a, np.divide(constant("q", q), 100), axis, keepdims=keepdims)
 
 
 @accepts(np.median)
-def _median(a: Operand, axis: Axes = None, *, keepdims: bool = False) -> Operand:
+def _median(a: ArrayLike, axis: Axes = None, *, keepdims: bool = False) -> Array:
     return _quantile(a, 0.5, axis, keepdims=keepdims)
 
 
 @accepts(np.bincount)
-def _bincount(x: Operand, /, weights: Operand = None, minlength: int = 0) -> Values:
+def _bincount(x: ArrayLike, /, weights: ArrayLike | None = None, minlength: int = 0) -> Array:
     """A larger value would lengthen NumPy's result, so it is outside the domain."""
     bins = as_values(x)
     np.bincount(dummy(bins), dummy(weights))  # for NumPy's own errors
@@ -155,19 +164,19 @@ def _bincount(x: Operand, /, weights: Operand = None, minlength: int = 0) -> Val
         minlength = len(np.bincount(bins.constants, minlength=minlength))
     elif not constant("minlength", minlength):
         refuse("np.bincount needs a `minlength` that holds every value, to have a fixed length")
-    bins = np.choose(typed(bins), np.arange(minlength))
-    is_in_bin = np.equal.outer(np.arange(minlength), bins)
+    in_range = np.choose(typed(bins), np.arange(minlength))
+    is_in_bin = np.equal.outer(np.arange(minlength), in_range)
     return np.sum(is_in_bin if weights is None else np.where(is_in_bin, typed(weights), 0.0), 1)
 
 
 @accepts(np.histogram)
 def _histogram(
-    a: Operand,
-    bins: Operand = 10,
+    a: ArrayLike,
+    bins: ArrayLike = 10,
     range: tuple[float, float] | None = None,
     *,
-    weights: Operand = None,
-) -> tuple[Values, Values]:
+    weights: ArrayLike | None = None,
+) -> tuple[Array, Array]:
     if range is None and not np.ndim(bins):
         refuse("np.histogram needs a `range`, or the edges of its bins")
     edges = np.histogram_bin_edges([], constant("bins", bins), constant("range", range))

@@ -1,30 +1,32 @@
 """Operations on each element, and their `reduce`, `accumulate`, `outer` and `at`."""
 
-# NumPy's stubs do not know that its functions give back our arrays.
-# mypy: disable-error-code="arg-type,assignment,call-arg"
-
 from collections.abc import Sequence
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import special
 
 from lfbloqs.functions.tape import BOOL, COMPARISONS, FLOAT, INT, OBJECT
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.operands import (
+    Casting,
+    Order,
     as_values,
     constant,
     converted,
     delivered,
     dummy,
     each,
+    positions_of,
     target,
     typed,
     unboxed,
 )
 from lfbloqs.functions.trace.recorder import recorder, refuse
-from lfbloqs.functions.trace.values import Model, Operand, Value, Values, accepts, dispatch
+from lfbloqs.functions.trace.values import Model, Value, Values, accepts, dispatch
+from lfbloqs.integer_arrays import Array
 
 _OF_NUMPY = """add subtract multiply divide floor_divide remainder fmod power float_power negative
     positive conjugate absolute fabs sign square reciprocal floor ceil trunc rint gcd lcm
@@ -42,7 +44,7 @@ OPERATIONS |= {getattr(special, name): name for name in ("expm1", "log1p", "cbrt
 """The name on the tape of each ufunc that is a step."""
 
 
-def _gamma(x: Operand) -> Operand:
+def _gamma(x: ArrayLike) -> Array:
     poles_passed = np.minimum(np.floor(x), 0)  # on the way from 1, each of which flips the sign
     return np.exp(special.gammaln(x)) * (1 - 2 * (poles_passed % 2))
 
@@ -101,12 +103,12 @@ def on_numbers(ufunc: np.ufunc, weak: Sequence[type | None], *positions: int) ->
     return tape.operation(op, dtype, *positions)
 
 
-def elementwise(ufunc: np.ufunc, operands: Sequence[Operand]) -> Operand:
+def elementwise(ufunc: np.ufunc, operands: Sequence[ArrayLike]) -> Array:
     operation_of(ufunc)
-    weak = [type(x) if type(x) in (int, float) else None for x in operands]
+    weak: list[type | None] = [type(x) if type(x) in (int, float) else None for x in operands]
     if all(kind or isinstance(x, Value) for kind, x in zip(weak, operands)):
         constant_at = recorder().constant
-        numbers = [constant_at(x) if kind else x.position for kind, x in zip(weak, operands)]
+        numbers = [x.position if isinstance(x, Value) else constant_at(x) for x in operands]
         return Value(on_numbers(ufunc, weak, *numbers))
     arrays = [as_values(operand) for operand in operands]
     positions = each(partial(on_numbers, ufunc, weak), *(array.positions for array in arrays))
@@ -124,13 +126,13 @@ def elementwise(ufunc: np.ufunc, operands: Sequence[Operand]) -> Operand:
 def call(
     ufunc: np.ufunc,
     /,
-    *operands: Operand,
-    out: Operand = None,
-    where: Operand = True,
+    *operands: ArrayLike,
+    out: Any = None,
+    where: Array | bool = True,
     dtype: DTypeLike | None = None,
-    casting: str = "same_kind",
-    order: str = "K",
-) -> Operand:
+    casting: Casting = "same_kind",
+    order: Order = "K",
+) -> Array:
     if len(operands) > ufunc.nin:
         operands, out = operands[: ufunc.nin], operands[ufunc.nin :]
     if ufunc.nout == 1 and isinstance(out, tuple):
@@ -161,7 +163,7 @@ def call(
     return delivered(np.where(as_mask(where), new, out), out, "unsafe")
 
 
-def as_mask(where: Operand) -> Values:
+def as_mask(where: ArrayLike) -> Array:
     mask = typed(where)
     if mask.dtype != BOOL:
         raise TypeError(f"`where` must hold truth values, not {mask.dtype}")
@@ -170,14 +172,16 @@ def as_mask(where: Operand) -> Values:
 
 @accepts((np.ufunc, "outer"))
 def _outer(
-    ufunc: np.ufunc, a: Operand, b: Operand, /, *, dtype: DTypeLike | None = None
-) -> Operand:
+    ufunc: np.ufunc, a: ArrayLike, b: ArrayLike, /, *, dtype: DTypeLike | None = None
+) -> Array:
     a, b = as_values(a), as_values(b)
     return call(ufunc, a.reshape(a.shape + (1,) * b.ndim), b, dtype=dtype)
 
 
 @accepts((np.ufunc, "at"))
-def _at(ufunc: np.ufunc, array: Operand, indices: Operand, operand: Operand = None, /) -> None:
+def _at(
+    ufunc: np.ufunc, array: ArrayLike, indices: ArrayLike, operand: ArrayLike | None = None, /
+) -> None:
     """One index after another, so that a repeated one acts again."""
     array, keys = target(array), indices if isinstance(indices, tuple) else (indices,)
     if any(isinstance(k, slice) or k is ... or as_values(k).dtype.kind not in "iu" for k in keys):
@@ -190,34 +194,34 @@ def _at(ufunc: np.ufunc, array: Operand, indices: Operand, operand: Operand = No
         array[key] = call(ufunc, array[key], *(x[place] for x in operands))
 
 
-def _step_of_floats(op: str, x: Operand) -> Operand:
+def _step_of_floats(op: str, x: ArrayLike) -> Array:
     """A function that is no ufunc in NumPy, but is one step here."""
     array = typed(x)
     dtype = array.dtype if array.dtype.kind == "f" else FLOAT
-    return Values(each(partial(recorder().operation, op, dtype), array.positions), dtype)
+    return Values(each(partial(recorder().operation, op, dtype), positions_of(array)), dtype)
 
 
 @accepts(np.sinc)
-def _sinc(x: Operand) -> Operand:
+def _sinc(x: ArrayLike) -> Array:
     return unboxed(_step_of_floats("sinc", x))
 
 
 @accepts(np.i0)
-def _i0(x: Operand) -> Operand:
+def _i0(x: ArrayLike) -> Array:
     return _step_of_floats("i0", x)
 
 
 @accepts(pow)
-def _modular_power(base: Operand, exp: Operand, mod: Operand) -> Value:
+def _modular_power(base: ArrayLike, exp: ArrayLike, mod: ArrayLike) -> Array:
     numbers = [typed(x) for x in (base, exp, mod)]
     if any(x.ndim or x.dtype.kind == "f" for x in numbers):
         refuse("pow(a, x, n) takes three single integers: write a**x % n for arrays")
-    positions = (x.positions.item() for x in numbers)
+    positions = (positions_of(x).item() for x in numbers)
     return Value(recorder().operation("modular_power", INT, *positions))
 
 
 @accepts(np.round, np.around, "round")
-def _round(a: Operand, decimals: int = 0, out: Operand = None) -> Operand:
+def _round(a: ArrayLike, decimals: int = 0, out: Array | None = None) -> Array:
     array, scale = typed(a), 10 ** abs(constant("decimals", decimals))
     if array.dtype.kind in "iu" and decimals >= 0:
         result = +array
@@ -229,23 +233,23 @@ def _round(a: Operand, decimals: int = 0, out: Operand = None) -> Operand:
 
 
 @accepts(np.fix)
-def _fix(x: Operand, out: Operand = None) -> Operand:
+def _fix(x: ArrayLike, out: Array | None = None) -> Array:
     return delivered(np.trunc(typed(x)), out)
 
 
 @accepts(np.angle)
-def _angle(z: Operand, deg: bool = False) -> Operand:
+def _angle(z: ArrayLike, deg: bool = False) -> Array:
     radians = np.arctan2(0, typed(z))
     return np.degrees(radians) if constant("deg", deg) else radians
 
 
 @accepts(np.isposinf)
-def _isposinf(x: Operand) -> Operand:
+def _isposinf(x: ArrayLike) -> Array:
     return np.isinf(x) & (typed(x) > 0)
 
 
 @accepts(np.isneginf)
-def _isneginf(x: Operand) -> Operand:
+def _isneginf(x: ArrayLike) -> Array:
     return np.isinf(x) & (typed(x) < 0)
 
 
@@ -254,5 +258,5 @@ if hasattr(special, "softplus"):  # since SciPy 1.15
 
 
 @accepts(special.factorial)
-def _factorial(n: Operand) -> Operand:
+def _factorial(n: ArrayLike) -> Array:
     return np.where(typed(n) < 0, 0, _gamma(np.maximum(typed(n), 0) + 1))[()]
