@@ -23,7 +23,8 @@ INPUTS = {
 }
 
 # A is any array so far, N one that holds no truth values, and I an integer that is made of one.
-# S is selected by a mask or a slice. A word in braces makes a template of each of its choices.
+# Q is likely square. S is selected by a mask or a slice, and FULL too but is never empty.
+# A list in braces makes a template of each of its words.
 EXPRESSIONS = """
 N + A; N - A; A * A; -N; abs(A); N // 2; N % 3; N / 4; N ** 2; A > A; A == A; A <= K; ~A; A & A
 A ^ A; A | A; N >> 1; N << (I % 2); np.minimum(A, A); np.fmax(A, K); np.sign(N); np.square(N)
@@ -58,26 +59,27 @@ np.{transpose,matrix_transpose,fft.fftshift,fft.ifftshift,nan_to_num,polyder,van
 np.{ndim,size,isscalar,iterable,isreal,iscomplex,isrealobj,iscomplexobj,isfortran,lexsort}(A)
 np.{column_stack,dstack,block,linalg.multi_dot}([N, N]); np.{hsplit,vsplit,dsplit,split}(A, 2)[1]
 np.{meshgrid,broadcast_arrays}(A, A)[0]; np.{shares_memory,may_share_memory}(A, A); A[A > K].size
-np.linalg.{matrix_transpose,diagonal,trace,det}(N); np.linalg.{matmul,vecdot,outer,cross}(N, N)
-np.{matvec,vecmat}(N, N); np.linalg.tensordot(N, N, axes=1); np.linalg.matrix_power(N, 3); N.dot(N)
+np.linalg.{matrix_transpose,diagonal,trace,det}(Q); np.linalg.{matmul,vecdot,outer,cross}(N, N)
+np.{matvec,vecmat}(N, N); np.linalg.tensordot(N, N, axes=1); np.linalg.matrix_power(Q, 3); N.dot(N)
 A.{T,mT,real,imag,itemsize,nbytes,flags.c_contiguous}; A.{conj,conjugate,view,squeeze,transpose}()
 N.{round,trace,diagonal,cumsum,argmin,tolist}(); A.swapaxes(0, -1); A.repeat(2); A.item(-1)
 A.take(I, mode=MODE); N.clip(K, 2); (A > 0).choose([A, K]); A.argsort(kind="stable"); np.argmax(A)
 np.{reshape,resize}(A, (3, 2)); np.ravel(A, ORDER); np.array(A, order=ORDER); np.astype(A, DTYPE)
 np.{sum,prod,max,min,any,all}(A, AXES); A.{sum,prod,max,min,any,all}(AXIS); np.cumprod(A, AXIS)
 np.rollaxis(A, -1); np.unstack(A)[0]; np.shape(A)[0]; np.empty_like(A).size; np.delete(A, I % 2)
-np.{diag,tril,triu}_indices_from(A)[0]; np.zeros(2, np.result_type(A)); np.ix_([i, 0], v)[0]
+np.{diag,tril,triu}_indices_from(Q)[0]; np.zeros(2, np.result_type(A)); np.ix_([i, 0], v)[0]
 np.divmod(N, 2)[1]; np.modf(N)[0]; np.ldexp(N, i); np.copysign(N, v); np.float_power(N, 2)
 np.reciprocal(v | 1); pow(3, int(i), 7); np.UFUNC.reduceat(A, [0, 1], AXIS); np.digitize(N, [0, 2])
-np.asarray(np.asmatrix(N)); np.asarray(np.bmat([[N, N]])); np.fromiter(A.flat, DTYPE)
+np.fromiter(A.flat, DTYPE)
 np.linspace(N, K, 3); np.piecewise(N, [N > 0], [np.negative, K]); np.apply_over_axes(np.sum, A, 0)
 np.apply_along_axis(np.cumsum, AXIS, A); np.take_along_axis(A, np.argsort(A, 0, "stable"), 0)
 np.unravel_index(i, (2, 2))[0]; np.ravel_multi_index((i, I % 2), (4, 2)); np.quantile(N, 0.25, AXES)
 np.bincount(v % 3, N, 3); np.histogram(N, [-1, 0, 2])[0]; np.packbits(A > 0).astype(int)
 np.unpackbits((v % 4).astype(np.uint8), count=9).astype(int); np.linalg.vector_norm(N, ord=1)
-sliding_window_view(A, 2, AXIS); as_strided(v, (2, 2), v.strides * 2); linalg.det(N)
+sliding_window_view(A, 2, AXIS); as_strided(v, (2, 2), v.strides * 2); linalg.det(Q)
 linalg.{circulant,toeplitz,block_diag}(N); np.polynomial.polynomial.polyvalfromroots(N, [1, i])
-np.polynomial.{FAMILIES}val(N, [1, 2, i]); np.polynomial.{FAMILIES}{val,grid}2d(v, v, TABLE)
+np.polynomial.{FAMILIES}val(N, [1, 2, i])
+np.polynomial.{FAMILIES}{val,grid}2d(v % 2, v // 4, TABLE)
 np.{compress,extract}(v > 0, A).sum(); A.compress(v > 0).sum(); np.{nonzero,where}(A)[0].sum()
 A.nonzero()[0].sum(); np.{flatnonzero,argwhere,unique}(A).sum(); v[v.argsort()]; A[v > K].sum(0)
 np.sort(v).searchsorted(N); np.{sum,prod,any,all,size,count_nonzero}(S); S.{sum,prod,any,all}()
@@ -115,6 +117,7 @@ CHOICES = {
     "K": ["-1", "0", "1", "2", "1.5"],
     "I": ["i", "(i - 2)", "A.argmax()", "(A > 0).sum()", "(A > 0).astype(int)"],
     "S": ["A[A > K]", "v[I:]", "v[:I]", "m[I % 2, v != 0]"],
+    "Q": ["m[:, 1:]", "np.outer(v, v)", "N"],
     "FULL": ["v[: i + 1]", "m[m >= m[0, 0]]"],
     "ORDER": ["'C'", "'F'", "'K'"],
     "AXIS": ["0", "1", "-1"],

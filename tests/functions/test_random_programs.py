@@ -56,13 +56,15 @@ def noting(used, table_name, key, model):
 
 @pytest.mark.slow
 def test_gates_meet_numpy_on_all_that_the_tracer_lists(monkeypatch):
-    unused = {("ufunc", ufunc) for ufunc in ufuncs.ACCEPTED}
+    every_ufunc = [*ufuncs.OPERATIONS, *ufuncs._COMPOSED, *ufuncs._OF_WHOLE_ARRAYS]
+    unused = {("ufunc", ufunc) for ufunc in every_ufunc}
     used = set()
     for name in ("MODELS", "MODELS_ON_SELECTIONS"):
         for key, model in getattr(values, name).items():
             unused.add((name, key))
             monkeypatch.setitem(getattr(values, name), key, noting(used, name, key, model))
-    unused.discard(("MODELS", getattr(np, "row_stack", None)))  # NumPy warns against it
+    deprecated = ("row_stack", "asmatrix", "bmat")  # the walk over all of NumPy tries these
+    unused -= {("MODELS", getattr(np, name, None)) for name in deprecated}
     rng, templates = Random(0), TEMPLATES
     for n_lines in (8, 4, 4, 2, 2, 1, 1, 1, 1, 1):
         shuffled = rng.sample(templates, len(templates))
@@ -74,4 +76,4 @@ def test_gates_meet_numpy_on_all_that_the_tracer_lists(monkeypatch):
         # A line may not have fitted, or may have met only constants.
         names = {getattr(key, "__name__", key) for _, key in unused}
         templates = [text for text in TEMPLATES if names & set(re.findall(r"\w+", text))]
-    assert not unused, sorted(map(str, unused))
+    assert not unused, " ".join(str(getattr(key, "__name__", key)) for _, key in unused)

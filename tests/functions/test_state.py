@@ -7,6 +7,7 @@ import os
 import pickle
 import re
 import types
+import typing
 
 import numpy as np
 import pytest
@@ -223,3 +224,23 @@ def test_a_pickle_from_elsewhere_says_why_it_does_not_open(
         pickled = pickle.dumps(lf.oracle(lambda x: x + 1, inputs=X))
     with pytest.raises(ValueError, match=message):
         pickle.loads(pickled)
+
+
+class Well(typing.NamedTuple):
+    depth: int
+
+    def energy(self, i):
+        return np.arange(4)[i] * self.depth
+
+
+class Squares:
+    @functools.cached_property
+    def table(self):
+        return np.arange(4) ** 2
+
+
+def test_methods_of_named_tuples_and_cached_properties_are_traced_and_pickled():
+    well, squares = Well(3), Squares()
+    bloq = lf.oracle(lambda i: well.energy(i) + squares.table[i], inputs={"i": QUInt(2)})
+    opened = pickle.loads(pickle.dumps(bloq))
+    assert lf.simulate(opened, i=[0, 1, 2, 3])["value"].tolist() == [0, 4, 10, 18]

@@ -42,6 +42,8 @@ class _Pickler(cloudpickle.Pickler):
             parts = thing.__code__, thing.__globals__, thing.__name__, thing.__closure__
             attributes = [getattr(thing, name) for name in _ATTRIBUTES]
             return _new_function, parts, attributes, None, None, _set_attributes
+        if type(thing) is cached_property:  # which holds a lock in Python 3.11
+            return cached_property, (thing.func,), {"attrname": thing.attrname}
         if type(thing) is np.ndarray and memory_of(thing) is not thing and is_plain_view(thing):
             return view_of, (memory_of(thing), layout_of(thing))
         return super().reducer_override(thing)

@@ -70,7 +70,10 @@ def _var(
     deviations = array * _n_terms(array, axis, True, where) - total
     squares = np.sum(deviations * deviations, axis, keepdims=keepdims, where=where)
     n = _n_terms(array, axis, keepdims, where)
-    return delivered(squares / (n * n * np.maximum(n - constant("ddof", ddof), 0)), out, "no")
+    n_free = np.maximum(n - constant("ddof", ddof), 0)
+    is_a_shift = isinstance(n, int) and n.bit_count() == 1  # which is free, and does not round
+    result = squares / (n * n) / n_free if is_a_shift else squares / (n * n * n_free)
+    return delivered(result, out, "no")
 
 
 @accepts(np.std, "std")

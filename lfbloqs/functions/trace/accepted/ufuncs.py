@@ -64,8 +64,6 @@ _OF_WHOLE_ARRAYS = {np.matmul: "matmul", np.vecdot: "vecdot"}
 if hasattr(np, "matvec"):  # since NumPy 2.2
     _OF_WHOLE_ARRAYS |= {np.matvec: "matvec", np.vecmat: "vecmat"}
 
-ACCEPTED = {*OPERATIONS, *_COMPOSED, *_OF_WHOLE_ARRAYS}
-
 # NumPy has no loop for these on truth values or on floats, but Python has for the first and the
 # translation checks that the second are whole, as results of np.floor are.
 _AS_INTEGERS = """subtract negative positive sign gcd lcm invert bitwise_and bitwise_or bitwise_xor
