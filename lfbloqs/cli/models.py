@@ -1,6 +1,5 @@
 """The theory that `--model` and the other flags of a model name."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -75,8 +74,10 @@ def _built_in(model: str, K: int | None, assignments: Sequence[str], flags: Docu
     return kind(**values) if K is None else kind(K, **values)
 
 
-def _from_file(path: str, K: int | None, assignments: Sequence[str], flags: Document) -> "Theory":
-    """A command's JSON also records K and the transverse cutoff. A flag replaces either."""
+def _from_file(
+    path: str, K: int | None, max_particles: int | None, assignments: Sequence[str], flags: Document
+) -> "Theory":
+    """A command's JSON also records K and the transverse cutoff. A flag replaces the file's."""
     from lfbloqs.physics.language.definition import stored_content
     from lfbloqs.physics.language.terms import naming
     from lfbloqs.physics.language.toml_file import is_report, read_document, theory_in
@@ -86,6 +87,8 @@ def _from_file(path: str, K: int | None, assignments: Sequence[str], flags: Docu
         document = read_document(path)
         data = {"name": Path(path).stem} | theory_in(document)
         content = stored_content(data, {})
+    if max_particles is not None and "max_particles" in data:
+        data["max_particles"] = max_particles
     recorded = document.get("model") if is_report(document) else {}
     if not isinstance(recorded, dict):
         raise ValueError(f'{path}: its "model" must hold K and the parameters')
@@ -110,19 +113,12 @@ def chosen_model(
     if (name := model.lower().replace("_", "-")) in BUILT_IN:
         theory = _built_in(name, K, assignments or (), flags)
     elif model and Path(model).exists():
-        theory = _from_file(model, K, assignments or (), flags)
+        theory = _from_file(model, K, max_particles, assignments or (), flags)
     else:
         raise ValueError(
             f"--model takes {', '.join(BUILT_IN)} or a file, and there is no {model!r}"
         )
-    if max_particles is None:
-        return theory
-    if theory.max_particles and theory.max_particles < max_particles:
-        warnings.warn(
-            f"{model} has max_particles = {theory.max_particles}, which a flag can only lower",
-            stacklevel=1,
-        )
-    return theory.truncated(max_particles)
+    return theory if max_particles is None else theory.truncated(max_particles)
 
 
 def arguments_of(model: "Theory") -> Document:

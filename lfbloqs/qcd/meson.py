@@ -15,7 +15,7 @@ from qualtran import QAny, Register, Signature
 from qualtran.bloqs.basic_gates import GlobalPhase, Hadamard, ZPowGate
 
 from lfbloqs.algorithms.block_encodings.chance import uniform
-from lfbloqs.algorithms.walk import add_controlled
+from lfbloqs.algorithms.control import add_controlled
 from lfbloqs.arithmetic.addition import add, less_than, subtract
 from lfbloqs.checks import checked, instance, integer
 from lfbloqs.qcd.encoding import QCDEncoding

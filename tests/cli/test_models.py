@@ -219,12 +219,11 @@ def test_a_transverse_theory_takes_its_squares_by_default(cli):
     assert estimate["model"]["transverse_cutoff"] == 1 and estimate["L"] == 2 * estimate["alpha"]
 
 
-def test_a_flag_only_lowers_a_truncation(cli, tmp_path):
+def test_a_flag_replaces_a_files_truncation(cli, tmp_path):
     (tmp_path / "three.json").write_text(json.dumps(lf.Phi4(6).truncated(3).to_dict()))
     command = f"spectrum --model {tmp_path}/three.json --max-particles"
     assert as_json(cli, f"{command} 2")["theory"]["max_particles"] == 2
-    with pytest.warns(UserWarning, match="can only lower"):
-        assert as_json(cli, f"{command} 5")["theory"]["max_particles"] == 3
+    assert as_json(cli, f"{command} 5")["theory"]["max_particles"] == 5
 
 
 def test_count_lists_the_terms_that_make_up_alpha(cli):

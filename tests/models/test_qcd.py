@@ -187,7 +187,8 @@ def test_a_row_is_that_of_the_operators_as_typed():
 
 def test_gluons_at_rest_are_massless_without_a_counterterm():
     (lightest,) = lf.spectrum(lf.QCD(3, 0, 1, 2, quark_masses=[1], coupling=5), count=1)
-    assert lightest.mass_squared == pytest.approx(0, abs=1e-12)
+    assert lightest.mass == 0
+    assert [state.mass for state in lf.spectrum(lf.QCD(2, 1, 1), count=3)] == [0, 0, 0]
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from lfbloqs.physics.theory import Theory
 
 _STEPS = 100  # that `progress` is told of
 _MATRIX_SHARE = 0.7  # of the time, roughly
+_ROUNDING = 2.0**-46  # of a level, beside the largest diagonal entry
 _SAME_ENERGY = 1e-12  # relative
 
 
@@ -129,6 +130,7 @@ def spectrum(
     matrix, physical = sector(model, charge, parity, likeness, _stage(progress, 0, _MATRIX_SHARE))
     root = None if near is None else near / math.sqrt(model.K)
     solving = _stage(progress, _MATRIX_SHARE, 1)
+    rounding = _ROUNDING * abs(matrix.diagonal()).max()
     states = []
     for level in chosen_levels(matrix, count, root, solving):
         in_sector = np.zeros(matrix.shape[0], matrix.dtype)
@@ -136,7 +138,8 @@ def spectrum(
         amplitudes = physical @ in_sector
         largest = amplitudes[abs(amplitudes).argmax()]
         amplitudes *= abs(largest) / largest
-        states.append(Eigenstate(model, charge, model.K * level.value, amplitudes))
+        energy = 0.0 if abs(level.value) <= rounding else level.value  # so that it has a mass
+        states.append(Eigenstate(model, charge, model.K * energy, amplitudes))
     solving(1)
     return states
 
