@@ -110,6 +110,7 @@ PYTHON = """
 [int(x), float(i) / 2, bool(v[0]), isinstance(x, float), np.zeros(2, int)[int(b[0])]]
 [(type(3) is int) * i, bin(v[0]).count("1"), all(t > -3 for t in v), len(f"{x:.2f}") > 0]
 [math.exp(x), math.log(x + 3, 2), math.isqrt(v[0] + 4), math.comb(v[1] + 4, 2), math.gcd(*v)]
+[int(t).bit_length() for t in v] + [m[np.outer(b[:2], ~b)].sum()]
 [COSTS[v[0] % 3 * 2], HALVED(v)[1], sum(LIST[: i + 1])]
 """
 ORDER = """

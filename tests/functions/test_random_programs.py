@@ -43,6 +43,10 @@ def test_gates_meet_numpy():
     assert n_compiled(range(50)) >= 47
 
 
+def name_of(key):
+    return key[1] if isinstance(key, tuple) else getattr(key, "__name__", key)
+
+
 def noting(used, table_name, key, model):
     def noted(*args, **options):
         used.add((table_name, key))
@@ -66,7 +70,7 @@ def test_gates_meet_numpy_on_all_that_the_tracer_lists(monkeypatch):
     deprecated = ("row_stack", "asmatrix", "bmat")  # the walk over all of NumPy tries these
     unused -= {("MODELS", getattr(np, name, None)) for name in deprecated}
     rng, templates = Random(0), TEMPLATES
-    for n_lines in (8, 4, 4, 2, 2, 1, 1, 1, 1, 1):
+    for n_lines in [8, 4, 2, *[1] * 12]:
         shuffled = rng.sample(templates, len(templates))
         for start in range(0, len(shuffled), n_lines):
             source = random_program(rng, shuffled[start : start + n_lines])
@@ -74,6 +78,6 @@ def test_gates_meet_numpy_on_all_that_the_tracer_lists(monkeypatch):
             if is_compiled(source):
                 unused -= used
         # A line may not have fitted, or may have met only constants.
-        names = {getattr(key, "__name__", key) for _, key in unused}
+        names = {name_of(key) for _, key in unused}
         templates = [text for text in TEMPLATES if names & set(re.findall(r"\w+", text))]
-    assert not unused, " ".join(str(getattr(key, "__name__", key)) for _, key in unused)
+    assert not unused, names

@@ -6,7 +6,7 @@ import statistics
 
 import numpy as np
 import pytest
-from qualtran import QFxp, QInt, QUInt
+from qualtran import QBit, QFxp, QInt, QUInt
 from qualtran.bloqs.basic_gates import Hadamard
 from scipy import special, stats
 
@@ -141,6 +141,11 @@ def test_a_refusal_counts_even_if_the_function_catches_it():
 
     with pytest.raises(ValueError, match="a Python `if`"):
         lf.oracle(function, inputs=INPUTS)
+
+
+def test_a_bit_that_is_both_an_integer_and_a_truth_value_is_refused():
+    with pytest.raises(ValueError, match=r"write s.astype\(int\) for the integer"):
+        lf.oracle(lambda s: s @ ~np.roll(s, 1), inputs={"s": (QBit(), 4)})
 
 
 def test_an_order_of_ties_that_is_not_numpys_is_refused():

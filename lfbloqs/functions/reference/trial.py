@@ -139,6 +139,11 @@ class _Trial:
             "It may depend on random numbers, on the types of its arguments, or on an object of a "
             "library that it changes. If not, this is a fault of the tracer"
         )
+        if self.judge.tape.uses_bits_as_integers:
+            cause = (
+                "A QBit input is an integer in an index or a sum of products, which misleads where "
+                "it is also a truth value, as in ~s or v[s]: write s.astype(int) for the integer"
+            )
         if self.judge.tape.has_unstable_sort:
             cause = (
                 "np.argsort orders equal elements differently from one processor to another: "

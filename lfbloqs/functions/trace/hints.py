@@ -31,8 +31,9 @@ SELECTION = (
 )
 ONE_TRUTH_VALUE = "NumPy reads one truth value as a mask, not as an index: write p.astype(int)"
 STATISTICS = (
-    "scipy.stats cannot be traced: use scipy.special, where norm.cdf(x) is ndtr(x), norm.sf(x) is "
-    "ndtr(-x) and norm.ppf(p) is ndtri(p). norm.pdf(x) is np.exp(-x * x / 2) / np.sqrt(2 * np.pi)"
+    "scipy.stats cannot be traced: write its formula with NumPy, or use scipy.special, where "
+    "norm.cdf(x) is ndtr(x), norm.sf(x) is ndtr(-x) and norm.ppf(p) is ndtri(p). norm.pdf(x) is "
+    "np.exp(-x * x / 2) / np.sqrt(2 * np.pi)"
 )
 
 _A_TABLE = "a table: the function on an array of all the input's values, indexed by the input"

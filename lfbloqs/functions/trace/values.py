@@ -147,6 +147,10 @@ class Value(StandIn):
     def bit_count(self) -> Any:
         return np.bitwise_count(self).astype(int)
 
+    def bit_length(self) -> Array:
+        """The 1.5 keeps the logarithm off the whole numbers, at which its floor would jump."""
+        return np.floor(np.log2(2 * abs(self) + 1.5)).astype(int)
+
     def __iter__(self) -> NoReturn:
         raise TypeError("a single number is not iterable")
 

@@ -67,7 +67,9 @@ def _sums_of_products(function: Model, *operands: object) -> Array:
     arrays, tape = [typed(operand) for operand in operands], recorder()
     dtype = np.asarray(function(*dummy(arrays))).dtype
     if dtype == BOOL and any(all(map(tape.is_bit, positions_of(x).flat)) for x in arrays):
-        tape.uses_bits_as_integers, dtype = True, INT
+        n_terms = function(*(np.ones(array.shape, INT) for array in arrays))
+        if np.any(n_terms > 1):  # an outer product adds nothing, and stays a mask
+            tape.uses_bits_as_integers, dtype = True, INT
     if dtype == BOOL:
         arrays = [array.astype(INT) for array in arrays]
     elif dtype.kind != "f":

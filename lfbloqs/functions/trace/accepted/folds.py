@@ -9,6 +9,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, DTypeLike
 
 from lfbloqs.functions.tape import BOOL, OBJECT
+from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.accepted.ufuncs import as_mask, elementwise, on_numbers, operation_of
 from lfbloqs.functions.trace.operands import (
     Axes,
@@ -28,6 +29,11 @@ from lfbloqs.functions.trace.recorder import recorder, refuse
 from lfbloqs.functions.trace.values import Value, Values, accepts
 from lfbloqs.integer_arrays import Array
 
+# Not all ufuncs: NumPy's own `reduce` of arctan2 is not a loop over the elements.
+_FOLDS = """add subtract multiply divide floor_divide remainder power minimum maximum fmin fmax gcd
+    lcm hypot logaddexp equal not_equal logical_and logical_or logical_xor bitwise_and bitwise_or
+    bitwise_xor left_shift right_shift""".split()  # noqa: SIM905
+
 NOT_GIVEN = object()
 
 
@@ -35,7 +41,8 @@ def _operands_of_a_fold(
     ufunc: np.ufunc, array: ArrayLike, dtype: DTypeLike | None
 ) -> tuple[Array, np.dtype]:
     """In the type that NumPy folds in, which is a wide integer for a sum of truth values."""
-    operation_of(ufunc)
+    if operation_of(ufunc) not in _FOLDS:
+        refuse(f"{hints.name_of(ufunc)} cannot be traced along an axis: write a loop")
     numbers = typed(array)
     folded = ufunc.reduce(np.ones(2, numbers.dtype), dtype=dtype)
     folded_dtype = number_dtype(dtype or folded.dtype)

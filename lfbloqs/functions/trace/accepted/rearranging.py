@@ -252,5 +252,6 @@ def _extract(condition: ArrayLike, arr: ArrayLike) -> Array:
 def _ix(*args: ArrayLike) -> tuple[Array, ...]:
     indices = [as_values(index) for index in args]
     if any(index.ndim != 1 or index.dtype == bool for index in indices):
-        refuse("np.ix_ can be traced only on lists of integers")
-    return np.meshgrid(*indices, indexing="ij", sparse=True)
+        refuse("np.ix_ can be traced only on integers: for two masks write m[np.outer(p, q)]")
+    grids = np.indices([len(index) for index in indices], sparse=True)
+    return tuple(index.reshape(grid.shape) for index, grid in zip(indices, grids))
