@@ -81,6 +81,8 @@ def test_a_tiny_exponential_is_not_rounded_to_a_point():
     [
         ("divide", [(1, 2), (0, 4)], (Fraction(1, 4), math.inf)),
         ("multiply", [(0, math.inf), (-1, 0)], (-math.inf, 0)),
+        ("multiply", [(1, 2), (-math.inf, 3)], (-math.inf, 6)),
+        ("multiply", [(-3, math.inf), (1, 2)], (-6, math.inf)),
         ("multiply", [(-2, 3), (-5, 7)], (-15, 21)),
         ("exp", [(-math.inf, 0)], (0, 1)),
         ("erfc", [(-math.inf, math.inf)], (0, 2)),

@@ -154,8 +154,12 @@ class Interval:
             return -(-self * other)
         if other.high <= 0 and other.low < 0:
             return -(self * -other)
-        lows = _product(self.low, other.high), _product(self.high, other.low)
-        highs = _product(self.low, other.low), _product(self.high, other.high)
+        if self.low >= 0:  # from here on, each factor that can be negative takes both signs
+            return Interval(_product(self.high, other.low), _product(self.high, other.high))
+        if other.low >= 0:
+            return other * self
+        lows = self.low * other.high, self.high * other.low
+        highs = self.low * other.low, self.high * other.high
         return Interval(min(map(_below, lows)), max(map(_above, highs)))
 
     def __truediv__(self, other: "Interval") -> "Interval":
