@@ -33,6 +33,15 @@ IntegerArray = NDArray[np.int64]
 FloatArray = NDArray[np.float64]
 
 
+def _floor(x: FloatArray) -> IntegerArray:
+    """With its guard bits, a result may have more bits than a float."""
+    return np.floor(x).astype(np.int64)
+
+
+def _ceiling(x: FloatArray) -> IntegerArray:
+    return np.ceil(x).astype(np.int64)
+
+
 class _Batch(NamedTuple):
     """Some segments in rows, and the values of `t` in columns. Results are in last places.
 
@@ -88,9 +97,8 @@ class Exhaustion:
         )
         sign = -1 if polynomials.is_mirrored else 1
         scale = 1 << polynomials.fine - polynomials.places
-        return [x * sign**power / scale for power, x in enumerate(exact)], float(
-            error / self.last_place
-        )
+        terms = [x * sign**power / scale for power, x in enumerate(exact)]
+        return terms, float(error / self.last_place)
 
     def _batch(self, segments: Sequence[Segment], segment_level: int, padding: int) -> _Batch:
         n_varied = min(segment_level, self.n_tried)
@@ -114,13 +122,13 @@ class Exhaustion:
 
     def _allowed(
         self, batch: _Batch, stages: Stages, y: IntegerArray
-    ) -> tuple[FloatArray, FloatArray]:
+    ) -> tuple[IntegerArray, IntegerArray]:
         """The least and the greatest that the constant term and the tried rows may come to."""
         before, last = stages[-2:]
         scale = 1 << last.places - self.polynomials.places
         low, high = batch.values - batch.reach, batch.values + batch.reach
         if not batch.n_untried:
-            return (np.floor(low) + 1) * scale, np.ceil(high) * scale - 1
+            return (_floor(low) + 1) * scale, _ceiling(high) * scale - 1
 
         slopes, n_low = batch.slopes * scale, last.places - last.product_places
         n_read = max(last.n_digits, self.n_tried)
@@ -129,7 +137,7 @@ class Exhaustion:
             row = shift_to_nearest(y, last.product_places - before.places - digit) << n_low
             spread += abs(row - slopes * 2.0**-digit)
         # Rounding down may now lose anything up to a whole place.
-        return np.floor((low + 1) * scale + spread), np.ceil(high * scale - spread) - 1
+        return _floor((low + 1) * scale + spread), _ceiling(high * scale - spread) - 1
 
     def _constant_terms(self, batch: _Batch, stages: Stages, table: Table) -> IntegerArray | None:
         *higher, _ = np.array([table[run] for run in batch.runs]).T[:, :, None]
@@ -139,8 +147,9 @@ class Exhaustion:
         rest = rows_total(y, shifts, batch.digits, self.level) << last.places - last.product_places
         least, most = self._allowed(batch, stages, y)
         step = 1 << last.places - last.coefficient_places
-        least, most = np.ceil((least - rest).max(axis=1) / step), (most - rest).min(axis=1) // step
-        return ((least + most) // 2).astype(np.int64) if (least <= most).all() else None
+        least = ((least - rest).max(axis=1) + step - 1) // step
+        most = (most - rest).min(axis=1) // step
+        return (least + most) // 2 if (least <= most).all() else None
 
     def table(self, stages: Stages) -> Table | None:
         """Coefficients with which these stages are right everywhere, if we find any."""
