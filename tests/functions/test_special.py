@@ -54,3 +54,19 @@ def test_on_twenty_bits_they_take_under_900_toffolis(function, dtype):
     bloq = lf.oracle(function, inputs={"x": dtype}, precision=16)
     assert lf.cost(bloq).toffolis <= 900
     assert_verified(bloq, samples=500)
+
+
+def test_a_power_of_a_rounded_value_that_reaches_zero():
+    def function(x, y):
+        return (np.sin(x) + y) ** 1.5
+
+    bloq = lf.oracle(function, inputs={"x": QFxp(7, 6), "y": QFxp(7, 6)}, precision=8)
+    assert_near(bloq, function, 6, **grid(x=range(128), y=range(128)))
+
+
+def test_a_long_formula_is_named_by_its_functions():
+    def function(x):
+        return (special.erfc(0.7 * x + 0.1) / (x + 0.3) + 0.25 * x) + (x * x / 7 + np.cos(x) * 0.35)
+
+    program = lf.oracle(function, inputs={"x": QFxp(16, 14)}, precision=10).lowered.program
+    assert "erfc" in program.instructions[-1].name

@@ -18,6 +18,7 @@ from lfbloqs.functions.bound.ranges import Range
 from lfbloqs.functions.bound.series import Series
 from lfbloqs.functions.fit.pieces import Grid
 from lfbloqs.functions.fit.segments import fit
+from lfbloqs.functions.lower.elementary import FUNCTION_RULES
 from lfbloqs.functions.lower.estimates import (
     fit_goal,
     table_toffolis,
@@ -44,11 +45,18 @@ def _reading(task: Task, expression: Expression, grid: Grid) -> tuple[Grid, bool
 
 
 def _name(task: Task, sources: Sequence[int]) -> str:
+    """The formula, or where that is too long to show any function, the functions in it."""
     graph = task.graph
     text = graph.formula(task.position, sources[0] if len(sources) == 1 else None)
+    if "..." not in text:
+        return text
+    ops = (graph[member].op for member in graph.needed_for([task.position], sources))
+    functions = dict.fromkeys(op for op in ops if op in FUNCTION_RULES and op != "power")
+    if functions and not any(function in text for function in functions):
+        text = f"formula with {', '.join(functions)}"
     labels = (graph[s].detail.label if graph[s].op == "input" else "t" for s in sources)
     names = dict.fromkeys(label.partition("[")[0] for label in labels)
-    return f"{text} of {', '.join(names)}" if "..." in text else text
+    return f"{text} of {', '.join(names)}"
 
 
 def _rule(
