@@ -71,12 +71,13 @@ def _by_columns(c: Circuit, total: Bits, first: Bits, columns: list[Column]) -> 
                 columns[place + 1].append((carry,))
 
 
-def _by_rows(c: Circuit, total: Bits, first: Bits, columns: list[Column]) -> None:
+def _by_rows(c: Circuit, total: Bits, first: Bits, columns: list[Column]) -> int:
     """Additions that clear their carries. A row takes a dot from every column that has one left.
 
     The short rows go first, so that the total is never much longer than the row that it gets.
+    It returns a bound on the total.
     """
-    bound = sum(1 << place for place, bit in enumerate(first) if bit != ZERO)
+    bound = _most(first)
     tallest = max(range(len(columns)), key=lambda place: len(columns[place]))
     for place, column in enumerate(columns[: tallest + 1]):
         if column and first[place] == ZERO:
@@ -98,14 +99,43 @@ def _by_rows(c: Circuit, total: Bits, first: Bits, columns: list[Column]) -> Non
         bound += sum(1 << place for place in row) + (1 << start if carry_dot else 0)
         add(c, total[start : bound.bit_length()], addend, carry)
         c.undo(forming)
+    return bound
+
+
+def _most(unsigned: Bits) -> int:
+    return sum(1 << place for place, bit in enumerate(unsigned) if bit != ZERO)
+
+
+def _summed(
+    c: Circuit, first: Bits, columns: list[Column], offset: int, in_place: bool, kept_share: float
+) -> list[Bit]:
+    """The first dots of each column by rows, and the last `kept_share` of them by columns."""
+    for column, bit in zip(columns, constant(offset, len(columns))):
+        if bit == ONE:
+            column.append((ONE,))
+    total = own(c, first, in_place)
+    cuts = [round((1 - kept_share) * len(column)) for column in columns]
+    if any(cuts):
+        bound = _by_rows(c, total, first, [column[:cut] for column, cut in zip(columns, cuts)])
+        first = padded(total[: bound.bit_length()], len(total))
+    _by_columns(c, total, first, [column[cut:] for column, cut in zip(columns, cuts)])
+    return total
 
 
 def add_up(
-    c: Circuit, first: Bits, dots: Iterable[Dot], offset: int, width: int, *, in_place: bool
+    c: Circuit,
+    first: Bits,
+    dots: Iterable[Dot],
+    offset: int,
+    width: int,
+    *,
+    in_place: bool,
+    kept_share: float = 0,
 ) -> Bits:
     """The sum of an unsigned number, the dots and a constant, modulo `2**width`.
 
-    With `in_place` it overwrites `first`.
+    With `in_place` it overwrites `first`. If the circuit clears its scratch, the last `kept_share`
+    of each column keeps its carries all the same.
     """
     offset += sum(1 << place for place, bit in enumerate(first) if bit == ONE)
     first = padded([ZERO if bit == ONE else bit for bit in first], width)
@@ -115,9 +145,17 @@ def add_up(
             offset += 1 << place
         elif bits != (ZERO,) and place < width:
             columns[place].append(bits)
-    for column, bit in zip(columns, constant(offset, width)):
-        if bit == ONE:
-            column.append((ONE,))
-    total = own(c, first, in_place)
-    (_by_columns if c.keep else _by_rows)(c, total, first, columns)
-    return total
+    offset %= 1 << width
+    if not c.keep:
+        # A constant's high bits would stretch a row, and its carries, to the whole width. Added
+        # afterwards they cost no more, since two bits of a constant's addition need no Toffoli.
+        most = _most(first) + sum(len(column) << place for place, column in enumerate(columns))
+        n_bits = most.bit_length()
+        cut = max(0, n_bits - 2)
+        high, low = divmod(offset, 1 << cut)
+        if 0 < n_bits < offset.bit_length() and most + low < 1 << n_bits:
+            total = _summed(c, first[:n_bits], columns[:n_bits], low, in_place, kept_share)
+            total += c.zeros(width - n_bits)
+            add(c, total[cut:], constant(high, width - cut))
+            return total
+    return _summed(c, first, columns, offset, in_place, 1 if c.keep else kept_share)

@@ -51,6 +51,7 @@ COUPLINGS = np.random.default_rng(0).normal(size=(6, 6))
         (lambda a: np.floor(np.log2(a)), {"a": QUInt(16)}, 14),
         (lambda s: (2 * s - 1) @ COUPLINGS @ (2 * s - 1), {"s": (QBit(), 6)}, 46),
         (lambda x: x * x, {"x": QFxp(32, 32)}, 140),
+        (lambda a, b: np.gcd(a, b), BYTES, 378),
         (lambda a: a @ a, {"a": (QInt(3), 3)}, 15),
         (lambda a: a @ a, {"a": (QInt(8), 2)}, 71),
     ],

@@ -75,6 +75,10 @@ PROGRAMS = {
         lambda a, b: {"p": np.where(a > b, a * b, np.sqrt(a + b)), "q": a % (b + 1)},
         {"inputs": {"a": QUInt(7), "b": QUInt(7)}, "precision": 6},
     ),
+    "gcd": (lambda a, b: np.gcd(a, b), {"inputs": {"a": QUInt(8), "b": QUInt(9)}}),
+    "a count of bits": (lambda a: np.bitwise_count(a), {"inputs": {"a": QUInt(40)}}),
+    "a long sum": (lambda a: a.sum(), {"inputs": {"a": (QInt(4), 20)}}),
+    "squares": (lambda a: a @ a, {"inputs": {"a": (QInt(8), 4)}}),
     "a call": (
         lambda a: lf.call(lf.IntegerSqrt(14), x=a)["remainder"] * a,
         {"inputs": {"a": QUInt(14)}},
@@ -104,3 +108,10 @@ def test_too_few_qubits_are_refused_with_the_least_that_will_do():
     least = lf.cost(lf.oracle(function, minimize="qubits", **options)).qubits
     with pytest.raises(ValueError, match=f"the least that we can do is {least} qubits"):
         lf.oracle(function, max_qubits=least - 1, **options)
+
+
+def test_the_sign_of_a_constant_does_not_widen_a_sum():
+    inputs = dict.fromkeys("abc", QUInt(8))
+    bloq = lf.oracle(lambda a, b, c: a - b + 4 * c - 3, inputs=inputs, minimize="qubits")
+    assert lf.cost(bloq).qubits <= 49 and lf.cost(bloq).toffolis <= 48
+    assert_verified(bloq, samples=500)

@@ -1,33 +1,44 @@
 """The fewest Toffolis that we can find within a number of qubits.
 
-There are three designs: that for the fewest Toffolis, that for few qubits, and the latter with
-room for its lookups and carries. Each keeps as much scratch as fits, from its end backwards, and
+The designs are that for the fewest Toffolis, that for few qubits, and the latter with room for its
+polynomials or for its long sums. Each keeps as much scratch as fits, from its end backwards, and
 saves a Toffoli for each qubit. So the curve falls from each design with a slope of about -1.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import attrs
 
 from lfbloqs.functions.fit.polynomial import Piecewise
+from lfbloqs.functions.lower.operations import SumOfSquares, Total
 from lfbloqs.functions.lower.passes import Lowered
-from lfbloqs.functions.lower.program import Kept
+from lfbloqs.functions.lower.program import Kept, Operation
 from lfbloqs.functions.lower.scratch import and_count
 from lfbloqs.functions.wording import Refusal
 from lfbloqs.wiring import Oracle
 
 AnyOracle = TypeVar("AnyOracle", bound=Oracle)
 
+_KEPT_SHARES = (0.25, 0.4, 0.5, 0.6, 0.75)  # of the carries of each long sum
 
-def _with_room(lowered: Lowered) -> Lowered:
+
+def _with_operations(lowered: Lowered, change: Callable[[Operation], Operation]) -> Lowered:
     instructions = tuple(
-        step._replace(operation=step.operation.with_room())
-        if isinstance(step.operation, Piecewise)
-        else step
-        for step in lowered.program.instructions
+        step._replace(operation=change(step.operation)) for step in lowered.program.instructions
     )
     return lowered._replace(program=attrs.evolve(lowered.program, instructions=instructions))
+
+
+def _with_room(operation: Operation) -> Operation:
+    return operation.with_room() if isinstance(operation, Piecewise) else operation
+
+
+def _keeping_carries(share: float, operation: Operation) -> Operation:
+    if isinstance(operation, Total | SumOfSquares):
+        return attrs.evolve(operation, kept_share=share)
+    return operation
 
 
 def _keeping(lowered: Lowered, kept: Kept) -> Lowered:
@@ -73,9 +84,9 @@ def within_qubits(
         make: The oracle of a program.
     """
     quickest, narrowest = lower_with(few_qubits=False), lower_with(few_qubits=True)
-    designs = dict.fromkeys(
-        _keeping(x, Kept()) for x in (narrowest, _with_room(narrowest), quickest)
-    )
+    changes = _with_room, *(partial(_keeping_carries, share) for share in _KEPT_SHARES)
+    between = (_with_operations(narrowest, change) for change in changes)
+    designs = dict.fromkeys(_keeping(x, Kept()) for x in (narrowest, *between, quickest))
     fewest = {design: make(design).peak_qubits() for design in (quickest, *designs)}
     if (least := min(fewest.values())) > max_qubits:
         raise Refusal(

@@ -65,7 +65,7 @@ def _toffolis_of(task: Task, position: int) -> float:
     if op in ("less", "equal"):
         return max(widths) - 2
     if op == "gcd":
-        return 8 * min(widths) * max(widths)
+        return 6 * min(widths) * max(widths)
     if op == "modular_power":
         return 3 * widths[1] * own * own
     if op == "table":

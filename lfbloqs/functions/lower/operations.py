@@ -50,10 +50,11 @@ class Addition(Operation):
 
 @attrs.frozen
 class Total(Operation):
-    """A sum of any number of operands, of which some are `subtracted`."""
+    """A sum of any number of operands, of which some are `subtracted`. See `add_up`."""
 
     subtracted: tuple[bool, ...]
     in_place: bool = False
+    kept_share: float = 0
 
     makes_qubits = is_modular = True
 
@@ -68,7 +69,9 @@ class Total(Operation):
             unsigned.append([*bits[:-1], ~bits[-1]])
             offset += (1 if is_negated else 0) - (1 << len(bits) - 1)
         dots = [dot for bits in unsigned[1:] for dot in dots_of(bits)]
-        return add_up(c, unsigned[0], dots, offset, width, in_place=self.in_place)
+        return add_up(
+            c, unsigned[0], dots, offset, width, in_place=self.in_place, kept_share=self.kept_share
+        )
 
 
 class ProductRow(NamedTuple):
@@ -133,6 +136,8 @@ class ExactSquare(Operation):
 class SumOfSquares(Operation):
     """The dots of all the squares go into one total, so no square needs a register."""
 
+    kept_share: float = 0
+
     makes_qubits = is_quadratic = True
 
     def value(self, *operands: int) -> int:
@@ -141,7 +146,8 @@ class SumOfSquares(Operation):
     def wire(self, c: Circuit, width: int, *operands: Bits) -> Bits:
         dots = [dot for x in operands for dot in dots_of_square(x)]
         offset = -sum(square_dots_total(0, len(x)) for x in operands)
-        return [*add_up(c, [], dots, offset, width, in_place=False), ZERO]
+        total = add_up(c, [], dots, offset, width, in_place=False, kept_share=self.kept_share)
+        return [*total, ZERO]
 
 
 @attrs.frozen
