@@ -90,6 +90,10 @@ def test_plain_numpys_known_departures_are_no_faults(function):
     assert report.n_plain > 0 and report.n_checked >= 63
 
 
+def test_pythons_complex_roots_are_no_faults():
+    assert_verified(lf.oracle(lambda x: abs(x**0.5), inputs={"x": QFxp(5, 2, signed=True)}))
+
+
 def test_the_report_says_if_the_plain_function_cannot_be_run():
     table = np.array([4, 5, 6, 7])
     bloq = lf.oracle(lambda x: table[np.floor(x)], inputs={"x": QFxp(4, 2)})

@@ -19,7 +19,7 @@ from lfbloqs.functions.reference.departures import InNumPysTypes
 from lfbloqs.functions.registers import columns_of, dtype_of, places_of_each
 from lfbloqs.functions.snapshot.copier import Function
 from lfbloqs.functions.snapshot.frozen import Snapshot
-from lfbloqs.functions.tape import BOOL, INT, Tape
+from lfbloqs.functions.tape import BOOL, INT, Step, Tape
 from lfbloqs.integer_arrays import Array, Arrays
 from lfbloqs.simulation.registers import fraction_bits
 
@@ -116,13 +116,12 @@ class Judge:
                 results[i] = self._numbers(result, shapes)
         return results, errors
 
-    @property
-    def _python_means_the_same(self) -> bool:
-        """`~` of one of Python's truth values is -1 or -2, and its integers yield to short ones."""
-        return not any(
-            step.op == "invert" if step.dtype == BOOL else step.dtype.itemsize < 8
-            for step in self.tape.steps
-        )
+    def _differs_in_python(self, step: Step) -> bool:
+        if step.dtype == BOOL:
+            return step.op == "invert"  # `~True` is -2
+        if step.op == "power" and self.tape.steps[step.args[1]].dtype.kind == "f":
+            return True  # a root of a negative number is complex
+        return step.dtype.itemsize < 8  # Python's integers yield to short ones
 
     def verdicts(self, raw: Arrays, expected: Array, uncertainty: Array | float = 0.0) -> Verdicts:
         """`expected` has a row of exact results for each input, or of uncertain floats."""
@@ -165,7 +164,7 @@ class Judge:
         again = ~agrees & ~differs & ~estimate.is_too_long
         found[again], _ = self._run(function, raw, rows[again], in_python=True)
         agrees_now, differs_now = sorted_out(found)
-        differs |= again & differs_now & self._python_means_the_same
+        differs |= again & differs_now & (not any(map(self._differs_in_python, self.tape.steps)))
         n_agreeing = len(expected) - len(rows) + int(agrees_now.sum())
         failure = errors[0] if errors else "NumPy's own types wrap or round too much"
         return Verdicts(n_agreeing, dict(zip(rows[differs].tolist(), found[differs])), failure)
