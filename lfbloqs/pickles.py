@@ -47,6 +47,7 @@ _FORMER_MODULES = {
     "physics.definition": "lfbloqs.physics.language.definition",
     "physics.spectrum": "lfbloqs.physics.matrices.spectrum",
     "physics.distributions": "lfbloqs.physics.matrices.distributions",
+    "physics.expansion": "lfbloqs.physics.algebra.expansion",
     "physics.products": "lfbloqs.physics.algebra.products",
     "analysis.costs": "lfbloqs.analysis.costs.counts",
     "analysis.estimate": "lfbloqs.analysis.costs.resources",
@@ -59,6 +60,8 @@ _FORMER_MODULES = {
 
 _RENAMED: dict[str, str] = {
     "analysis.depth.toffoli_depth": "lfbloqs.analysis.costs.depth.toffoli_depth",
+    "physics.products.Product": "lfbloqs.physics.algebra.products.OperatorProduct",
+    "physics.products.Square": "lfbloqs.physics.algebra.products.SquaredCurrent",
     "functions.tables._make": "lfbloqs.functions.former._make",
     "functions.tables._take": "lfbloqs.functions.former._take",
     "functions.tables._reduce": "lfbloqs.functions.former._reduce",
