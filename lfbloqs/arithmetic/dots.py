@@ -37,7 +37,10 @@ def dots_of_square(signed: Bits) -> Iterator[Dot]:
     yield from dots_of(inverted(u))
     for j, bit in enumerate(u):
         for i, other in enumerate(u[:j]):
-            yield Dot(i + j, (other, ~bit) if qubit(bit) else (other ^ ~bit,))
+            if qubit(bit):
+                yield Dot(i + j, (other, ~bit))
+            else:
+                yield Dot(i + j, (other if bit == ONE else ~other,))
 
 
 def square_dots_total(x: int, n_bits: int, cut: int = 0) -> int:

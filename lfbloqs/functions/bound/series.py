@@ -11,7 +11,6 @@ from typing import NamedTuple
 from flint import arb, arb_series
 
 from lfbloqs.functions.bound.intervals import INFINITY, End, Interval
-from lfbloqs.functions.bound.intervals import working_bits as working_bits
 
 _UNKNOWN = arb(0, INFINITY)
 

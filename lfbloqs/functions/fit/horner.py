@@ -15,7 +15,6 @@ The constant term then shares its qubits with the other coefficients (`into_targ
 """
 
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 from lfbloqs.arithmetic.accumulation import (
@@ -37,7 +36,7 @@ from lfbloqs.arithmetic.signed import (
     with_sign,
 )
 from lfbloqs.functions.fit.stages import Horner
-from lfbloqs.functions.lower.program import shift_by
+from lfbloqs.functions.lower.program import packed, shift_by
 from lfbloqs.wiring import ZERO, Bits, Circuit, block, inverted, pieces
 from lfbloqs.wiring.blocks import Nest, apply_block
 
@@ -66,11 +65,6 @@ def zone_code(number: int, index_bits: int, group_size: int) -> int:
     n_in_group = max(1, group_size >> index_bits)
     group, zone = divmod(number, n_in_group)
     return group << (n_in_group - 1).bit_length() | zone
-
-
-def packed(values: Sequence[int], widths: Sequence[int]) -> int:
-    starts = accumulate(widths, initial=0)
-    return sum(value % (1 << width) << start for value, width, start in zip(values, widths, starts))
 
 
 def _leading(t: Bits, rows: Triangle) -> Bits:

@@ -21,7 +21,7 @@ from lfbloqs.functions.lower.fixed import unit
 _MAX_WORK = 40_000  # operations on series, besides an allowance for each node
 _WORK_PER_NODE = 500
 _FEWEST_TERMS = 6  # enough for the usual degrees, so that a run is examined only once
-_FLAT_SHARE = Fraction(15, 16)  # of the budget: a constant is off by half that, and by its rounding
+_FLAT_SHARE = Fraction(15, 16)  # of the budget: half that, and half for rounding, is within it
 _N_PROBES = 6
 
 
@@ -167,7 +167,8 @@ class Survey:
             low, high = (Fraction(end) for end in values.value.ends)
             return Piece(run, [], [log2_of(max(high, -low)) - self.log_budget], (low, high))
 
-        centre, radius = (arb((raw, -self.grid.places - 1)) for raw in _doubled_middle(run))
+        half_step = arb((1, -self.grid.places - 1))
+        centre, radius = (run.start + run.last) * half_step, (run.last - run.start) * half_step
         is_smooth = whole.term(n_terms).is_finite()
         middle = self.expression.at(Interval(centre), n_terms) if is_smooth else None
         bounds = _term_bounds(whole, middle, radius, n_terms)
@@ -216,8 +217,3 @@ class Survey:
             else:
                 waiting += run.parts(run.level - 1)
         return sorted(found, key=lambda piece: piece.run)
-
-
-def _doubled_middle(run: Run) -> tuple[int, int]:
-    """Twice its centre, and twice its radius."""
-    return run.start + run.last, run.last - run.start

@@ -29,6 +29,7 @@ _WORTH_TUNING = 250  # Toffolis
 _WORTH_A_LONG_SEARCH = 450
 _NEARLY = 1.1  # a plan that is dearer than the best by more than this leads nowhere
 _NEARLY_BEFORE_TUNING = 1.25
+_LOG_ROOM = 0.02  # bits above the slope, for the higher terms that are added to it
 
 _MOST_BITS_TRIED = 40  # of a result, so that floats hold it to a small part of its last place
 _MOST_LEVEL_TRIED = 52  # so that they hold `t` exactly
@@ -125,6 +126,7 @@ class Planner:
             for piece in zone.pieces
             if level and not piece.flat
         ]
+        # By power, the size of the largest coefficient, as in `Piece.logs`.
         logs = [max(piece.logs[0] for zone in zones for piece in zone.pieces)]
         for power in range(1, degree + 1 if curved else 1):
             logs.append(max(piece.log_term(power, level) for piece, level in curved))
@@ -171,7 +173,10 @@ class Planner:
         return min(plans, key=_price, default=None)
 
     def _tune(self, plan: Plan) -> None:
-        """Try other shares of the error, and then the best of those with each further limit."""
+        """Try other shares of the error, and then the best of those with each further limit.
+
+        Every plan that is priced on the way is kept in `plans`.
+        """
         is_long_search = is_thorough(self.goal, plan)
         level, index_bits, most_shift = plan.window
         most = min(_MAX_SEGMENTS, 3 * plan.n_entries)
@@ -181,19 +186,18 @@ class Planner:
             found = self._cheapest(Limits(plan.degree, share, log_slope, top), most, index_widths)
             return _price(found) if found else math.inf
 
-        # A product narrows where the slope falls below a power of two, with room for the next term.
+        # A product narrows where the slope falls below a power of two.
         log_budget = self.survey.log_budget
-        next_slope = math.floor(plan.log_slope + log_budget) - log_budget - 0.02
+        next_slope = math.floor(plan.log_slope + log_budget) - log_budget - _LOG_ROOM
         slopes = [math.inf, *(next_slope - n for n in range(4 if is_long_search else 1))]
         # The shift loses a step where its longest falls below a power of two.
         shorter_shift = (1 << most_shift.bit_length()) // 2 - 1
         tops = [math.inf, level - most_shift + shorter_shift] if most_shift else [math.inf]
 
         shares = sorted(_MORE_ERROR_SHARES if is_long_search else _ERROR_SHARES, key=price)
-        for share, slope, top in itertools.product(
-            shares[: 3 if is_long_search else 2], slopes, tops
-        ):
-            if min(slope, top) < math.inf:
+        best_shares = shares[: 3 if is_long_search else 2]
+        for share, slope, top in itertools.product(best_shares, slopes, tops):
+            if min(slope, top) < math.inf:  # with neither limit, the sorting has tried it
                 price(share, slope, top)
 
     def _n_bits(self) -> int:

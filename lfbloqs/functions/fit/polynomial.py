@@ -24,10 +24,10 @@ from lfbloqs.arithmetic.prefix_lookup import prefix_lookup
 from lfbloqs.arithmetic.signed import extended, signed_shift, width_for, with_sign
 from lfbloqs.functions.fit import horner
 from lfbloqs.functions.fit.costs import Design, with_room
-from lfbloqs.functions.fit.horner import Coefficients, Frugality, packed, zone_code
+from lfbloqs.functions.fit.horner import Coefficients, Frugality, zone_code
 from lfbloqs.functions.fit.stages import Horner, Stages, evaluate
 from lfbloqs.functions.fit.window import Window, normalize
-from lfbloqs.functions.lower.program import Operation, shift_by
+from lfbloqs.functions.lower.program import Operation, packed, shift_by
 from lfbloqs.wiring import Bits, Circuit, inverted, padded, pieces
 
 

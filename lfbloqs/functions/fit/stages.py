@@ -98,7 +98,9 @@ class Horner(NamedTuple):
                 yield low, high
 
         by_stage = list(zip(*map(ranges, rows)))
-        overall = tuple((min(min(its)), max(map(max, its))) for its in by_stage)
+        overall = tuple(
+            (min(low for low, _ in its), max(high for _, high in its)) for its in by_stage
+        )
         changes = [low ^ high for low, high in by_stage[-1]]  # negative if the sign can change
         return cls(stages, overall, max(changes).bit_length() if min(changes) >= 0 else None)
 

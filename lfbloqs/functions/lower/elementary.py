@@ -40,8 +40,9 @@ def _operand_range(task: Task) -> FiniteRange:
     """The part on which the function is defined."""
     (whole,) = task.ranges
     first, last = _DOMAINS.get(task.node.op, (-math.inf, math.inf))
-    if pole_of(task.node) is not None and (whole.low >= 0 or task.node.op != "gammaln"):
-        first = whole.gap
+    may_be_negative = task.node.op == "gammaln" and whole.low < 0
+    if pole_of(task.node) is not None and not may_be_negative:
+        first = whole.gap  # the least value above the pole at zero
     return FiniteRange.of(Range(max(whole.low, first), min(whole.high, last)))
 
 

@@ -1,7 +1,6 @@
 """The operations of a program that compare, choose, look up and call. All numbers are signed."""
 
 import operator
-from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
 
@@ -18,7 +17,7 @@ from lfbloqs.arithmetic.signed import (
     signed_shift,
 )
 from lfbloqs.functions.graph import MAX_BITS
-from lfbloqs.functions.lower.program import Operation, shift_by
+from lfbloqs.functions.lower.program import Operation, packed, shift_by
 from lfbloqs.functions.registers import elements, flattened, grouped
 from lfbloqs.simulation.simulate import SimulationError, simulate
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, call, inverted
@@ -118,14 +117,7 @@ class Lookup(Operation):
         """Each index gives only the low bits that tell its values apart."""
         widths = [(max(column) - min(column)).bit_length() for column in zip(*self._table)]
         address = list(chain.from_iterable(map(extended, indices, widths)))
-        return lookup(c, address, {_packed(k, widths): v for k, v in self.entries}, width)
-
-
-def _packed(values: Sequence[int], widths: Sequence[int]) -> int:
-    packed = 0
-    for value, width in zip(reversed(values), reversed(widths)):
-        packed = packed << width | value % (1 << width)
-    return packed
+        return lookup(c, address, {packed(k, widths): v for k, v in self.entries}, width)
 
 
 @attrs.frozen
@@ -142,7 +134,7 @@ class Call(Operation):
             return None
         rights = list(self.bloq.signature.rights())
         outputs = flattened(rights, {name: batch.tolist()[0] for name, batch in results.items()})
-        return _packed(outputs, [source.width for _, source in elements(rights)])
+        return packed(outputs, [source.width for _, source in elements(rights)])
 
     def wire(self, c: Circuit, width: int, *operands: Bits) -> Bits:
         bloq = self.bloq

@@ -86,14 +86,18 @@ class Task(NamedTuple):
         return self.tolerance if self.final_places is None else unit(self.final_places)
 
     def beside(self, error: Fraction) -> tuple[Fraction, Fraction]:
-        """The tolerance of such a circuit whose operand costs this error, and the part reserved.
+        """For a fit whose operand moves the result by this error: its `tolerance` and `reserved`.
 
-        Its result is then off by less than `alone`.
+        The result is then off by less than `alone`. A fit takes its places from its tolerance, so
+        for an output that must stay whole, and the error is reserved within it.
         """
-        return (self.tolerance - error, EXACT) if self.final_places is None else (self.alone, error)
+        if self.final_places is None:
+            return self.tolerance - error, EXACT
+        return self.alone, error
 
     @property
     def has_short_operands(self) -> bool:
+        """Whether all are exact in no more places than the result, so that none is rounded."""
         places = [self.graph[arg].places for arg in self.node.args]
         return all(p is not None and p <= places_for(self.tolerance) for p in places)
 

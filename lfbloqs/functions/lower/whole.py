@@ -66,6 +66,10 @@ def _rule(
     fold: Callable[[Fixed], Fixed] | None,
     write: Callable[[Sequence[Fixed]], Fixed],
 ) -> Rule:
+    """Ask for the sources, each off by less than `allowed`, and give them to `write` on the grids.
+
+    Its error already counts theirs. `fold` takes the size of the argument of an even function.
+    """
     given = yield [(source, allowed) for source in grids]
     task.writer.name, operands = _name(task, list(grids)), []
     for x, (low, high, places) in zip(given, grids.values()):
@@ -132,6 +136,7 @@ def _rounded_argument(task: Task, expression: Expression) -> tuple[Grid, Fractio
 
 
 def _polynomial(task: Task, expression: Expression, ceiling: float) -> Rule | None:
+    """Of the exact variable, or of a rounded one if it has no last place or needlessly many."""
     variable = task.graph[expression.variable]
     grid, error = _exact_grid(task, expression.variable), EXACT
     is_long = (
