@@ -84,8 +84,8 @@ def within_qubits(
         make: The oracle of a program.
     """
     quickest, narrowest = lower_with(few_qubits=False), lower_with(few_qubits=True)
-    changes = _with_room, *(partial(_keeping_carries, share) for share in _KEPT_SHARES)
-    between = (_with_operations(narrowest, change) for change in changes)
+    between = [_with_operations(narrowest, _with_room)]
+    between += (_with_operations(narrowest, partial(_keeping_carries, x)) for x in _KEPT_SHARES)
     designs = dict.fromkeys(_keeping(x, Kept()) for x in (narrowest, *between, quickest))
     fewest = {design: make(design).peak_qubits() for design in (quickest, *designs)}
     if (least := min(fewest.values())) > max_qubits:
