@@ -6,12 +6,12 @@ from operator import or_
 
 from lfbloqs.wiring import ONE, ZERO, Bit, Bits, Circuit, block
 
-Run = tuple[int, int, int]
+TableRun = tuple[int, int, int]
 """`(start, level, value)`: the value of the `2**level` addresses from `start`, a multiple."""
 
 
 @block
-def prefix_lookup(c: Circuit, address: Bits, *, runs: tuple[Run, ...], width: int) -> Bits:
+def prefix_lookup(c: Circuit, address: Bits, *, runs: tuple[TableRun, ...], width: int) -> Bits:
     """The value of the run that holds the address, or an arbitrary one if none does.
 
     It walks the binary tree of the leading bits, at a Toffoli for each run.
@@ -19,7 +19,7 @@ def prefix_lookup(c: Circuit, address: Bits, *, runs: tuple[Run, ...], width: in
     used = reduce(or_, (value for *_, value in runs))
     result = [c.zeros(1)[0] if used >> i & 1 else ZERO for i in range(width)]
 
-    def visit(active: Bit, below: Sequence[Run], written: int) -> None:
+    def visit(active: Bit, below: Sequence[TableRun], written: int) -> None:
         """`written` is what the result holds so far, where `active` is set."""
         flips = below[0][2] ^ written
         c.flip_if(active, [bit for i, bit in enumerate(result) if flips >> i & 1])

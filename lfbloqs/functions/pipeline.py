@@ -10,7 +10,7 @@ from lfbloqs.functions.arguments import Options, checked_options
 from lfbloqs.functions.graph import Graph, OutputFormat, ValueKind
 from lfbloqs.functions.lower.fixed import Fixed
 from lfbloqs.functions.lower.passes import Lowered, lower
-from lfbloqs.functions.lower.program import Program
+from lfbloqs.functions.lower.program import IntegerProgram
 from lfbloqs.functions.registers import places_of_each
 from lfbloqs.functions.simplify.steps import graph_of
 from lfbloqs.functions.snapshot.copier import Function
@@ -77,7 +77,7 @@ def program_of(
     inputs: Mapping[str, QDType],
     bounds: Mapping[str, tuple[int, int]],
     precision: int,
-) -> Program:
+) -> IntegerProgram:
     """For the library's own formulas, whose bloqs have another judge."""
     options = checked_options(inputs, bounds, precision)
     tape = trace(function, options.inputs, dict(options.ranges))

@@ -58,7 +58,7 @@ def binary_places(values: Iterable[Number]) -> int | None:
 
 
 @attrs.frozen(cache_hash=True, slots=False)
-class Entries:
+class TableEntries:
     """The detail of a `table`: an array of constants, compared by its contents."""
 
     array: Array = attrs.field(eq=False, converter=np.array)
@@ -75,7 +75,7 @@ class Entries:
         return binary_places(map(exact_number, set(self.array.ravel().tolist())))
 
 
-class Step(NamedTuple):
+class TapeStep(NamedTuple):
     """One operation.
 
     Attributes:
@@ -83,7 +83,7 @@ class Step(NamedTuple):
             or `modular_power`.
         args: The positions of its operands on the tape.
         dtype: The one that NumPy gives its result. It does not limit the exact value.
-        detail: What else defines it: a constant's `Number`, a `Source`, `Entries` or a bloq.
+        detail: What else defines it: a constant's `Number`, a `Source`, `TableEntries` or a bloq.
     """
 
     op: str
@@ -103,7 +103,7 @@ class Tape:
         has_unstable_sort: Whether it has put ties in stable order where NumPy need not.
     """
 
-    steps: tuple[Step, ...]
+    steps: tuple[TapeStep, ...]
     outputs: tuple[Output, ...]
     lines: tuple[Line | None, ...] = attrs.field(default=(), eq=False)
     uses_bits_as_integers: bool = False
@@ -112,7 +112,7 @@ class Tape:
 
     @classmethod
     def of(
-        cls, steps: Sequence[Step], outputs: Sequence[Output], lines: Sequence[Line | None] = ()
+        cls, steps: Sequence[TapeStep], outputs: Sequence[Output], lines: Sequence[Line | None] = ()
     ) -> "Tape":
         """Without the steps that no output needs."""
         needed = {position for output in outputs for position in output.positions}
@@ -140,7 +140,7 @@ class Tape:
             if step.op == "cast" and step.dtype.kind in "iu" and step.dtype != INT
         ]
 
-    def run(self, perform: Callable[[Step, Sequence[Result]], Result]) -> list[Result]:
+    def run(self, perform: Callable[[TapeStep, Sequence[Result]], Result]) -> list[Result]:
         """The results, when `perform` gives that of each step from those of its operands."""
         last_reader = {arg: i for i, step in enumerate(self.steps) for arg in step.args}
         last_reader |= dict.fromkeys(self.results, len(self.steps))

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qualtran import Bloq
 
-from lfbloqs.simulation.classical_core import ClassicalCore, Sum
+from lfbloqs.simulation.classical_core import ClassicalCore, Summation
 from lfbloqs.simulation.draws import is_hadamard
 from lfbloqs.simulation.forks import Forks, Places
 from lfbloqs.simulation.gates import Op, Program, wires_of
@@ -97,7 +97,7 @@ class BlockReader:
         Returns those planes, the signs, and the places of the branches that are still in the block.
         """
         core, stage = self._core, len(branches.values)
-        end = Sum(len(core.steps), (), self._registers["system"])
+        end = Summation(len(core.steps), (), self._registers["system"])
         stop, _, watched, _ = [*core.sums, end][stage]
         values = [part.value for part in core.sums[:stage]]
         if stage not in self._programs:

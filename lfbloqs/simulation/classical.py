@@ -31,7 +31,7 @@ from lfbloqs.simulation.gates import (
     under_controls,
 )
 from lfbloqs.simulation.phases import keeps_basis_states
-from lfbloqs.simulation.program import Refusal, compile_bloq, compiler, decomposition, link
+from lfbloqs.simulation.program import CannotRun, compile_bloq, compiler, decomposition, link
 from lfbloqs.wiring.circuit import Circuit, Step
 from lfbloqs.wiring.trace import Trace
 
@@ -110,7 +110,7 @@ def _lent(trace: Trace, lender: int) -> Trace:
     qubits_of = {id(step): list(chain(*step.ins, *step.outs)) for step in ends}
     borrowed = {q for step in ends if getattr(step.bloq, "dirty", 0) for q in qubits_of[id(step)]}
     if not borrowed.isdisjoint(chain(*trace.ins, *trace.outs)):
-        raise Refusal("a borrowed qubit that outlives its bloq: it has no definite value", [])
+        raise CannotRun("a borrowed qubit that outlives its bloq: it has no definite value", [])
     rng, steps = Random(lender), []
     chosen = {q for q in sorted(borrowed) if lender == 0 or rng.random() < 0.5}
     for step in trace.steps:
@@ -129,7 +129,7 @@ def classical_program(bloq: Bloq, lender: int | None = None, phases: bool = Fals
     """
     try:
         program = compile_bloq(bloq)
-    except Refusal as refusal:
+    except CannotRun as refusal:
         del refusal.path[0]  # `compiler` names this bloq again
         raise
     can_run = keeps_basis_states(program) if phases else program.gates[:, 0] < Op.OTHER
@@ -145,4 +145,4 @@ def classical_program(bloq: Bloq, lender: int | None = None, phases: bool = Fals
         return program
     kinds = "a classical gate, nor a diagonal one," if phases else "a classical gate"
     reason = f"it is not {kinds} and has no decomposition into them"
-    raise Refusal(f"{bloq} ({type(bloq).__name__}): {reason}", [])
+    raise CannotRun(f"{bloq} ({type(bloq).__name__}): {reason}", [])

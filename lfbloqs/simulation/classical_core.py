@@ -114,7 +114,7 @@ def _hides_hadamards(bloq: Bloq) -> bool:
     return _kind(bloq) == "box"
 
 
-class Sum(NamedTuple):
+class Summation(NamedTuple):
     """Qubits whose values are summed over, from one step of the classical core on."""
 
     position: int
@@ -174,7 +174,7 @@ class ClassicalCore:
             opened_boxes(c, trace.steps, {q: q for q in flat(trace.ins)}, _hides_hadamards)
         )
         self._uses = Counter(q for step in steps for q in {*flat(step.ins), *flat(step.outs)})
-        self.sums: list[Sum] = []
+        self.sums: list[Summation] = []
         self._fresh, self._open, self._private = set(ancilla), set[int](), set[int]()
         self._pending: dict[tuple[Bloq, Qubits], tuple[Sequence[int], Sequence[int]]] = {}
         self._projected: list[int] = []
@@ -213,7 +213,7 @@ class ClassicalCore:
         self._private |= closing
         self._open ^= {*qubits}
         for start in range(0, len(opening), _OPENED_AT_ONCE):
-            self.sums.append(Sum(len(self._circuit.steps), opening[start:][:_OPENED_AT_ONCE]))
+            self.sums.append(Summation(len(self._circuit.steps), opening[start:][:_OPENED_AT_ONCE]))
 
     def _take_preparation(self, step: Step) -> None:
         raise ValueError(f"{step.bloq} has Hadamards that interfere, and does not begin a draw")
@@ -225,7 +225,7 @@ class ClassicalCore:
         self._read(context, step)
         self._private.update(seed)
         value = tuple(q for q in outs if q not in ins and self._uses[q] > 2)
-        self.sums.append(Sum(len(self._circuit.steps), value, context, step))
+        self.sums.append(Summation(len(self._circuit.steps), value, context, step))
         places = [outs.index(q) for q in (*context, *value)]
         self._pending[step.bloq, seed] = places, self._circuit.copy([*context, *value])
 

@@ -23,7 +23,7 @@ _BYTES_PER_GATE = 100  # a row takes 16, and is copied at each level of the deco
 _WIDEST_OTHER_GATE = 3  # a row has room for so many wires
 
 
-class Refusal(ValueError):
+class CannotRun(ValueError):
     """A sub-bloq cannot be run. `path` leads to it, outermost first."""
 
     def __init__(self, reason: str, path: list[str]) -> None:
@@ -43,7 +43,7 @@ def compiler(compile_one: Callable[..., Program]) -> Callable[..., Program]:
         bloq = instance("bloq", bloq, Bloq)
         try:
             return (cached if _is_hashable(bloq) else compile_one)(bloq, **options)
-        except Refusal as refusal:
+        except CannotRun as refusal:
             refusal.path.insert(0, str(bloq))
             raise
 
@@ -76,8 +76,8 @@ def _is_symbolic(value: object) -> bool:
     return isinstance(value, Shaped | HasLength) or bool(getattr(value, "free_symbols", None))
 
 
-def _symbolic(bloq: Bloq, what: str) -> Refusal:
-    return Refusal(f"{bloq}: its {what} are symbolic; give it numbers", [])
+def _symbolic(bloq: Bloq, what: str) -> CannotRun:
+    return CannotRun(f"{bloq}: its {what} are symbolic; give it numbers", [])
 
 
 def decomposition(bloq: Bloq) -> Trace | None:
@@ -115,7 +115,7 @@ def compile_bloq(bloq: Bloq) -> Program:
     if gate := classical_gate(bloq):
         return gate
     if bloq.signature.n_qubits() > _WIDEST_OTHER_GATE or not bloq.signature.thru_registers_only:
-        raise Refusal(f"{bloq}: it is not a classical gate and has no decomposition", [])
+        raise CannotRun(f"{bloq}: it is not a classical gate and has no decomposition", [])
     return other_gate_program(bloq)
 
 

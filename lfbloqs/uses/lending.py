@@ -11,7 +11,7 @@ from typing import TypeGuard
 from qualtran import Bloq
 
 from lfbloqs.simulation.gates import Op
-from lfbloqs.simulation.program import Refusal, compile_bloq
+from lfbloqs.simulation.program import CannotRun, compile_bloq
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, Oracle, Wires, padded, pieces
 from lfbloqs.wiring.blocks import apply_block
 from lfbloqs.wiring.oracle import outputs_of
@@ -30,7 +30,7 @@ def _is_oracle(bloq: Bloq) -> TypeGuard[Oracle]:
 def _has_classical_gates(bloq: Bloq) -> bool:
     try:
         return bool((compile_bloq(bloq).gates[:, 0] < Op.OTHER).all())
-    except Refusal:
+    except CannotRun:
         return False
 
 

@@ -9,22 +9,22 @@ from typing import NamedTuple
 from flint import arb, arb_poly, ctx
 
 from lfbloqs.functions.bound.intervals import End, Interval, size_of
-from lfbloqs.functions.fit.pieces import Piece, Run, Survey, TooLarge, log2_of
-from lfbloqs.functions.fit.plans import Plan
+from lfbloqs.functions.fit.pieces import AlignedRun, Piece, Survey, TooLarge, log2_of
+from lfbloqs.functions.fit.plans import FitPlan
 from lfbloqs.functions.fit.stages import Stages
 from lfbloqs.functions.lower.fixed import places_for, unit
 from lfbloqs.functions.lower.program import shift_to_nearest
 
 _FINE_BITS = 64  # below the budget, to which coefficients are held before they are rounded
 
-Table = Mapping[Run, tuple[int, ...]]
+CoefficientTable = Mapping[AlignedRun, tuple[int, ...]]
 """The rounded coefficients of each segment, the highest power first."""
 
 
 class Segment(NamedTuple):
     """A run with one polynomial, what is known there, and the constant last digits of its `t`."""
 
-    run: Run
+    run: AlignedRun
     piece: Piece
     padding: int
 
@@ -66,11 +66,11 @@ class Polynomials:
         is_mirrored: Whether they are in `-t`.
     """
 
-    def __init__(self, survey: Survey, plan: Plan, places: int) -> None:
+    def __init__(self, survey: Survey, plan: FitPlan, places: int) -> None:
         self.survey, self.plan, self.places = survey, plan, places
         self.fine = places_for(survey.budget) + _FINE_BITS
         self.segments = list(self._segments())
-        self.exact: dict[Run, list[int]] = {}
+        self.exact: dict[AlignedRun, list[int]] = {}
         self.error: End = Fraction(0)
         for segment in self.segments:
             if segment.piece.flat:
@@ -144,7 +144,7 @@ class Polynomials:
             remaining = [x + change * weight // leading for x, weight in zip(remaining, lower)]
         return tuple(row)
 
-    def rounded(self, stages: Stages) -> Table:
+    def rounded(self, stages: Stages) -> CoefficientTable:
         return {run: self._rounded_row(exact, stages) for run, exact in self.exact.items()}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from random import Random
 
 from lfbloqs.functions.fit.polynomial import Piecewise
-from lfbloqs.functions.lower.program import Program
+from lfbloqs.functions.lower.program import IntegerProgram
 
 Point = tuple[int, ...]
 Segments = tuple[tuple[int, int] | None, ...]
@@ -25,7 +25,7 @@ def _lines(ranges: Sequence[range]) -> Iterator[tuple[Point, Point]]:
         yield origin, tuple(rng.choice([values[0], values[-1]]) for values in ranges)
 
 
-def segment_ends(program: Program, ranges: Sequence[range]) -> list[Point]:
+def segment_ends(program: IntegerProgram, ranges: Sequence[range]) -> list[Point]:
     """Neighbouring inputs in different segments, found by halving lines through the inputs.
 
     For a polynomial of an input, or of its absolute value, these are the ends of all segments.
@@ -39,7 +39,7 @@ def segment_ends(program: Program, ranges: Sequence[range]) -> list[Point]:
     if not fits:
         return []
     operands = tuple(program.instructions[number].operands[0] for number in fits)
-    before = Program(program.instructions[: max(fits)], operands)
+    before = IntegerProgram(program.instructions[: max(fits)], operands)
 
     def segments(point: Point) -> Segments:
         arguments = before.run(point)

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import NDArray
 
-from lfbloqs.functions.fit.coefficients import Polynomials, Segment, Table
-from lfbloqs.functions.fit.pieces import Run
+from lfbloqs.functions.fit.coefficients import CoefficientTable, Polynomials, Segment
+from lfbloqs.functions.fit.pieces import AlignedRun
 from lfbloqs.functions.fit.stages import Stages, evaluate, rows_total
 from lfbloqs.functions.lower.fixed import unit
 from lfbloqs.functions.lower.program import shift_to_nearest
@@ -53,7 +53,7 @@ class _Batch(NamedTuple):
         reach: For each segment, how far from those values a result may be, strictly.
     """
 
-    runs: Sequence[Run]
+    runs: Sequence[AlignedRun]
     digits: IntegerArray
     n_untried: int
     values: FloatArray
@@ -139,7 +139,9 @@ class Exhaustion:
         # Rounding down may now lose anything up to a whole place.
         return _floor((low + 1) * scale + spread), _ceiling(high * scale - spread) - 1
 
-    def _constant_terms(self, batch: _Batch, stages: Stages, table: Table) -> IntegerArray | None:
+    def _constant_terms(
+        self, batch: _Batch, stages: Stages, table: CoefficientTable
+    ) -> IntegerArray | None:
         *higher, _ = np.array([table[run] for run in batch.runs]).T[:, :, None]
         before, last = stages[-2:]
         y = evaluate(stages[:-1], higher, batch.digits, self.level)
@@ -151,7 +153,7 @@ class Exhaustion:
         most = (most - rest).min(axis=1) // step
         return (least + most) // 2 if (least <= most).all() else None
 
-    def table(self, stages: Stages) -> Table | None:
+    def table(self, stages: Stages) -> CoefficientTable | None:
         """Coefficients with which these stages are right everywhere, if we find any."""
         assert all(stage.n_digits <= self.n_tried for stage in stages[:-1])
         table = dict(self.polynomials.rounded(stages))

@@ -37,7 +37,7 @@ class Grid(NamedTuple):
     places: int
 
 
-class Run(NamedTuple):
+class AlignedRun(NamedTuple):
     """The `2**level` integers from `start`, which is a multiple of that length."""
 
     start: int
@@ -47,8 +47,8 @@ class Run(NamedTuple):
     def last(self) -> int:
         return self.start + (1 << self.level) - 1
 
-    def parts(self, level: int) -> list["Run"]:
-        return [Run(start, level) for start in range(self.start, self.last + 1, 1 << level)]
+    def parts(self, level: int) -> list["AlignedRun"]:
+        return [AlignedRun(start, level) for start in range(self.start, self.last + 1, 1 << level)]
 
 
 class Piece(NamedTuple):
@@ -60,7 +60,7 @@ class Piece(NamedTuple):
         flat: The function's range, if that is so narrow that a constant will do.
     """
 
-    run: Run
+    run: AlignedRun
     bounds: Sequence[arb]
     logs: Sequence[float]
     flat: tuple[Fraction, Fraction] | None
@@ -132,18 +132,20 @@ class Survey:
         self.expression, self.grid, self.budget = expression, grid, budget
         self.step, self.log_budget = unit(grid.places), log2_of(budget)
         level = max(grid.high, ~grid.low).bit_length()
-        self.roots = list(filter(self.overlaps, [Run(-1 << level, level), Run(0, level)]))
+        self.roots = list(
+            filter(self.overlaps, [AlignedRun(-1 << level, level), AlignedRun(0, level)])
+        )
         self.work_left: float = _MAX_WORK + _WORK_PER_NODE * len(expression.members)
-        self._known: dict[Run, Piece | None] = {}
+        self._known: dict[AlignedRun, Piece | None] = {}
 
-    def overlaps(self, run: Run) -> bool:
+    def overlaps(self, run: AlignedRun) -> bool:
         return run.start <= self.grid.high and self.grid.low <= run.last
 
     def _series(self, first: int, last: int, n_terms: int = 1) -> Series | None:
         ends = (arb((raw, -self.grid.places)) for raw in (first, last))
         return self.expression.at(Interval(*ends), n_terms)
 
-    def examine(self, run: Run, degree: int) -> Piece | None:
+    def examine(self, run: AlignedRun, degree: int) -> Piece | None:
         """With the terms that bound the error of this degree. None if it is needed nowhere."""
         if not self.overlaps(run):
             return None
@@ -156,7 +158,7 @@ class Survey:
         self._known[run] = piece = self._examined(run, max(degree + 2, _FEWEST_TERMS))
         return piece
 
-    def _examined(self, run: Run, n_terms: int) -> Piece | None:
+    def _examined(self, run: AlignedRun, n_terms: int) -> Piece | None:
         """The polynomial spans the whole run, but a constant need only suit the grid's part."""
         whole = self._series(run.start, run.last, n_terms + 1)
         needed = max(run.start, self.grid.low), min(run.last, self.grid.high)
@@ -192,7 +194,9 @@ class Survey:
         if level <= 0:
             return False
         points = (low + (high - low) * i // (_N_PROBES + 1) for i in range(1, _N_PROBES + 1))
-        probes = (self.examine(Run(x >> level << level, level), limits.degree) for x in points)
+        probes = (
+            self.examine(AlignedRun(x >> level << level, level), limits.degree) for x in points
+        )
         return all(piece and not limits.admit(piece, level) for piece in probes)
 
     def pieces(self, limits: Limits, most: float) -> list[Piece]:

@@ -14,7 +14,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from lfbloqs.functions.fit.costs import Cost, Design, Goal, cheapest_layout
-from lfbloqs.functions.fit.pieces import Limits, Piece, Run, Survey, TooLarge
+from lfbloqs.functions.fit.pieces import AlignedRun, Limits, Piece, Survey, TooLarge
 from lfbloqs.functions.fit.stages import Horner, choose_stages
 from lfbloqs.functions.fit.window import Window
 from lfbloqs.functions.lower.fixed import places_for
@@ -39,7 +39,7 @@ _TYPICAL_OVERESTIMATE = 2.0  # of the arithmetic's error by its bound
 
 
 class ZonePlan(NamedTuple):
-    run: Run
+    run: AlignedRun
     pieces: Sequence[Piece]
 
     @property
@@ -48,7 +48,7 @@ class ZonePlan(NamedTuple):
         return len(self.pieces) == 1 and bool(first.flat) and first.run.level >= self.run.level
 
 
-class Plan(NamedTuple):
+class FitPlan(NamedTuple):
     """A degree and zones.
 
     Attributes:
@@ -68,12 +68,12 @@ class Plan(NamedTuple):
         return len(self.zones) << self.window.index_bits
 
 
-def is_thorough(goal: Goal, plan: Plan) -> bool:
+def is_thorough(goal: Goal, plan: FitPlan) -> bool:
     """Whether a longer search is likely to be worth its time."""
     return goal.few_qubits or (goal.is_output and plan.cost.toffolis >= _WORTH_A_LONG_SEARCH)
 
 
-def _zones(run: Run, pieces: Sequence[Piece], index_bits: int) -> Iterator[ZonePlan]:
+def _zones(run: AlignedRun, pieces: Sequence[Piece], index_bits: int) -> Iterator[ZonePlan]:
     """The longest runs in which `2**index_bits` equal segments are short enough."""
     first = bisect_left(pieces, run.start, key=lambda piece: piece.run.last)
     pieces = pieces[first : bisect_right(pieces, run.last, key=lambda piece: piece.run.start)]
@@ -101,7 +101,7 @@ class Planner:
     def __init__(self, survey: Survey, places: int, goal: Goal) -> None:
         self.survey, self.places, self.goal = survey, places, goal
         self.tries_arguments = goal.few_qubits
-        self.plans: dict[tuple[int, int, tuple[Run, ...]], Plan] = {}
+        self.plans: dict[tuple[int, int, tuple[AlignedRun, ...]], FitPlan] = {}
 
     def _n_tried(self, logs: Sequence[float], level: int, n_entries: int) -> int:
         """All digits if we can afford that, and else at least those that the inner stages read."""
@@ -117,7 +117,7 @@ class Planner:
         n_tried = min(level, affordable, max(inner_digits + 1, _FEWEST_TRIED))
         return n_tried if n_tried >= min(level, inner_digits) else 0
 
-    def _plan(self, degree: int, index_bits: int, zones: Sequence[ZonePlan]) -> Plan:
+    def _plan(self, degree: int, index_bits: int, zones: Sequence[ZonePlan]) -> FitPlan:
         varying = [zone for zone in zones if not zone.is_constant]
         levels = [zone.run.level - index_bits for zone in varying]
         curved = [
@@ -145,9 +145,9 @@ class Planner:
         stages = choose_stages(log_sizes, highest, log_rounding, self.goal.bit_prices)
         horner = Horner.estimated(stages, log_sizes)
         cost = cheapest_layout(Design(horner, len(zones), window, self.places), self.goal)
-        return Plan(cost, degree, zones, window, logs[1] if degree else -math.inf, n_tried)
+        return FitPlan(cost, degree, zones, window, logs[1] if degree else -math.inf, n_tried)
 
-    def _cheapest(self, limits: Limits, most: float, index_widths: range) -> Plan | None:
+    def _cheapest(self, limits: Limits, most: float, index_widths: range) -> FitPlan | None:
         """Of the plans that meet the limits with about `most` pieces or fewer."""
         try:
             pieces = self.survey.pieces(limits, most)
@@ -155,7 +155,7 @@ class Planner:
             return None
         if not pieces:
             return None
-        plans: list[Plan] = []
+        plans: list[FitPlan] = []
         for index_bits in index_widths:
             if not 0 <= index_bits <= self.survey.roots[0].level:
                 continue
@@ -172,7 +172,7 @@ class Planner:
                 break  # from here on the table only grows
         return min(plans, key=_price, default=None)
 
-    def _tune(self, plan: Plan) -> None:
+    def _tune(self, plan: FitPlan) -> None:
         """Try other shares of the error, and then the best of those with each further limit.
 
         Every plan that is priced on the way is kept in `plans`.
@@ -207,15 +207,15 @@ class Planner:
         span = Fraction(min(values.value.width, _WIDEST_SPAN) if values else 1)
         return places_for(survey.budget / (span + survey.budget))
 
-    def _by_degree(self, ceiling: float) -> list[Plan]:
+    def _by_degree(self, ceiling: float) -> list[FitPlan]:
         """From a degree that suits the precision, downwards and then upwards while that pays."""
         n_bits = self._n_bits()
         start = max(2, min(n_bits // 8 + 1, 4), n_bits // 7 - 1)  # a degree gains about 7 bits
         if start > _MAX_DEGREE:
             return []
-        plans: dict[int, Plan | None] = {}
+        plans: dict[int, FitPlan | None] = {}
 
-        def best() -> Plan | None:
+        def best() -> FitPlan | None:
             affordable = (plan for plan in plans.values() if plan and plan.cost.toffolis < ceiling)
             return min(affordable, key=_price, default=None)
 
@@ -240,7 +240,7 @@ class Planner:
                 break
         return [plan for plan in plans.values() if plan and plan.cost.toffolis < ceiling]
 
-    def best_plans(self, ceiling: float) -> list[Plan]:
+    def best_plans(self, ceiling: float) -> list[FitPlan]:
         """The cheapest first, of those that take fewer Toffolis than the ceiling."""
         plans = sorted(self._by_degree(ceiling), key=_price)
         if plans and self.goal.few_qubits:
@@ -256,5 +256,5 @@ class Planner:
         return sorted(affordable, key=_price)
 
 
-def _price(plan: Plan) -> float:
+def _price(plan: FitPlan) -> float:
     return plan.cost.price

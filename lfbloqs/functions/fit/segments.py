@@ -17,11 +17,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from lfbloqs.functions.bound.expression import Expression
-from lfbloqs.functions.fit.coefficients import Polynomials, Table
+from lfbloqs.functions.fit.coefficients import CoefficientTable, Polynomials
 from lfbloqs.functions.fit.costs import Cost, Design, Goal, cheapest_layout
 from lfbloqs.functions.fit.exhaustion import Exhaustion
 from lfbloqs.functions.fit.pieces import Grid, Survey, TooLarge, log2_of
-from lfbloqs.functions.fit.plans import Plan, Planner, is_thorough
+from lfbloqs.functions.fit.plans import FitPlan, Planner, is_thorough
 from lfbloqs.functions.fit.polynomial import Piecewise, Zone
 from lfbloqs.functions.fit.stages import Horner, Stage, Stages, choose_stages
 from lfbloqs.functions.lower.fixed import places_for, unit
@@ -37,7 +37,7 @@ class _Candidate(NamedTuple):
 
     polynomials: Polynomials
     stages: Stages
-    table: Table
+    table: CoefficientTable
     cost: Cost
 
     def circuit(self) -> Piecewise:
@@ -67,7 +67,7 @@ class _Builder:
         n_zones, places = len(self.plan.zones), self.polynomials.places
         return cheapest_layout(Design(horner, n_zones, self.plan.window, places), self.goal)
 
-    def _candidate(self, stages: Stages, table: Table) -> _Candidate:
+    def _candidate(self, stages: Stages, table: CoefficientTable) -> _Candidate:
         cost = self._cost(Horner.of_table(stages, table.values()))
         return _Candidate(self.polynomials, stages, table, cost)
 
@@ -129,7 +129,7 @@ class _Builder:
 
 
 def _candidates(
-    survey: Survey, plans: Sequence[Plan], places: int, goal: Goal, tolerance: Fraction
+    survey: Survey, plans: Sequence[FitPlan], places: int, goal: Goal, tolerance: Fraction
 ) -> Iterator[_Candidate]:
     """A plan's price is an estimate. Where it matters the best few are built, as time allows."""
     tries_left = goal.most_tried

@@ -9,7 +9,7 @@ from lfbloqs.functions.bound.bounds import Bounds
 from lfbloqs.functions.bound.intervals import working_bits
 from lfbloqs.functions.graph import MAX_BITS, Graph, Output, OutputFormat, ValueKind
 from lfbloqs.functions.lower.fixed import EXACT, Fixed, places_for, raw_range, unit
-from lfbloqs.functions.lower.program import Program
+from lfbloqs.functions.lower.program import IntegerProgram
 from lfbloqs.functions.lower.rules import RULES
 from lfbloqs.functions.lower.task import Demand, Rule, Task
 from lfbloqs.functions.lower.whole import as_a_whole
@@ -22,7 +22,7 @@ _MAX_BIT_PAIRS = 3e7  # the widths of the operands of all products and quotients
 class Lowered(NamedTuple):
     """A program, with the format, the range and the proven error of each of its outputs."""
 
-    program: Program
+    program: IntegerProgram
     outputs: tuple[Fixed, ...]
     keeps_scratch: bool
 
@@ -210,7 +210,7 @@ def _span(low: Fraction, high: Fraction) -> str:
     return " to ".join(f"{end:.12g}" for end in decimals)
 
 
-def _check_size(graph: Graph, program: Program) -> None:
+def _check_size(graph: Graph, program: IntegerProgram) -> None:
     pairs = sum(instruction.work for instruction in program.instructions)
     if pairs > _MAX_BIT_PAIRS:
         raise graph.refusal(

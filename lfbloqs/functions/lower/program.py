@@ -175,7 +175,7 @@ class Kept(NamedTuple):
 
 
 @attrs.frozen(cache_hash=True)
-class Program:
+class IntegerProgram:
     """Results are numbered after the inputs. Each is within its range wherever it is defined."""
 
     instructions: tuple[Instruction, ...]

@@ -28,7 +28,7 @@ from lfbloqs.functions.lower.operations import (
     TruncatedSquare,
     UnsignedProduct,
 )
-from lfbloqs.functions.lower.program import Instruction, Operand, Operation, Program, View
+from lfbloqs.functions.lower.program import Instruction, IntegerProgram, Operand, Operation, View
 
 _CUTS_TRIED = 20  # each halves the error of a truncated square
 
@@ -203,5 +203,5 @@ class Writer:
             return x.at(places)
         return self.sum([x], [False], final=places)
 
-    def program(self, outputs: Sequence[Fixed]) -> Program:
-        return Program(tuple(self.instructions), tuple(x.operand for x in outputs))
+    def program(self, outputs: Sequence[Fixed]) -> IntegerProgram:
+        return IntegerProgram(tuple(self.instructions), tuple(x.operand for x in outputs))

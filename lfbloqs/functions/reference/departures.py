@@ -8,7 +8,7 @@ from lfbloqs.functions.reference.floats import FEEL_A_MINUS_ZERO, Floats, InFloa
 from lfbloqs.functions.tape import (
     BOOL,
     WRITTEN_OUT,
-    Step,
+    TapeStep,
 )
 from lfbloqs.integer_arrays import Array
 
@@ -28,11 +28,11 @@ class InNumPysTypes(InFloats):
         super().__init__(inputs, places, np.float64)
         self.is_too_long = np.zeros(len(inputs[0]), bool)
 
-    def last_place(self, step: Step) -> float:
+    def last_place(self, step: TapeStep) -> float:
         is_short_float = step.dtype.kind == "f" and step.dtype.itemsize < 8
         return float(np.finfo(step.dtype if is_short_float else np.float64).eps)
 
-    def perform(self, step: Step, operands: Sequence[Floats]) -> Floats:
+    def perform(self, step: TapeStep, operands: Sequence[Floats]) -> Floats:
         found = super().perform(step, operands)
         if step.op == "call":
             return found

@@ -13,7 +13,7 @@ import numpy as np
 from lfbloqs.functions.graph import MAX_BITS
 from lfbloqs.functions.reference.calls import results_of
 from lfbloqs.functions.reference.floats import in_floats
-from lfbloqs.functions.tape import BOOL, Number, Step, Tape, exact_number
+from lfbloqs.functions.tape import BOOL, Number, Tape, TapeStep, exact_number
 from lfbloqs.integer_arrays import Array
 from lfbloqs.wiring.specification import require
 
@@ -217,7 +217,7 @@ def _entry(table: Array, *indices: Exact) -> Exact:
     return exact_number(table[tuple(key)])
 
 
-def _call(step: Step, operands: Sequence[Array], count: int) -> Array:
+def _call(step: TapeStep, operands: Sequence[Array], count: int) -> Array:
     """The bloq runs on every input, so no guard excuses one that is outside its domain."""
     rows = list(zip(*(np.broadcast_to(x, count) for x in operands))) or [()] * count
     results = {row: results_of(step.detail, row) for row in set(rows)}
@@ -233,7 +233,7 @@ def exactly(tape: Tape, inputs: Sequence[Array], places: Sequence[int], n_bits: 
     """
     count = len(inputs[0])
 
-    def perform(step: Step, operands: Sequence[Array]) -> Array:
+    def perform(step: TapeStep, operands: Sequence[Array]) -> Array:
         if step.op == "input":
             raw, own_places = inputs[step.detail.number].astype(object), places[step.detail.number]
             return raw * Fraction(1, 1 << own_places) if own_places else raw

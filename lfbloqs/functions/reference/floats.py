@@ -12,8 +12,8 @@ from lfbloqs.functions.reference.calls import results_of
 from lfbloqs.functions.tape import (
     BOOL,
     COMPARISONS,
-    Step,
     Tape,
+    TapeStep,
     binary_places,
     exact_number,
 )
@@ -118,7 +118,7 @@ def _inherited_error(
     return doubt(moved > 0) if op in _WHOLE else moved
 
 
-def _places(step: Step, operands: Sequence[Floats]) -> int | None:
+def _places(step: TapeStep, operands: Sequence[Floats]) -> int | None:
     op, places = step.op, [x.places for x in operands if x.places is not None]
     if op in _WHOLE or (op == "cast" and step.dtype.kind != "f"):
         return 0
@@ -131,7 +131,7 @@ def _places(step: Step, operands: Sequence[Floats]) -> int | None:
     return max(places) if op in _KEEP_PLACES else None
 
 
-def _undefined(step: Step, operands: Sequence[Floats]) -> Array | bool:
+def _undefined(step: TapeStep, operands: Sequence[Floats]) -> Array | bool:
     op, a, b = step.op, operands[0].values, operands[-1].values
     undefined = reduce(np.logical_or, (x.undefined for x in operands))
     if step.dtype == BOOL and op.endswith(("_and", "_or")) and np.any(undefined):
@@ -158,10 +158,10 @@ class InFloats:
         with np.errstate(all="ignore"):
             return tape.run(self.perform)
 
-    def last_place(self, step: Step) -> float:
+    def last_place(self, step: TapeStep) -> float:
         return float(np.finfo(self.dtype).eps)
 
-    def perform(self, step: Step, operands: Sequence[Floats]) -> Floats:
+    def perform(self, step: TapeStep, operands: Sequence[Floats]) -> Floats:
         """With its own rounding. A value that is near enough to a multiple is that multiple."""
         values, error, places, undefined = self._unrounded(step, operands)
         if step.op == "call":
@@ -187,7 +187,7 @@ class InFloats:
         )
         return Floats(leading.astype(self.dtype) + rest.astype(float), doubt(is_extreme), places)
 
-    def _unrounded(self, step: Step, operands: Sequence[Floats]) -> Floats:
+    def _unrounded(self, step: TapeStep, operands: Sequence[Floats]) -> Floats:
         if step.op == "input":
             places = self.input_places[step.detail.number]
             raw = self._numbers(self.inputs[step.detail.number], places)
@@ -207,7 +207,7 @@ class InFloats:
             return _chosen(*operands)
         return self._operation(step, operands)
 
-    def _entries(self, step: Step, indices: Sequence[Floats]) -> Floats:
+    def _entries(self, step: TapeStep, indices: Sequence[Floats]) -> Floats:
         array = step.detail.array
         table = self._numbers(array, step.detail.places)
         given = np.broadcast_arrays(*(index.values for index in indices))
@@ -218,7 +218,7 @@ class InFloats:
         undefined = reduce(np.logical_or, (index.undefined for index in indices), ~inside)
         return Floats(table.values[key], error, table.places, undefined)
 
-    def _call(self, step: Step, operands: Sequence[Floats]) -> Floats:
+    def _call(self, step: TapeStep, operands: Sequence[Floats]) -> Floats:
         """Its values are the lists of the bloq's results."""
         count = len(self.inputs[0])
         columns = [np.broadcast_to(x.values, count) for x in operands]
@@ -228,7 +228,7 @@ class InFloats:
             results[row] = results_of(step.detail, [exact_number(x[row]) for x in columns])
         return Floats(results, doubt(np.array([found is None for found in results])), 0)
 
-    def _operation(self, step: Step, operands: Sequence[Floats]) -> Floats:
+    def _operation(self, step: TapeStep, operands: Sequence[Floats]) -> Floats:
         def run(*values: Array) -> Array:
             return in_floats(step.op, step.dtype, *values).astype(self.dtype, copy=False)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lfbloqs.functions.graph import Graph, Output, ValueKind
-from lfbloqs.functions.tape import BOOL, FLOAT, Entries, Step, Tape
+from lfbloqs.functions.tape import BOOL, FLOAT, TableEntries, Tape, TapeStep
 
 _NAMES_IN_NUMPY = {
     "abs": "absolute",
@@ -17,12 +17,12 @@ _NAMES_IN_NUMPY = {
 
 def distances_to_jumps(graph: Graph) -> Tape | None:
     """A tape with a result for each such node of the graph, if it has any."""
-    steps: list[Step] = []
+    steps: list[TapeStep] = []
     moved: list[int] = []
     distances = []
 
     def add(op: str, *args: int, dtype: np.dtype = FLOAT, detail: object = None) -> int:
-        steps.append(Step(op, args, dtype, detail))
+        steps.append(TapeStep(op, args, dtype, detail))
         return len(steps) - 1
 
     for position, node in enumerate(graph.nodes):
@@ -33,7 +33,7 @@ def distances_to_jumps(graph: Graph) -> Tape | None:
             args.append(add("constant", detail=detail))
         elif node.op == "table":
             entries = [math.nan if entry is None else entry for entry in detail.entries]
-            detail = Entries(np.array(entries, object).reshape(detail.shape))
+            detail = TableEntries(np.array(entries, object).reshape(detail.shape))
         dtype = BOOL if node.kind is ValueKind.TRUTH else FLOAT
         moved.append(add(_NAMES_IN_NUMPY.get(node.op, node.op), *args, dtype=dtype, detail=detail))
         if graph.jumps_when_rounded(position):

@@ -19,7 +19,7 @@ from lfbloqs.functions.reference.departures import InNumPysTypes
 from lfbloqs.functions.registers import columns_of, dtype_of, places_of_each
 from lfbloqs.functions.snapshot.copier import Function
 from lfbloqs.functions.snapshot.frozen import Snapshot
-from lfbloqs.functions.tape import BOOL, INT, Step, Tape
+from lfbloqs.functions.tape import BOOL, INT, Tape, TapeStep
 from lfbloqs.integer_arrays import Array, Arrays
 from lfbloqs.simulation.registers import fraction_bits
 
@@ -116,7 +116,7 @@ class Judge:
                 results[i] = self._numbers(result, shapes)
         return results, errors
 
-    def _differs_in_python(self, step: Step) -> bool:
+    def _differs_in_python(self, step: TapeStep) -> bool:
         if step.dtype == BOOL:
             return step.op == "invert"  # `~True` is -2
         if step.op == "power" and self.tape.steps[step.args[1]].dtype.kind == "f":

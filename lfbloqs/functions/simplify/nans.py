@@ -18,7 +18,7 @@ from lfbloqs.functions.simplify.poles import (
     is_zero,
     translate,
 )
-from lfbloqs.functions.tape import COMPARISONS, Step, Tape
+from lfbloqs.functions.tape import COMPARISONS, Tape, TapeStep
 
 _LOGICAL = ("logical_not", "logical_and", "logical_or", "logical_xor")
 _HAVE_NO_LIMIT = ("sin", "cos", "tan", "sinc", "i0", "j0", "floor_divide", "remainder", "fmod")
@@ -74,7 +74,7 @@ def _any(flags: Sequence[Flag]) -> Flag:
 
 
 def flag_of(
-    step: Step, result: Quantity, operands: Sequence[Quantity], flags: Sequence[Flag]
+    step: TapeStep, result: Quantity, operands: Sequence[Quantity], flags: Sequence[Flag]
 ) -> Flag:
     if step.op == "constant":
         return result.lifted(True) if step.detail != step.detail else None

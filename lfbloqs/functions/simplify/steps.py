@@ -12,7 +12,7 @@ from lfbloqs.functions.registers import elements, kind_of
 from lfbloqs.functions.simplify import nans
 from lfbloqs.functions.simplify.nodes import Builder, Quantity, as_kind, node
 from lfbloqs.functions.simplify.poles import translate
-from lfbloqs.functions.tape import BOOL, COUNT, WRITTEN_OUT, Step, Tape
+from lfbloqs.functions.tape import BOOL, COUNT, WRITTEN_OUT, Tape, TapeStep
 from lfbloqs.functions.wording import Phrase
 from lfbloqs.simulation.classical import classical_program
 from lfbloqs.simulation.registers import fraction_bits
@@ -31,7 +31,9 @@ def _cast(x: Quantity, dtype: np.dtype) -> Quantity:
     return np.trunc(x.with_pole(None)) if x.node.kind is ValueKind.REAL else x.with_pole(None)
 
 
-def _modular_power(step: Step, base: Quantity, exponent: Quantity, modulus: Quantity) -> Quantity:
+def _modular_power(
+    step: TapeStep, base: Quantity, exponent: Quantity, modulus: Quantity
+) -> Quantity:
     has_positive_modulus = bool(modulus.range and modulus.range.low >= 0)
     if exponent.is_never_negative and has_positive_modulus:
         return node("modular_power", base, exponent, modulus)
@@ -79,7 +81,7 @@ class _Translation:
         self.results: list[Quantity] = []
         self.nan_flags: dict[int, nans.Flag] = {}
 
-    def _made(self, step: Step, operands: list[Quantity]) -> Quantity:
+    def _made(self, step: TapeStep, operands: list[Quantity]) -> Quantity:
         builder, kind = self.builder, _KINDS[step.dtype.kind]
         if step.op == "input":
             places = self.input_places[step.detail.number]
@@ -105,7 +107,7 @@ class _Translation:
         is_truth = step.dtype == BOOL and step.detail is not COUNT
         return result != 0 if is_truth and result.node.kind is not ValueKind.TRUTH else result
 
-    def _operation(self, step: Step) -> str:
+    def _operation(self, step: TapeStep) -> str:
         """The name of the boxes that it becomes."""
         is_self_product = step.op == "multiply" and step.args[0] == step.args[1]
         exponent = self.tape.steps[step.args[1]] if step.op == "power" else None

@@ -21,8 +21,8 @@ from lfbloqs.functions.tape import (
     MAX_OPERATIONS,
     TOO_LARGE,
     WRITTEN_OUT,
-    Step,
     Tape,
+    TapeStep,
     exact_number,
 )
 from lfbloqs.functions.wording import Line, Refusal
@@ -101,17 +101,17 @@ class Recorder:
 
     def __init__(self, *, replaces_conversions: bool) -> None:
         self.replaces_conversions, self.was_asked_to_convert = replaces_conversions, False
-        self.steps = [Step("filler", (), INT)]
+        self.steps = [TapeStep("filler", (), INT)]
         self.overwritten: dict[int, tuple[Array, Array]] = {}
         self.chosen_views: dict[int, ChosenView] = {}
         self.nested: dict[int, Callable[..., object]] = {}
         self.refusals: list[Refusal] = []
         self.uses_bits_as_integers = self.indexes_by_a_count = self.has_unstable_sort = False
         self._lines: list[Line | None] = [None]
-        self._positions: dict[Step, int] = {}
+        self._positions: dict[TapeStep, int] = {}
         self._n_recorded = self._n_steps = 0
 
-    def add(self, step: Step) -> int:
+    def add(self, step: TapeStep) -> int:
         position = self._positions.setdefault(step, len(self.steps))
         if is_new := position == len(self.steps):
             self.steps.append(step)
@@ -125,7 +125,7 @@ class Recorder:
 
     def constant(self, number: object, dtype: np.dtype | None = None) -> int:
         own_dtype = dtype_of_number(number)
-        return self.add(Step("constant", (), dtype or own_dtype, exact_number(number)))
+        return self.add(TapeStep("constant", (), dtype or own_dtype, exact_number(number)))
 
     def is_count(self, position: int) -> bool:
         return self.steps[position].detail is COUNT
@@ -152,8 +152,8 @@ class Recorder:
         is_of_integers = dtype.kind in "iu" and first.dtype.kind in "iu"
         is_of_a_power = first.op == "power" and self.steps[first.args[1]].op != "constant"
         if op == "remainder" and is_of_integers and is_of_a_power:  # that alone may be too large
-            return self.add(Step("modular_power", (*first.args, args[1]), dtype, WRITTEN_OUT))
-        return self.add(Step(op, args, dtype))
+            return self.add(TapeStep("modular_power", (*first.args, args[1]), dtype, WRITTEN_OUT))
+        return self.add(TapeStep(op, args, dtype))
 
     def _on_truth_values(self, op: str, args: tuple[int, ...]) -> int:
         operands = args[1:] if op == "where" else args
@@ -161,8 +161,8 @@ class Recorder:
         if has_count and op in _BITWISE:
             refuse(f"~, &, | and ^ would mislead on a sum of truth values. {COUNT_HINT}")
         if op == "add" or (has_count and op in _KEEP_A_COUNT):
-            return self.add(Step(op, args, BOOL, COUNT))
-        return self.add(Step("bitwise_and" if op == "multiply" else op, args, BOOL))
+            return self.add(TapeStep(op, args, BOOL, COUNT))
+        return self.add(TapeStep("bitwise_and" if op == "multiply" else op, args, BOOL))
 
     def cast(self, position: int, dtype: np.dtype) -> int:
         step = self.steps[position]
@@ -171,7 +171,7 @@ class Recorder:
             return position if is_truth else self.operation("not_equal", BOOL, position, self.zero)
         if step.op == "constant" and dtype.kind == "f":
             return self.add(step._replace(dtype=dtype))
-        return self.add(Step("cast", (position,), dtype))
+        return self.add(TapeStep("cast", (position,), dtype))
 
     @property
     def zero(self) -> int:

@@ -10,7 +10,7 @@ from lfbloqs.functions.arguments import call_by_name
 from lfbloqs.functions.graph import Output
 from lfbloqs.functions.registers import NOT_RESERVED, dtype_of, elements, is_register_name
 from lfbloqs.functions.snapshot.copier import Function, is_library
-from lfbloqs.functions.tape import INT, Step, Tape
+from lfbloqs.functions.tape import INT, Tape, TapeStep
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.accepted import (  # noqa: F401 (each lists its models)
     algebra,
@@ -115,7 +115,7 @@ def _recorded(
 ) -> Tape:
     with recording(tape):
         sources = elements(registers, ranges)
-        inputs = [tape.add(Step("input", (), dtype_of(r), source)) for r, source in sources]
+        inputs = [tape.add(TapeStep("input", (), dtype_of(r), source)) for r, source in sources]
         try:
             result = call_by_name(traceable(function), _grouped(registers, inputs))
             _raise_if_caught(tape.refusals)
@@ -148,8 +148,8 @@ def call_on_values(bloq: Bloq, inputs: Mapping[str, object]) -> dict[str, object
     if {name: array.shape for name, array in arrays.items()} != shapes:
         refuse(f"{bloq} takes inputs of these names and shapes: {shapes}")
     operands = [p for register in lefts for p in arrays[register.name].positions.ravel().tolist()]
-    packed = tape.add(Step("call", tuple(operands), INT, bloq))
-    fields = [tape.add(Step("field", (packed,), dtype_of(r), s)) for r, s in elements(rights)]
+    packed = tape.add(TapeStep("call", tuple(operands), INT, bloq))
+    fields = [tape.add(TapeStep("field", (packed,), dtype_of(r), s)) for r, s in elements(rights)]
     results = _grouped(rights, fields)
     if isinstance(bloq, Oracle):  # it keeps its inputs, whose ranges are known better
         kept = [register for register in rights if register.side is Side.THRU]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from qualtran import QInt, QUInt
 
 from lfbloqs.arithmetic.signed import add_signed, extended, signed_lookup, width_for, with_sign
-from lfbloqs.functions.lower.program import Operand, Program
+from lfbloqs.functions.lower.program import IntegerProgram, Operand
 from lfbloqs.functions.pipeline import program_of
 from lfbloqs.oracles.elements.formula import Formula, Span
 from lfbloqs.wiring import ONE, Bit, Bits, Circuit, staged
@@ -86,10 +86,10 @@ class Compiled:
         live = tuple(Operand(i, (view,)) for i, view in results.items() if i in later)
 
         signed = self._signed(inputs)
-        first = staged(Program(steps[:cut], live).wire)(c, signed)
+        first = staged(IntegerProgram(steps[:cut], live).wire)(c, signed)
         known = {operand.source: bits for operand, bits in zip(live, first)}
         signed += [known.get(i, []) for i in results]
-        return staged(Program(steps[cut:], outputs).wire)(c, signed)[0]
+        return staged(IntegerProgram(steps[cut:], outputs).wire)(c, signed)[0]
 
 
 def most_error(formula: Formula) -> float:

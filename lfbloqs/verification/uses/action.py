@@ -16,7 +16,7 @@ from qualtran import Bloq
 
 from lfbloqs.integer_arrays import Array
 from lfbloqs.simulation.classical import classical_program
-from lfbloqs.simulation.program import Refusal, compile_bloq
+from lfbloqs.simulation.program import CannotRun, compile_bloq
 from lfbloqs.simulation.registers import held_by, last_place
 from lfbloqs.uses.sparse_matrix import AsEntryOracle
 from lfbloqs.uses.using import Using
@@ -112,7 +112,7 @@ class UsingPlan(_StatesPlan):
         try:
             classical_program(self._using.action, phases=True)
             return specified_cases(self._using.action, given).inputs
-        except (Refusal, NotImplementedError):
+        except (CannotRun, NotImplementedError):
             return given
 
     def _expected(self, cases: Cases) -> tuple[ShardResult, States]:

@@ -84,6 +84,6 @@ def test_faults_in_the_squares_are_caught():
     with pytest.raises(ValueError, match="no reflection between a step and its adjoint"):
         lf.verify(mutant(bloq, signs[0]))
     (phase,) = (path for path in gate_paths(bloq, (ZGate, CZ)) if path[0] == at)
-    with pytest.raises(ValueError, match="not a controlled reflection"):
+    with pytest.raises(ValueError, match="not a reflection about zero"):
         lf.verify(mutant(bloq, phase))
     assert not lf.verify(type("Shifted", (type(bloq),), {"shift": bloq.shift + 0.1})(bloq.model, 8))

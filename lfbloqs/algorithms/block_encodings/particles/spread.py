@@ -31,7 +31,7 @@ _N_SEEDS = 8  # more would follow an envelope better, but lengthen the table
 _LEAST = 1e-9  # of an envelope's first value, to which it is rounded so that like ones are equal
 
 
-class Amplification(NamedTuple):
+class GroverRounds(NamedTuple):
     """How the superposition of one count is made."""
 
     count: int  # type: ignore[assignment]
@@ -46,10 +46,10 @@ class Amplification(NamedTuple):
 
 
 @cache
-def amplification(count: int) -> Amplification:
+def amplification(count: int) -> GroverRounds:
     fewest_pairs = ((count - 1).bit_length() + 1) // 2
     candidates = [
-        Amplification(count, n_pairs, n_rounds)
+        GroverRounds(count, n_pairs, n_rounds)
         for n_rounds in range(_MOST_ROUNDS + 1)
         for n_pairs in range(fewest_pairs, fewest_pairs + 3)
     ]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lfbloqs.functions.snapshot.views import memory_of
-from lfbloqs.functions.tape import BOOL, INT, OBJECT, Entries, Step
+from lfbloqs.functions.tape import BOOL, INT, OBJECT, TableEntries, TapeStep
 from lfbloqs.functions.trace import hints
 from lfbloqs.functions.trace.operands import (
     as_values,
@@ -129,7 +129,7 @@ def _table_lookup(table: Array, indices: Sequence[int]) -> int:
             f"{table.size:,}: write a formula, which will be fitted"
         )
     dtype = typed(table).dtype if table.dtype == OBJECT else as_values(table).dtype
-    return recorder().add(Step("table", tuple(indices), dtype, Entries(table)))
+    return recorder().add(TapeStep("table", tuple(indices), dtype, TableEntries(table)))
 
 
 def _flat_index(shape: tuple[int, ...], indices: Sequence[int]) -> Value:
