@@ -23,9 +23,9 @@ def rows():
         yield what, options, *costs, f"{task.rival_toffolis:,} ({task.rival_qubits})"
     lobe, gauge = peers.LOBE[63], lf.QCD2(63, 3, 1, 1)
     yield (
-        "Yukawa model: a block encoding",
+        "Yukawa model: a controlled block encoding",
         "`K=63`",
-        *both(lambda minimize: lf.HamiltonianBlockEncoding(lf.Yukawa(63), minimize=minimize)),
+        *both(lambda m: lf.HamiltonianBlockEncoding(lf.Yukawa(63), minimize=m).controlled()),
         f"{lobe.toffolis:,} ({lobe.qubits})",
     )
     yield (
