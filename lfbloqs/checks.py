@@ -107,7 +107,8 @@ def fits_in_memory(what: str, n_bytes: float, way_round: str) -> None:
         limit = _USUAL_MEMORY / 2
     if n_bytes > limit:
         gigabytes = round(n_bytes / 1e9, 0 if n_bytes >= 1e10 else 1)
+        needed = f"{gigabytes:,g}" if gigabytes < 1e6 else f"{gigabytes:.0e}"
         raise ValueError(
-            f"{what} is too large for memory: it needs about {gigabytes:,.6g} GB "
+            f"{what} is too large for memory: it needs about {needed} GB "
             f"and must stay below {limit / 1e9:.1f} GB here. {way_round}"
         )
