@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from lfbloqs.functions.simplify.nodes import Quantity, clip, pi, where
+from lfbloqs.functions.simplify.nodes import Quantity, clip, is_infinite, pi, where
 
 
 def _rint(x: Quantity) -> Quantity:
@@ -37,10 +37,6 @@ def _with_sign_of(sign: Quantity, size: Quantity) -> Quantity:
     return where(sign < 0, -size, size)
 
 
-def _is_infinite(x: Quantity) -> Quantity:
-    return x.pole.is_infinite if x.pole else x.lifted(False)
-
-
 FORMULAS: dict[str, Callable[..., Quantity]] = {
     "positive": lambda x: x,
     "conjugate": lambda x: x,
@@ -55,7 +51,7 @@ FORMULAS: dict[str, Callable[..., Quantity]] = {
     "trunc": _trunc,
     "rint": _rint,
     "heaviside": lambda x, at_zero: where(x == 0, at_zero, x > 0),
-    "isinf": _is_infinite,
+    "isinf": is_infinite,
     "hypot": lambda a, b: np.sqrt(a * a + b * b),
     "cbrt": lambda x: _with_sign_of(x, abs(x) ** Fraction(1, 3)),
     "exp2": lambda x: 2.0**x,

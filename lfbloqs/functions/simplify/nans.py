@@ -10,9 +10,8 @@ from functools import reduce
 
 import numpy as np
 
-from lfbloqs.functions.simplify.nodes import Quantity, where
+from lfbloqs.functions.simplify.nodes import Quantity, is_infinite, where
 from lfbloqs.functions.simplify.poles import (
-    is_infinite,
     is_minus_infinity,
     is_plus_infinity,
     is_zero,

@@ -166,6 +166,10 @@ def clip(x: Quantity, low: object, high: object) -> Quantity:
     return x.builder.translate("minimum", [raised, x.lifted(high)])
 
 
+def is_infinite(x: Quantity) -> Quantity:
+    return x.pole.is_infinite if x.pole else x.lifted(False)
+
+
 def pi(builder: Builder) -> Quantity:
     """The number itself, and not the nearest float."""
     return 4 * np.arctan(builder.constant(1))

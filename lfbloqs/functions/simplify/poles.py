@@ -11,7 +11,7 @@ import numpy as np
 
 from lfbloqs.functions.bound.ranges import Range, plain_range
 from lfbloqs.functions.simplify.formulas import FORMULAS
-from lfbloqs.functions.simplify.nodes import Pole, Quantity, pi, where
+from lfbloqs.functions.simplify.nodes import Pole, Quantity, is_infinite, pi, where
 from lfbloqs.functions.simplify.rewrite import rewritten
 from lfbloqs.functions.tape import COMPARISONS
 
@@ -26,10 +26,6 @@ _LIMITS = {
 """At minus infinity, and at plus infinity."""
 
 _GUARD_DEPTH = 6  # the operations between a condition and the divisor that it guards
-
-
-def is_infinite(x: Quantity) -> Quantity:
-    return x.pole.is_infinite if x.pole else x.lifted(False)
 
 
 def is_plus_infinity(x: Quantity) -> Quantity:
