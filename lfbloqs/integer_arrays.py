@@ -1,5 +1,7 @@
 """Arrays of integers of any size: int64 where that is enough, and Python integers beyond."""
 
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,12 @@ Arrays = dict[str, Array]
 def widened(values: Array, n_bits: int) -> Array:
     """The values in a type that holds a result of `n_bits` bits and a sign."""
     return values if n_bits < 64 else values.astype(object)
+
+
+def side_by_side(values: Sequence[int], widths: Sequence[int]) -> int:
+    """One integer that holds them all, the first lowest, each in two's complement."""
+    starts = accumulate(widths, initial=0)
+    return sum(value % (1 << width) << start for value, width, start in zip(values, widths, starts))
 
 
 def random_below(rng: np.random.Generator, limits: Any, count: int) -> Array:

@@ -36,7 +36,8 @@ from lfbloqs.arithmetic.signed import (
     with_sign,
 )
 from lfbloqs.functions.fit.stages import Horner
-from lfbloqs.functions.lower.program import packed, shift_by
+from lfbloqs.functions.lower.program import shift_by
+from lfbloqs.integer_arrays import side_by_side
 from lfbloqs.wiring import ZERO, Bits, Circuit, block, inverted, pieces
 from lfbloqs.wiring.blocks import Nest, apply_block
 
@@ -141,7 +142,7 @@ def in_place(
 ) -> Bits:
     """The signed result."""
     widths = [register_width(horner, number) for number in range(len(horner.stages))]
-    entries = [packed(_stored(horner, frugality, row), widths) for row in table]
+    entries = [side_by_side(_stored(horner, frugality, row), widths) for row in table]
     coefficients = DenseTable.of(entries, sum(widths))
     with c.record() as addressing:
         address = _address(c, segment, frugality.group_size)
@@ -179,7 +180,7 @@ def into_target(
 
     widths = [*(register_width(horner, number) for number in range(degree)), n_guard]
     entries = [
-        packed([*_stored(horner, frugality, row[:-1]), constant], widths)
+        side_by_side([*_stored(horner, frugality, row[:-1]), constant], widths)
         for row, constant in zip(table, constants)
     ]
     second_table = DenseTable.of(entries, sum(widths))

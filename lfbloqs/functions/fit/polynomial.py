@@ -27,7 +27,8 @@ from lfbloqs.functions.fit.costs import Design, with_room
 from lfbloqs.functions.fit.horner import Coefficients, Frugality, zone_code
 from lfbloqs.functions.fit.stages import Horner, Stages, evaluate
 from lfbloqs.functions.fit.window import Window, normalize
-from lfbloqs.functions.lower.program import Operation, packed, shift_by
+from lfbloqs.functions.lower.program import Operation, shift_by
+from lfbloqs.integer_arrays import side_by_side
 from lfbloqs.wiring import Bits, Circuit, inverted, padded, pieces
 
 
@@ -124,7 +125,7 @@ class Piecewise(Operation):
         reach = max(max(z.level, max(z.start, ~z.start).bit_length()) for z in self.zones)
         n_bits = max(len(x), reach + 1)
         runs = tuple(
-            (zone.start % (1 << n_bits), zone.level, packed(values, widths))
+            (zone.start % (1 << n_bits), zone.level, side_by_side(values, widths))
             for zone, *values in zip(self.zones, *fields)
         )
         return pieces(prefix_lookup(c, extended(x, n_bits), runs=runs, width=sum(widths)), widths)
@@ -160,7 +161,7 @@ class Piecewise(Operation):
     def _with_fewest_toffolis(self, c: Circuit, x: Bits) -> Bits:
         ranges = [(min(column), max(column)) for column in zip(*self._table.values())]
         widths = [width_for(*ends) for ends in ranges]
-        entries = {address: packed(row, widths) for address, row in self._table.items()}
+        entries = {address: side_by_side(row, widths) for address, row in self._table.items()}
         numbers = range(len(self.zones))
         if self._window.index_bits:
             shift, zone = self._by_zone(c, x, self._shifts, numbers)

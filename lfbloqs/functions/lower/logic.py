@@ -17,8 +17,9 @@ from lfbloqs.arithmetic.signed import (
     signed_shift,
 )
 from lfbloqs.functions.graph import MAX_BITS
-from lfbloqs.functions.lower.program import Operation, packed, shift_by
+from lfbloqs.functions.lower.program import Operation, shift_by
 from lfbloqs.functions.registers import elements, flattened, grouped
+from lfbloqs.integer_arrays import side_by_side
 from lfbloqs.simulation.simulate import SimulationError, simulate
 from lfbloqs.wiring import ZERO, Bit, Bits, Circuit, call, inverted
 from lfbloqs.wiring.oracle import leaves_scratch
@@ -117,7 +118,7 @@ class Lookup(Operation):
         """Each index gives only the low bits that tell its values apart."""
         widths = [(max(column) - min(column)).bit_length() for column in zip(*self._table)]
         address = list(chain.from_iterable(map(extended, indices, widths)))
-        return lookup(c, address, {packed(k, widths): v for k, v in self.entries}, width)
+        return lookup(c, address, {side_by_side(k, widths): v for k, v in self.entries}, width)
 
 
 @attrs.frozen
@@ -134,7 +135,7 @@ class Call(Operation):
             return None
         rights = list(self.bloq.signature.rights())
         outputs = flattened(rights, {name: batch.tolist()[0] for name, batch in results.items()})
-        return packed(outputs, [source.width for _, source in elements(rights)])
+        return side_by_side(outputs, [source.width for _, source in elements(rights)])
 
     def wire(self, c: Circuit, width: int, *operands: Bits) -> Bits:
         bloq = self.bloq

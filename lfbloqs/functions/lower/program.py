@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate
 from typing import ClassVar, NamedTuple, TypeVar
 
 import attrs
@@ -57,12 +56,6 @@ def shift_by(value: int, shift: int) -> int:
 def shift_to_nearest(value: Integers, shift: int) -> Integers:
     """A half is rounded up."""
     return value << shift if shift >= 0 else (value + (1 << -shift - 1)) >> -shift
-
-
-def packed(values: Sequence[int], widths: Sequence[int]) -> int:
-    """Side by side in one integer, the first lowest, each in two's complement."""
-    starts = accumulate(widths, initial=0)
-    return sum(value % (1 << width) << start for value, width, start in zip(values, widths, starts))
 
 
 class View(NamedTuple):

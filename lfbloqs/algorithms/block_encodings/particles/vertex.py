@@ -29,6 +29,7 @@ from lfbloqs.arithmetic.addition import add, subtract
 from lfbloqs.arithmetic.lookup import lookup_fields
 from lfbloqs.arithmetic.sparse_lookup import xor_sparse_lookup
 from lfbloqs.encodings.particles import ParticleBits, ParticleEncoding
+from lfbloqs.integer_arrays import side_by_side
 from lfbloqs.wiring import Bit, Bits, Circuit, block, constant, pieces
 
 Pairs = tuple[tuple[int, int], ...]
@@ -38,14 +39,6 @@ Entry = TypeVar("Entry")
 _DIGITS = 14  # strengths that agree to so many share an entry
 _OPTION, _WAY_BACK, _RANK, _KX, _KY = range(5)  # places in `VertexTables.spreads`
 _STRENGTH, _FIRST_PROFILE = range(2)  # places in `VertexTables.amplitudes`
-
-
-def _joined(*fields: tuple[int, int]) -> int:
-    """Values, each with its width, as one number with the first lowest."""
-    joined = 0
-    for value, width in reversed(fields):
-        joined = joined << width | value
-    return joined
 
 
 class _VertexWork(NamedTuple):
@@ -133,10 +126,9 @@ def vertex_tables(
         address = transition.source << option_bits | option
         rounded = complex(np.round(scale * strength, _DIGITS))
         factors[address] = strengths.setdefault(rounded, len(strengths)), *transition.profiles
-        labels[address] = _joined(
-            (way_back, weights.by_way_back.value_bits),
-            (transition.partner, kind_bits),
-            (transition.target, label_bits),
+        labels[address] = side_by_side(
+            [way_back, transition.partner, transition.target],
+            [weights.by_way_back.value_bits, kind_bits, label_bits],
         )
     amplitudes: list[Mapping[int, complex]] = [dict(enumerate(strengths)), *profiles]
     return VertexTables(
@@ -167,8 +159,9 @@ def _xor_if(c: Circuit, enabled: Bit, address: Bits, target: Bits, table: dict[i
 @block
 def replace(c: Circuit, old: Bits, new: Bits, context: Bits, enabled: Bit, *, table: Pairs) -> None:
     """Move `old` to `table[old, context]` in `new`, which starts at zero."""
+    widths = len(new), len(context)
     inverse = {
-        _joined((image, len(new)), (address >> len(old), len(context))): address % 2 ** len(old)
+        side_by_side([image, address >> len(old)], widths): address % 2 ** len(old)
         for address, image in table
     }
     _xor_if(c, enabled, [*old, *context], new, dict(table))
